@@ -10,7 +10,7 @@ from nafe_cli.report.document import SCHEMA_VERSION
 from nafe_cli.verification.differences import differences
 from tests.helpers import FLAGS, ROOT, random_panel
 
-FIXTURES = sorted((ROOT / "tests" / "fixtures").glob("v*/*.json"))
+FIXTURES = sorted((ROOT / "tests" / "fixtures").glob("v*/**/*.json"))
 
 
 @pytest.fixture
@@ -53,7 +53,8 @@ def test_released_result_files_still_verify(nafe, fixture):
 
 
 def test_every_schema_version_has_fixtures():
-    assert {path.parent.name for path in FIXTURES} == {f"v{i + 1}" for i in range(SCHEMA_VERSION)}
+    versions = {json.loads(path.read_text())["schema_version"] for path in FIXTURES}
+    assert versions == set(range(1, SCHEMA_VERSION + 1))
 
 
 def test_from_another_folder_and_after_a_move(
