@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from nafe_cli.analyses.compare import compare
     from nafe_cli.analyses.diagnose import diagnose
     from nafe_cli.analyses.fit import fit
-    from nafe_cli.analyses.paper_table import Table, table
     from nafe_cli.analyses.saved import load
+    from nafe_cli.analyses.table import Table, table
     from nafe_cli.analyses.xstar_scan import xstar_scan
     from nafe_cli.result import Result
 
@@ -39,9 +39,9 @@ __all__ = [
 # Any other is named as its analysis.
 _MODULES = {
     "Result": "result",
-    "Table": "analyses.paper_table",
+    "Table": "analyses.table",
     "load": "analyses.saved",
-    "table": "analyses.paper_table",
+    "table": "analyses.table",
 }
 
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Self, Unpack
 import polars as pl
 
 from nafe_cli.errors import UsageError
-from nafe_cli.findings import Findings
 from nafe_cli.options.output import Display, DisplayOptions
 from nafe_cli.report import markup
+from nafe_cli.result_data import ResultData
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from nafe_cli.report.grid import Publication
 
 
-class Result(Findings):
+class Result(ResultData):
     """The outcome of one command. ``print`` it for the terminal summary.
 
     ``table`` holds the tidy rows, ``keys`` names the columns that identify one, and ``settings``

@@ -10,10 +10,10 @@ import polars as pl
 import pytest
 
 import nafe_cli
-from nafe_cli.analyses.table import ANALYSES
-from nafe_cli.core.lstsq import lstsq
-from nafe_cli.core.noise import Noise
-from nafe_cli.core.rows import OUTCOME, RowBlock, regressor
+from nafe_cli.analyses.catalog import ANALYSES
+from nafe_cli.core.disturbances.noise import Noise
+from nafe_cli.core.regression.lstsq import lstsq
+from nafe_cli.core.regression.rows import OUTCOME, RowBlock, regressor
 from nafe_cli.options.simulation import SimulateOptions
 
 ROOT = Path(__file__).parents[1]

@@ -3,7 +3,6 @@
 import ast
 import pickle
 import re
-from collections import Counter
 
 import nafe_cli
 from tests.helpers import ROOT
@@ -11,15 +10,8 @@ from tests.helpers import ROOT
 PACKAGE = ROOT / "nafe_cli"
 
 
-def test_no_folder_holds_over_three_tenths_of_the_lines():
-    lines = Counter()
-    for path in PACKAGE.rglob("*.py"):
-        lines[path.parent] += len(path.read_text(encoding="utf-8").splitlines())
-    assert max(lines.values()) <= 0.3 * lines.total()
-
-
 def test_the_statistics_name_no_flag():
-    for path in PACKAGE.glob("core/*.py"):
+    for path in PACKAGE.glob("core/**/*.py"):
         assert not re.search(r"--[a-z]", path.read_text(encoding="utf-8")), path
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from nafe_cli.core.arrays import Floats, Ints
-from nafe_cli.core.ranking import effective_count
+from nafe_cli.core.ranks.ranking import effective_count
 from nafe_cli.phrases import at_taus, listed, quoted
 from nafe_cli.terms.habits import lagged_outcomes
 from nafe_cli.terms.model import Model

@@ -1,10 +1,10 @@
 from dataclasses import replace
 
+from nafe_cli.analyses.prepared import Outcome, Plan, PreparedPanel, request_for
 from nafe_cli.analyses.public import public
 from nafe_cli.analyses.running import analyse
-from nafe_cli.analyses.study import Outcome, Plan, Study, request_for
+from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.estimators.means import check_unit_effects
-from nafe_cli.estimators.table import ESTIMATORS
 from nafe_cli.options.analyses import CompareOptions
 from nafe_cli.result import Result
 
@@ -19,7 +19,7 @@ def run(data: object, options: CompareOptions) -> Result:
     return analyse(data, plan, lambda study: _compare(study, options))
 
 
-def _compare(study: Study, options: CompareOptions) -> Outcome:
+def _compare(study: PreparedPanel, options: CompareOptions) -> Outcome:
     request = request_for(
         options,
         seed=options.seed,
@@ -39,7 +39,7 @@ def _compare(study: Study, options: CompareOptions) -> Outcome:
     return Outcome(answers, study.rows(answers, request), warnings, _fewer_units(study))
 
 
-def _fewer_units(study: Study) -> list[str]:
+def _fewer_units(study: PreparedPanel) -> list[str]:
     usable, kept = int((study.panel.roster.periods > 0).sum()), len(study.panel.ids)
     if "fe" not in study.plan.estimators or usable == kept:
         return []

@@ -3,12 +3,12 @@ from math import isnan
 
 import polars as pl
 
+from nafe_cli.analyses import checks
+from nafe_cli.analyses.checks import Check, not_run
+from nafe_cli.analyses.prepared import Outcome, Plan, PreparedPanel
 from nafe_cli.analyses.public import public
 from nafe_cli.analyses.running import analyse
-from nafe_cli.analyses.study import Outcome, Plan, Study
-from nafe_cli.estimators import checks
-from nafe_cli.estimators.base import Answer, Request
-from nafe_cli.estimators.checks import Check, not_run
+from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
 from nafe_cli.estimators.smoothed import MIN_UNITS
 from nafe_cli.options.analyses import DiagnoseOptions
 from nafe_cli.result import Result
@@ -29,11 +29,11 @@ def run(data: object, options: DiagnoseOptions) -> Result:
     return analyse(data, plan, lambda study: _diagnose(study, options))
 
 
-def _diagnose(study: Study, options: DiagnoseOptions) -> Outcome:
+def _diagnose(study: PreparedPanel, options: DiagnoseOptions) -> Outcome:
     units, joint = study.units, _joint(study, options)
     notes: list[str] = []
     rows = list(checks.overlap(units, study.ranking, study.stray(study.ranking)))
-    rows += checks.gradients(units, joint) if isinstance(joint, Answer) else [joint]
+    rows += checks.gradients(units, joint) if isinstance(joint, EstimatorResult) else [joint]
     factors = units.fits.factors
     if (factors.residual_squares <= factors.negligible()[-1] ** 2).all():
         why = "every unit fits exactly, so use fewer terms or raise --min-periods"
@@ -43,23 +43,24 @@ def _diagnose(study: Study, options: DiagnoseOptions) -> Outcome:
         rows += _dependence(study)
     rows.sort(key=lambda row: _ORDER.index(row.check))
     warnings = [*filter(None, [checks.straying(study.stray(study.ranking))])]
-    if isinstance(joint, Answer):
+    if isinstance(joint, EstimatorResult):
         warnings, notes = warnings + joint.warnings, notes + joint.notes
     return Outcome({}, pl.DataFrame(rows, _SCHEMA, orient="row"), warnings, notes)
 
 
-def _joint(study: Study, options: DiagnoseOptions) -> Answer | Check:
+def _joint(study: PreparedPanel, options: DiagnoseOptions) -> EstimatorResult | Check:
     if not options.intercept:
         return not_run("gradient", "joint needs the units' intercepts, so leave out --no-intercept")
     if len(study.units.fits) < MIN_UNITS:
         return not_run("gradient", f"a curve takes {MIN_UNITS} units, so compare single ones")
     shortcut = not options.beyond_shortcut
     return study.estimate(
-        "joint", Request([0.5], options.reps, options.seed, errors=False, shortcut=shortcut)
+        "joint",
+        EstimatorSettings([0.5], options.reps, options.seed, errors=False, shortcut=shortcut),
     )
 
 
-def _in_time_order(study: Study, seed: int, notes: list[str]) -> Iterator[Check]:
+def _in_time_order(study: PreparedPanel, seed: int, notes: list[str]) -> Iterator[Check]:
     units, why = study.units, None
     if not units.periods:
         why = "this needs the periods, so give --time"
@@ -83,7 +84,7 @@ def _in_time_order(study: Study, seed: int, notes: list[str]) -> Iterator[Check]
     yield from checks.persistence(series, study.ranking, units.rho)
 
 
-def _dependence(study: Study) -> Iterator[Check]:
+def _dependence(study: PreparedPanel) -> Iterator[Check]:
     terms, model = study.units.terms, study.panel.model
     if not study.units.periods:
         yield not_run("cd", "this needs the periods, so give --time")

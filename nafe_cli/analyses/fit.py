@@ -1,6 +1,6 @@
+from nafe_cli.analyses.prepared import Plan, request_for
 from nafe_cli.analyses.public import public
 from nafe_cli.analyses.running import analyse
-from nafe_cli.analyses.study import Plan, request_for
 from nafe_cli.options.analyses import FitOptions
 from nafe_cli.result import Result
 

@@ -7,22 +7,22 @@ from dataclasses import replace
 import polars as pl
 
 from nafe_cli.errors import DataError, NafeError
-from nafe_cli.findings import IDS_RECORDED, Diagnostics, DroppedUnits, Group, Sample
-from nafe_cli.panel.loading import Loaded
-from nafe_cli.panel.reading import Account, Reading
+from nafe_cli.panel.loading import GroupsRead
+from nafe_cli.panel.reading import RowAccount, UnitsRead
 from nafe_cli.result import Result
+from nafe_cli.result_data import IDS_RECORDED, Diagnostics, DroppedUnits, Group, Sample
 from nafe_cli.runtime import with_progress, without_progress
 
 _OF_DROPPED_UNITS, _OF_UNFITTED = "in a dropped unit", "in a group that cannot be fitted"
 
 
-def by_group(loaded: Loaded, run: Callable[[str], Result]) -> Result:
+def by_group(loaded: GroupsRead, run: Callable[[str], Result]) -> Result:
     """A group that --where leaves nothing of is passed over, and one that fails is named."""
     by = loaded.options.by
     names = [
         str(name)
         for name, found in loaded.groups.items()
-        if not isinstance(found, Reading) or found.selected.any()
+        if not isinstance(found, UnitsRead) or found.selected.any()
     ]
     results: dict[str, Result] = {}
     faults: dict[str, NafeError] = {}
@@ -85,7 +85,7 @@ def _named(by: str | None, messages: Mapping[str, list[str]]) -> list[str]:
     return list(dict.fromkeys(named))
 
 
-def _totals(samples: list[Sample], account: Account) -> Sample:
+def _totals(samples: list[Sample], account: RowAccount) -> Sample:
     """A unit counts once in each group that it has rows in."""
     rows, dropped_rows = sum(each.n_rows for each in samples), Counter(account.dropped_rows)
     dropped_rows[_OF_DROPPED_UNITS] = sum(s.dropped_rows.get(_OF_DROPPED_UNITS, 0) for s in samples)

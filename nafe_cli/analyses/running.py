@@ -8,29 +8,29 @@ from typing import Any
 import polars as pl
 
 from nafe_cli.analyses import cautions, tidy
+from nafe_cli.analyses.catalog import ANALYSES
+from nafe_cli.analyses.checks import straying
 from nafe_cli.analyses.groups import by_group
-from nafe_cli.analyses.study import Outcome, Plan, Study
-from nafe_cli.analyses.table import ANALYSES
-from nafe_cli.core.ranking import noise_share
-from nafe_cli.estimators.checks import straying
-from nafe_cli.estimators.table import ESTIMATORS
-from nafe_cli.findings import IDS_RECORDED, Diagnostics, DroppedUnits, Input, Sample
+from nafe_cli.analyses.prepared import Outcome, Plan, PreparedPanel
+from nafe_cli.core.ranks.ranking import noise_share
+from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.panel.group_models import WHOLE
 from nafe_cli.panel.loading import load_input
 from nafe_cli.result import Result
+from nafe_cli.result_data import IDS_RECORDED, Diagnostics, DroppedUnits, Input, Sample
 
 
-def analyse(data: object, plan: Plan, work: Callable[[Study], Outcome]) -> Result:
+def analyse(data: object, plan: Plan, work: Callable[[PreparedPanel], Outcome]) -> Result:
     with load_input(data, plan.options, plan.needs) as loaded:
 
         def run(group: str | None) -> Result:
-            study = Study.of(plan, loaded.panel(group))
+            study = PreparedPanel.of(plan, loaded.panel(group))
             return _result(study, work(study), Input(loaded.path, loaded.sha256))
 
         return run(WHOLE) if plan.options.by is None else by_group(loaded, run)
 
 
-def _result(study: Study, outcome: Outcome, source: Input) -> Result:
+def _result(study: PreparedPanel, outcome: Outcome, source: Input) -> Result:
     plan, panel, model = study.plan, study.panel, study.panel.model
     fitted = None
     if plan.needs.own_fits:
@@ -53,7 +53,7 @@ def _result(study: Study, outcome: Outcome, source: Input) -> Result:
     )
 
 
-def _diagnostics(study: Study, outcome: Outcome, sample: Sample) -> Diagnostics:
+def _diagnostics(study: PreparedPanel, outcome: Outcome, sample: Sample) -> Diagnostics:
     panel, units, answers, table = study.panel, study.units, outcome.answers, outcome.table
     share = noise_share(units.fits, study.ranking) if study.plan.needs.own_fits else float("nan")
     ranked = [answer for name, answer in answers.items() if ESTIMATORS[name].ranked]
@@ -87,7 +87,7 @@ def _diagnostics(study: Study, outcome: Outcome, sample: Sample) -> Diagnostics:
     )
 
 
-def _sample(study: Study) -> Sample:
+def _sample(study: PreparedPanel) -> Sample:
     panel, plan = study.panel, study.plan
     roster, ranked, usable = panel.roster, panel.units.ranked, panel.units.usable.factors
     periods, both = ranked.factors.count, plan.options.common_part or plan.needs.all_units

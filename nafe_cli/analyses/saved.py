@@ -10,14 +10,14 @@ from typing import Any, NoReturn, get_args, get_origin, get_type_hints
 
 import polars as pl
 
-from nafe_cli.analyses.table import ANALYSES
+from nafe_cli.analyses.catalog import ANALYSES
 from nafe_cli.errors import DataError, UsageError
-from nafe_cli.estimators.table import ESTIMATORS
-from nafe_cli.findings import KEY_COLUMNS, Diagnostics, Group, Input, Sample
+from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.options.option import OptionGroup
 from nafe_cli.phrases import quoted
 from nafe_cli.report.document import SCHEMA_VERSION
 from nafe_cli.result import Result
+from nafe_cli.result_data import KEY_COLUMNS, Diagnostics, Group, Input, Sample
 from nafe_cli.runtime import let_ctrl_c_end_waits
 
 _TEXT_COLUMNS = {"unit", "design", "verdict", *KEY_COLUMNS} - {"xstar", "tau"}

@@ -6,14 +6,14 @@ from dataclasses import asdict
 import numpy as np
 import polars as pl
 
-from nafe_cli.analyses.table import ANALYSES
+from nafe_cli.analyses.catalog import ANALYSES
 from nafe_cli.errors import UsageError
-from nafe_cli.estimators.base import Answer
-from nafe_cli.estimators.table import ESTIMATORS
-from nafe_cli.findings import Diagnostics
+from nafe_cli.estimators.base import EstimatorResult
+from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.limits import MAX_DRAWN_VALUES
 from nafe_cli.options.simulation import SimulateOptions
 from nafe_cli.result import Result
+from nafe_cli.result_data import Diagnostics
 from nafe_cli.runtime import require_memory, with_progress, worker_count
 from nafe_cli.simulation.designs import truth
 from nafe_cli.simulation.montecarlo import Experiment, Performance
@@ -59,7 +59,7 @@ def _check_feasible(experiment: Experiment, workers: int) -> None:
 
 
 def _rows(
-    name: str, xstar: float | None, taus: list[float], answers: Sequence[Answer]
+    name: str, xstar: float | None, taus: list[float], answers: Sequence[EstimatorResult]
 ) -> pl.DataFrame:
     terms, has_tau = answers[0].terms, ESTIMATORS[name].has_tau
     levels: Sequence[float | None] = taus if has_tau else [None]

@@ -2,8 +2,8 @@
 
 from nafe_cli.analyses import cautions
 from nafe_cli.core.arrays import Floats
-from nafe_cli.core.ranking import pooled_mean
-from nafe_cli.core.rows import WEIGHT, Column, Role, regressor
+from nafe_cli.core.ranks.ranking import pooled_mean
+from nafe_cli.core.regression.rows import WEIGHT, Column, Role, regressor
 from nafe_cli.errors import UsageError
 from nafe_cli.names import matching
 from nafe_cli.options.model import SortingPoint

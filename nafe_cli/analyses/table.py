@@ -1,148 +1,123 @@
-"""The table of analyses, which the command line, ``load`` and ``verify`` all read."""
+"""``nafe table``: results side by side, from their files and without the data."""
 
-from __future__ import annotations
-
+import os
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from importlib import import_module
-from typing import TYPE_CHECKING
 
-from nafe_cli.findings import Layout
-from nafe_cli.options.analyses import (
-    BootstrapOptions,
-    CompareOptions,
-    DiagnoseOptions,
-    FitOptions,
-    ScanOptions,
-)
-from nafe_cli.options.option import OptionGroup
-from nafe_cli.options.simulation import SimulateOptions
+import polars as pl
 
-if TYPE_CHECKING:
-    from nafe_cli.result import Result
+from nafe_cli.analyses.saved import load
+from nafe_cli.errors import UsageError
+from nafe_cli.options.model import Texts
+from nafe_cli.options.output import Labels, TableOptions
+from nafe_cli.phrases import quoted
+from nafe_cli.report import atomic, files, markup
+from nafe_cli.report.grid import Publication
+from nafe_cli.report.side_by_side import side_by_side
+from nafe_cli.result import Result
 
+Saved = Result | str | os.PathLike[str]
 
-@dataclass(frozen=True)
-class Analysis:
-    module: str  # the one beside this that has ``run``; by name, as --help must not wait for numpy
-    options: type[OptionGroup]
-    layout: Layout
-    help: str
-    reads_data: bool = True
-
-    def run(self, data: object, options: OptionGroup) -> Result:
-        run = import_module(f"nafe_cli.analyses.{self.module}").run
-        result: Result = run(data, options) if self.reads_data else run(options)
-        return result
+FORMATS = (*files.PAPER_FORMATS, "csv")
 
 
-ANALYSES = {
-    "fit": Analysis(
-        "fit",
-        FitOptions,
-        Layout("Nonadditive fixed effects"),
-        """Estimate the coefficients at each rank tau.
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """Results side by side. ``print`` it for plain text.
 
-        Fits every unit by least squares, ranks the units by their predicted outcome at x*, and
-        reports the coefficients of the unit at each rank. That is the paper's estimator;
-        --estimator smooth and joint pool neighbouring ranks.
+    ``rows`` has the results' tidy rows, each with the heading of its ``column``.
+    """
 
-        \b
-        Example:
-          nafe fit sample_data/gapminder.csv --unit country --time year \\
-            -y lifeExp -x 'log(gdpPercap)'
-        """,
-    ),
-    "bootstrap": Analysis(
-        "bootstrap",
-        BootstrapOptions,
-        Layout("Nonadditive fixed effects, with bootstrap errors", intervals=True),
-        """Add standard errors, intervals and bands.
+    _publication: Publication
+    rows: pl.DataFrame
 
-        Resamples whole units while x* stays fixed. For the paper's estimator, the standard error
-        is the draws' interquartile range over that of a standard normal. On real panels, use
-        --estimator joint, or the paper's with --se robust.
+    def to_latex(self) -> str:
+        """A booktabs tabular and its notes."""
+        return markup.to_latex(self._publication)
 
-        \b
-        Example:
-          nafe bootstrap sample_data/driving.csv --unit state --time year \\
-            -y 'log(totfatrte)' -x perse --time-effects --estimator joint
-        """,
-    ),
-    "xstar-scan": Analysis(
-        "xstar_scan",
-        ScanOptions,
-        Layout(
-            "Nonadditive fixed effects, as the sorting point moves",
-            down="xstar",
-            headings=("term",),
-            chart="scan",
-        ),
-        """See how the estimates depend on the sorting point x*.
+    def to_markdown(self) -> str:
+        """A Markdown table and its notes."""
+        return markup.to_markdown(self._publication)
 
-        Moves one term of x* while the others stay put, and gives the exact interval over which
-        each rank keeps its unit.
+    def to_html(self) -> str:
+        """An HTML element with the table and its notes. Notebooks show this."""
+        return markup.to_html(self._publication)
 
-        \b
-        Example:
-          nafe xstar-scan sample_data/gapminder.csv --unit country --time year \\
-            -y lifeExp -x 'log(gdpPercap)' --grid 8:8.4:0.1
-        """,
-    ),
-    "compare": Analysis(
-        "compare",
-        CompareOptions,
-        Layout(
-            "Estimators compared on one sample",
-            down="tau",
-            across="estimator",
-            headings=("term",),
-            chart="comparison",
-        ),
-        """Set nafe beside FE-QR, fixed effects and mean group.
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write atomically, as .tex, .docx, .xlsx, .html or .md, or the rows as .csv."""
+        name = os.fspath(path)
+        kind = atomic.extension(name, "path", FORMATS)
+        files.check_format(kind)
+        atomic.check_writable([name])
+        atomic.write_all({name: files.render_publication(self._publication, self.rows, kind)})
 
-        All use one and the same sample: feqr is Canay's fixed effects quantile regression, fe the
-        within estimator, and mg the mean of the unit coefficients. fe-all is fe on every usable
-        unit, also those that nafe cannot rank.
+    def _repr_html_(self) -> str:
+        return self.to_html()
 
-        \b
-        Example:
-          nafe compare sample_data/gapminder.csv --unit country --time year \\
-            -y lifeExp -x 'log(gdpPercap)'
-        """,
-    ),
-    "diagnose": Analysis(
-        "diagnose",
-        DiagnoseOptions,
-        Layout("Checks of the model", down="check", across=None, chart=None),
-        """Run the checks that a referee asks for.
+    def __repr__(self) -> str:
+        from nafe_cli.report.screen import Screen
 
-        Do slopes differ, and by rank? Are ranks stable? Are units dependent, and errors persistent?
-        Does x* lie within the data? Each row has a verdict with the next step.
+        return Screen().publication(self._publication).rstrip()
 
-        \b
-        Example:
-          nafe diagnose sample_data/driving.csv --unit state --time year \\
-            -y 'log(totfatrte)' -x perse --time-effects
-        """,
-    ),
-    "simulate": Analysis(
-        "simulate",
-        SimulateOptions,
-        Layout(
-            "Monte Carlo simulation",
-            down="tau",
-            across=None,
-            headings=("term", "estimator", "xstar"),
-            chart=None,
-        ),
-        """Measure bias, MSE and coverage by Monte Carlo.
 
-        Draws panels from one of the paper's designs, at your own number of units and periods.
+def table(
+    *results: Saved | Iterable[Saved],
+    keep: Texts = (),
+    drop: Texts = (),
+    label: Labels = (),
+    names: Texts = (),
+    stars: bool = False,
+    p_values: bool = False,
+    digits: int | None = None,
+) -> Table:
+    """Set results side by side, with one column for each result or for each of its groups.
 
-        \b
-        Example:
-          nafe simulate --design additive --n 100 --periods 32 --xstar 4.5
-        """,
-        reads_data=False,
-    ),
-}
+    Raises ``DataError`` if a file cannot be loaded, and ``UsageError`` if an argument is wrong.
+
+    Args:
+        results: ``Result``s or the paths of their JSON files, one by one or in a list.
+        keep: Show only these terms, in this order; * matches any text.
+        drop: Do not show these terms.
+        label: From term, or outcome, to the text that is shown for it.
+        names: Headings, one per column or per result.
+        stars: Mark p < 0.1, 0.05 and 0.01.
+        p_values: Show them below the errors.
+        digits: Decimals; else four digits in all.
+    """
+    options = TableOptions(
+        keep=keep,
+        drop=drop,
+        label=label,
+        names=names,
+        stars=stars,
+        p_values=p_values,
+        digits=digits,
+    )
+    given: list[object] = []
+    for each in results:
+        given += each if isinstance(each, Iterable) and not isinstance(each, str) else [each]
+    return Table(*side_by_side(estimates(given), options))
+
+
+def estimates(given: Sequence[object]) -> list[Result]:
+    """The results, which must all hold estimates."""
+    if not given:
+        raise UsageError("a table needs a result. Give a Result, or the path of its JSON file.")
+    found = []
+    for place, each in enumerate(given, 1):
+        if isinstance(each, Result):
+            name, result = f"result {place}", each
+        elif isinstance(each, str | os.PathLike):
+            name, result = quoted(os.fspath(each)), load(each)
+        else:
+            raise UsageError(
+                f"result {place} is a {type(each).__name__}. Give a Result, or the path of its "
+                "JSON file."
+            )
+        if "estimate" not in result.table:
+            raise UsageError(
+                f"{name} is from nafe {result.command}, and has no estimates to set beside others. "
+                f"For a table of it, give nafe {result.command} -o FILE.tex."
+            )
+        found.append(result)
+    return found

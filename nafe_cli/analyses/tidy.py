@@ -7,14 +7,16 @@ import polars as pl
 
 from nafe_cli.core.arrays import Floats, Ints
 from nafe_cli.core.inference import Estimates
-from nafe_cli.core.lstsq import UnitFits
-from nafe_cli.core.ranking import Ranking
-from nafe_cli.estimators.base import Answer, Request
-from nafe_cli.estimators.table import ESTIMATORS
+from nafe_cli.core.ranks.ranking import Ranking
+from nafe_cli.core.regression.lstsq import UnitFits
+from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
+from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.panel.unit_rule import Roster
 
 
-def estimate_rows(estimator: str, answer: Answer, ids: pl.Series, request: Request) -> pl.DataFrame:
+def estimate_rows(
+    estimator: str, answer: EstimatorResult, ids: pl.Series, request: EstimatorSettings
+) -> pl.DataFrame:
     """One row per term and τ, and then one per term and contrast."""
     levels: Sequence[float | None] = request.taus if ESTIMATORS[estimator].has_tau else [None]
     rows = _rows(estimator, answer.terms, levels, answer.estimates, ids, request.errors)

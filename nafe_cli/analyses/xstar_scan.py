@@ -2,16 +2,16 @@ import numpy as np
 import polars as pl
 
 from nafe_cli.analyses import cautions
+from nafe_cli.analyses.checks import straying
+from nafe_cli.analyses.prepared import Outcome, Plan, PreparedPanel, request_for
 from nafe_cli.analyses.public import public
 from nafe_cli.analyses.running import analyse
 from nafe_cli.analyses.sorting_point import regressor_place
-from nafe_cli.analyses.study import Outcome, Plan, Study, request_for
-from nafe_cli.core.ranking import rank_units
-from nafe_cli.core.rows import Column, regressor
-from nafe_cli.core.scan import rank_correlation, stable_range
+from nafe_cli.core.ranks.ranking import rank_units
+from nafe_cli.core.ranks.scan import rank_correlation, stable_range
+from nafe_cli.core.regression.rows import Column, regressor
 from nafe_cli.errors import UsageError
-from nafe_cli.estimators.checks import straying
-from nafe_cli.estimators.table import ESTIMATORS
+from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.limits import MAX_RESULT_ROWS
 from nafe_cli.options.analyses import ScanOptions
 from nafe_cli.result import Result
@@ -38,7 +38,7 @@ def run(data: object, options: ScanOptions) -> Result:
     return analyse(data, plan, lambda study: _scan(study, options))
 
 
-def _scan(study: Study, options: ScanOptions) -> Outcome:
+def _scan(study: PreparedPanel, options: ScanOptions) -> Outcome:
     [name], panel, fits = options.names, study.panel, study.units.fits
     column = _moving(panel.model, options)
     term = panel.regressors[column.place]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nafe_cli.analyses.table import Analysis
+from nafe_cli.analyses.catalog import Analysis
 from nafe_cli.commands.delivery import deliver
 from nafe_cli.commands.framework import with_flags
 from nafe_cli.names import INTERCEPT

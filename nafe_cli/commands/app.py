@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from nafe_cli.analyses.table import ANALYSES
+from nafe_cli.analyses.catalog import ANALYSES
 from nafe_cli.commands.analysis import command_for
 from nafe_cli.commands.console import tell
 from nafe_cli.commands.describe import describe

@@ -31,11 +31,10 @@ def describe(
     with running(run):
         from rich.console import Console
 
-        from nafe_cli.describing import survey
-        from nafe_cli.report import described
+        from nafe_cli.cells.plain_columns import open_unhashed
+        from nafe_cli.describing import reports, survey
         from nafe_cli.reshaping.advice import reshape_advice
         from nafe_cli.reshaping.on_error import advising_reshape
-        from nafe_cli.terms.plain_columns import open_unhashed
 
         with open_unhashed(data, options, options.unit) as opened:
             with advising_reshape(opened, options, options.unit, options.time):
@@ -44,18 +43,18 @@ def describe(
             repeats = periods is not None and periods.repeated_pairs > 0
             advice = reshape_advice(opened, options, options.unit, options.time, repeats)
     atomic.write_all(
-        {name: described.render_description(description, kind) for name, kind in kinds.items()}
+        {name: reports.render_description(description, kind) for name, kind in kinds.items()}
     )
     if shown:
         with writing_stdout():
             if shown == "table":
-                sys.stdout.write(described.render_description_summary(description, Console()))
+                sys.stdout.write(reports.render_description_summary(description, Console()))
             else:
-                sys.stdout.buffer.write(described.render_description(description, shown))
+                sys.stdout.buffer.write(reports.render_description(description, shown))
 
     notes = list(description.notes)
     if shown not in ("table", "json"):
-        notes += [f"{name}: {text}" for name, text in described.panel_lines(description.panel)]
+        notes += [f"{name}: {text}" for name, text in reports.panel_lines(description.panel)]
     for note in [] if run.quiet else notes:
         tell("note", note)
     for warning in description.warnings:

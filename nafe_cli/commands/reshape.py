@@ -33,9 +33,9 @@ def reshape(data: WideArgument, options: ReshapeOptions, run: RunOptions) -> Non
         --names-from series -o long.csv
     """
     with running(run):
+        from nafe_cli.cells.plain_columns import open_unhashed
         from nafe_cli.report.data_files import DATA_FORMATS, formula_warning, write_data
         from nafe_cli.reshaping.lengthen import lengthen
-        from nafe_cli.terms.plain_columns import open_unhashed
 
         output, kind = options.output, "csv"
         if output is not None:

@@ -31,7 +31,7 @@ def table(
     with running(run):
         from rich.console import Console
 
-        from nafe_cli.analyses.paper_table import FORMATS, estimates
+        from nafe_cli.analyses.table import FORMATS, estimates
         from nafe_cli.report import files
         from nafe_cli.report.screen import Screen
         from nafe_cli.report.side_by_side import side_by_side

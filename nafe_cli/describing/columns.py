@@ -6,8 +6,8 @@ from math import isfinite, sqrt
 import numpy as np
 
 from nafe_cli.core.arrays import Bools
+from nafe_cli.describing.description import ColumnFacts, Use
 from nafe_cli.describing.tallies import LEVEL_BITS, NumberTally, Tally, TextTally
-from nafe_cli.description import ColumnFacts, Use
 from nafe_cli.phrases import counted
 
 _FEW_LOST = 0.1  # the share of units that -x may cost, before a control is offered instead

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from nafe_cli.core.arrays import Ints
+from nafe_cli.describing.description import PeriodFacts
 from nafe_cli.describing.keys import PeriodSlots, UnitSlots
-from nafe_cli.description import PeriodFacts
 from nafe_cli.panel import repeats
 from nafe_cli.panel.spill import Spill
 from nafe_cli.phrases import counted

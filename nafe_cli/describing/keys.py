@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import polars as pl
 
+from nafe_cli.cells.reader import CellReader
 from nafe_cli.core.arrays import Ints
 from nafe_cli.errors import DataError
 from nafe_cli.panel.id_warnings import aggregate_warning, lookalike_warning
 from nafe_cli.panel.ids import UnitIndex, id_runs
+from nafe_cli.periods.timeline import UnitPeriods
 from nafe_cli.phrases import counted
-from nafe_cli.terms.cells import CellReader
-from nafe_cli.terms.timeline import UnitPeriods
 
 NO_SLOT = -1  # of a row whose id or period is missing
 

@@ -5,12 +5,12 @@ from enum import StrEnum
 
 import polars as pl
 
+from nafe_cli.cells.numbers import UNKNOWN_DECIMAL, NumberStyle
+from nafe_cli.cells.plain_columns import is_mixed, readable_previews, written
 from nafe_cli.core.arrays import Floats
 from nafe_cli.options.reading import ReadOptions
 from nafe_cli.sources.base import Field, ReadAs, Source
 from nafe_cli.sources.text import comparable_text
-from nafe_cli.terms.numbers import UNKNOWN_DECIMAL, NumberStyle
-from nafe_cli.terms.plain_columns import is_mixed, readable_previews, written
 
 _SAMPLE_CELLS = 5000
 

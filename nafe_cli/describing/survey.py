@@ -9,13 +9,14 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from nafe_cli.cells.plain_columns import cell_reader, reading_notes
 from nafe_cli.core.arrays import Floats
 from nafe_cli.describing.columns import number_facts, text_facts
 from nafe_cli.describing.coverage import Coverage
+from nafe_cli.describing.description import ColumnFacts, Description, PanelFacts, Use
 from nafe_cli.describing.keys import NO_SLOT, PeriodSlots, UnitSlots
 from nafe_cli.describing.kinds import Kind, as_level, as_number, column_kinds, is_infinity
 from nafe_cli.describing.tallies import NumberTally, Runs, TextTally, grown
-from nafe_cli.description import ColumnFacts, Description, PanelFacts, Use
 from nafe_cli.errors import DataError, UsageError
 from nafe_cli.options.preparing import DescribeOptions
 from nafe_cli.phrases import counted, quoted
@@ -23,7 +24,6 @@ from nafe_cli.runtime import parallel_map, report_progress
 from nafe_cli.sources.base import Field, RawRows, ReadAs, ReadJob
 from nafe_cli.sources.opening import OpenInput
 from nafe_cli.terms.header_names import HeaderNames
-from nafe_cli.terms.plain_columns import cell_reader, reading_notes
 
 
 def describe(opened: OpenInput, options: DescribeOptions) -> Description:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from nafe_cli.core.arrays import Floats
+from nafe_cli.core.draws.resample import Draws
 from nafe_cli.core.inference import Estimates, iqr_error
-from nafe_cli.core.ranking import Ranking
-from nafe_cli.core.resample import Draws
+from nafe_cli.core.ranks.ranking import Ranking
 from nafe_cli.errors import UsageError
 from nafe_cli.estimators.units import Units
 from nafe_cli.limits import MAX_DRAWN_VALUES
@@ -17,7 +17,7 @@ from nafe_cli.runtime import report_progress
 
 
 @dataclass(frozen=True)
-class Request:
+class EstimatorSettings:
     """Each estimator takes from this what applies to it."""
 
     taus: Sequence[float]
@@ -42,7 +42,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Answer:
+class EstimatorResult:
     terms: list[str]  # of the leading rows of the estimates; any others are not reported
     estimates: Estimates
     convention: str | None = None  # of the errors
@@ -55,7 +55,7 @@ class Answer:
 
 def drawn_convention(
     units: Units,
-    request: Request,
+    request: EstimatorSettings,
     through: str = "",
     spread: str = "IQR",
     intervals: str = "normal",
@@ -69,7 +69,7 @@ def drawn_convention(
     return f"{drawn} bootstrap{through}, {draws}; {intervals} intervals"
 
 
-def draws(units: Units, request: Request, shifts: bool = True) -> Iterator[Draws]:
+def draws(units: Units, request: EstimatorSettings, shifts: bool = True) -> Iterator[Draws]:
     done = 0
     report_progress("Bootstrap draws", 0)
     for some in units.resampler.draws(request.reps, request.seed, shifts):
@@ -78,7 +78,7 @@ def draws(units: Units, request: Request, shifts: bool = True) -> Iterator[Draws
         report_progress("Bootstrap draws", done / request.reps)
 
 
-def contrasts(estimates: Estimates, request: Request) -> Estimates | None:
+def contrasts(estimates: Estimates, request: EstimatorSettings) -> Estimates | None:
     """The requested differences between τ, with the IQR errors of the draws' differences."""
     if not request.contrasts:
         return None

@@ -6,20 +6,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nafe_cli.core.arrays import Floats, Ints, run_starts
-from nafe_cli.core.feqr import FixedEffectsQuantiles
+from nafe_cli.core.comparison.feqr import FixedEffectsQuantiles
+from nafe_cli.core.comparison.quantreg import NoConvergence
+from nafe_cli.core.draws.resample import Resampler
 from nafe_cli.core.inference import Estimates
-from nafe_cli.core.quantreg import NoConvergence
-from nafe_cli.core.resample import Resampler
-from nafe_cli.core.rows import Column, RowBlock, factored, regressor
+from nafe_cli.core.regression.rows import Column, RowBlock, factored, regressor
 from nafe_cli.errors import DataError
-from nafe_cli.estimators.base import Answer, Request, check_draws, contrasts, drawn_convention
+from nafe_cli.estimators.base import (
+    EstimatorResult,
+    EstimatorSettings,
+    check_draws,
+    contrasts,
+    drawn_convention,
+)
 from nafe_cli.estimators.means import within_ranked
 from nafe_cli.estimators.units import Units
 from nafe_cli.names import INTERCEPT
 from nafe_cli.runtime import with_progress
 
 
-def estimate(units: Units, request: Request) -> Answer:
+def estimate(units: Units, request: EstimatorSettings) -> EstimatorResult:
     """A draw resamples the ranked units, or their clusters, through both steps."""
     terms = [INTERCEPT, *units.terms.regressors]
     check_draws(request.reps, len(request.taus) * len(terms))
@@ -42,7 +48,7 @@ def estimate(units: Units, request: Request) -> Answer:
             f"{error}. Look for extreme outliers or nearly collinear regressors, or leave feqr out "
             "of --estimators."
         ) from error
-    return Answer(
+    return EstimatorResult(
         terms,
         estimates,
         drawn_convention(units, request, through=" of both steps"),

@@ -5,12 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from nafe_cli.core.arrays import Floats
+from nafe_cli.core.curves.joint import MOST_ROUNDS, JointFit, UnitLines, default_bandwidth, settle
+from nafe_cli.core.curves.joint_errors import Scatter, bias, resampled, thinned, thinned_size
+from nafe_cli.core.curves.smooth import min_bandwidth
 from nafe_cli.core.inference import Estimates
-from nafe_cli.core.joint import MOST_ROUNDS, JointFit, UnitLines, default_bandwidth, settle
-from nafe_cli.core.joint_errors import Scatter, bias, resampled, thinned, thinned_size
-from nafe_cli.core.ranking import Ranking, effective_count, sort_with_ties
-from nafe_cli.core.smooth import min_bandwidth
-from nafe_cli.estimators.base import Answer, Request, check_draws, drawn_convention, draws
+from nafe_cli.core.ranks.ranking import Ranking, effective_count, sort_with_ties
+from nafe_cli.estimators.base import (
+    EstimatorResult,
+    EstimatorSettings,
+    check_draws,
+    drawn_convention,
+    draws,
+)
 from nafe_cli.estimators.smoothed import check_smoothable, one_sided, rough_curve
 from nafe_cli.estimators.units import Units
 
@@ -22,7 +28,7 @@ _WEIGHTED = (
 )
 
 
-def estimate(units: Units, ranking: Ranking, request: Request) -> Answer:
+def estimate(units: Units, ranking: Ranking, request: EstimatorSettings) -> EstimatorResult:
     """Draws are made even if no errors are shown, since they serve the gradient."""
     check_smoothable(units.fits, request.bandwidth)
     terms, taus = units.terms.reported, np.array(request.taus)
@@ -44,7 +50,7 @@ def estimate(units: Units, ranking: Ranking, request: Request) -> Answer:
             estimates = scatter.estimates(coef, drawn, off, request.bands)
             contrasts = scatter.estimates(coef @ weights, weights.T @ drawn, off @ weights, False)
     order, joined = sort_with_ties(fit.start[0], ranking.rounding)
-    return Answer(
+    return EstimatorResult(
         terms,
         estimates,
         drawn_convention(
@@ -65,7 +71,7 @@ def estimate(units: Units, ranking: Ranking, request: Request) -> Answer:
     )
 
 
-def _deviations(fit: JointFit, units: Units, request: Request) -> Floats:
+def _deviations(fit: JointFit, units: Units, request: EstimatorSettings) -> Floats:
     taus = np.array(request.taus)
     if request.shortcut and (size := thinned_size(fit)):
         return thinned(fit, taus, size, request.reps, request.seed, units.mapper)

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from nafe_cli.core.collinearity import find_defects
-from nafe_cli.core.common import CommonFit
+from nafe_cli.core.common_part.fit import CommonFit
+from nafe_cli.core.comparison.means import mean_group, mean_group_draws, within
 from nafe_cli.core.inference import Estimates, normal_critical
-from nafe_cli.core.means import mean_group, mean_group_draws, within
+from nafe_cli.core.regression.collinearity import find_defects
 from nafe_cli.errors import DataError
-from nafe_cli.estimators.base import Answer, Request, drawn_convention, draws
+from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings, drawn_convention, draws
 from nafe_cli.estimators.units import Units, UnitSet
 from nafe_cli.phrases import joined, quoted
 
@@ -18,11 +18,11 @@ _FE_CONVENTIONS = {
 }
 
 
-def fixed_effects(units: Units, request: Request) -> Answer:
+def fixed_effects(units: Units, request: EstimatorSettings) -> EstimatorResult:
     return _fixed_effects(units, units.ranked, within_ranked(units), request, "fe")
 
 
-def fixed_effects_on_all(units: Units, request: Request) -> Answer:
+def fixed_effects_on_all(units: Units, request: EstimatorSettings) -> EstimatorResult:
     fit = units.within(units.usable)
     if names := _explained(units.terms.regressors, fit):
         raise DataError(
@@ -42,7 +42,7 @@ def within_ranked(units: Units) -> CommonFit:
     return units.within_ranked
 
 
-def controls(units: Units, request: Request) -> Answer:
+def controls(units: Units, request: EstimatorSettings) -> EstimatorResult:
     """The controls' coefficients in the joint fit."""
     assert units.common is not None
     fit, names = units.common, units.terms.controls
@@ -55,10 +55,10 @@ def controls(units: Units, request: Request) -> Answer:
     for place in sorted(set(range(len(names))) - set(fit.kept)):
         if slopes := units.regressors_among(fit.slopes_hiding(place, units.places)):
             warnings.append(f"The slope of {slopes} includes any effect of {quoted(names[place])}.")
-    return Answer(kept, estimates, convention if kept else None, warnings)
+    return EstimatorResult(kept, estimates, convention if kept else None, warnings)
 
 
-def mean_of_units(units: Units, request: Request) -> Answer:
+def mean_of_units(units: Units, request: EstimatorSettings) -> EstimatorResult:
     coef, weights, clusters = (
         units.fits.coef,
         units.ranked.factors.mean_weight,
@@ -78,12 +78,12 @@ def mean_of_units(units: Units, request: Request) -> Answer:
             )
     elif weights is not None or clusters is not None:
         convention = f"{_clustered(units)}, factor G/(G-1); t(G-1) intervals"
-    return Answer(units.terms.reported, estimates, convention)
+    return EstimatorResult(units.terms.reported, estimates, convention)
 
 
 def _fixed_effects(
-    units: Units, used: UnitSet, fit: CommonFit, request: Request, name: str
-) -> Answer:
+    units: Units, used: UnitSet, fit: CommonFit, request: EstimatorSettings, name: str
+) -> EstimatorResult:
     names = [*units.terms.regressors, *units.terms.controls]
     plain = not (units.terms.absorbed or units.terms.period_means or used.clusters is not None)
     convention = _FE_CONVENTIONS[request.fe_se].format(
@@ -93,7 +93,7 @@ def _fixed_effects(
         convention = convention.replace(";", " with absorbed levels in k;")
     estimates = within(fit, used.clusters, request.fe_se, request.level)
     kept = [names[place] for place in fit.kept]
-    return Answer(kept, estimates, convention, _dropped(names, fit, f"In {name}, the"))
+    return EstimatorResult(kept, estimates, convention, _dropped(names, fit, f"In {name}, the"))
 
 
 def _clustered(units: Units) -> str:

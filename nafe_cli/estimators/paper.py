@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from nafe_cli.core.arrays import Floats, Ints
-from nafe_cli.core.bootstrap import drawn_bootstrap, drawn_units, exact_bootstrap
+from nafe_cli.core.draws.bootstrap import drawn_bootstrap, drawn_units, exact_bootstrap
+from nafe_cli.core.draws.reranking import ranked_again
 from nafe_cli.core.inference import Estimates
-from nafe_cli.core.ranking import Ranking
-from nafe_cli.core.reranking import ranked_again
+from nafe_cli.core.ranks.ranking import Ranking
 from nafe_cli.errors import DataError
 from nafe_cli.estimators.base import (
-    Answer,
-    Request,
+    EstimatorResult,
+    EstimatorSettings,
     check_draws,
     contrasts,
     drawn_convention,
@@ -28,13 +28,13 @@ _WELL_ABOVE = 2
 _FEW_BEYOND_TAU = 5
 
 
-def estimate(units: Units, ranking: Ranking, request: Request) -> Answer:
+def estimate(units: Units, ranking: Ranking, request: EstimatorSettings) -> EstimatorResult:
     chosen, terms = ranking.order[ranking.picks(request.taus)], units.terms.reported
     point = Estimates(units.fits.coef[:, chosen], units=chosen)
     warnings = _selection_warnings(ranking, request.taus)
     exact = request.shortcut and request.exact
     if not (request.errors and (exact or request.reps)):
-        return Answer(terms, point, warnings=warnings, contrasts=contrasts(point, request))
+        return EstimatorResult(terms, point, warnings=warnings, contrasts=contrasts(point, request))
     warnings += _bootstrap_warnings(ranking, request.taus)
     convention = (
         "exact unit bootstrap, IQR; normal intervals" if exact else drawn_convention(units, request)
@@ -42,13 +42,17 @@ def estimate(units: Units, ranking: Ranking, request: Request) -> Answer:
     estimates = _bootstrap(units, ranking, request, point)
     if exact and estimates.deviations is not None:
         convention = f"{convention}; contrasts from {request.reps:,} draws, seed {request.seed}"
-    answer = Answer(terms, estimates, convention, warnings, contrasts=contrasts(estimates, request))
+    answer = EstimatorResult(
+        terms, estimates, convention, warnings, contrasts=contrasts(estimates, request)
+    )
     if request.robust:
         return _at_least_own(answer, units, chosen, request)
     return replace(answer, warnings=warnings + _noisy_units(answer, units, chosen, request.taus))
 
 
-def _bootstrap(units: Units, ranking: Ranking, request: Request, point: Estimates) -> Estimates:
+def _bootstrap(
+    units: Units, ranking: Ranking, request: EstimatorSettings, point: Estimates
+) -> Estimates:
     coef, order, taus, reps = units.fits.coef, ranking.order, request.taus, request.reps
     if not request.shortcut:
         check_draws(reps, len(taus) * len(coef))
@@ -70,7 +74,9 @@ def _bootstrap(units: Units, ranking: Ranking, request: Request, point: Estimate
     return replace(estimates, deviations=drawn - point.coef[..., None])
 
 
-def _at_least_own(answer: Answer, units: Units, chosen: Ints, request: Request) -> Answer:
+def _at_least_own(
+    answer: EstimatorResult, units: Units, chosen: Ints, request: EstimatorSettings
+) -> EstimatorResult:
     """The bootstrap shows how a unit's neighbours scatter, and it may be far noisier than they."""
     if not units.ordered:
         raise DataError(
@@ -103,7 +109,9 @@ def _at_least_own(answer: Answer, units: Units, chosen: Ints, request: Request) 
     )
 
 
-def _noisy_units(answer: Answer, units: Units, chosen: Ints, taus: Sequence[float]) -> list[str]:
+def _noisy_units(
+    answer: EstimatorResult, units: Units, chosen: Ints, taus: Sequence[float]
+) -> list[str]:
     assert answer.estimates.std_error is not None
     fits, names = units.fits[chosen], units.terms.regressors
     slopes = slice(int(fits.intercept), int(fits.intercept) + len(names))

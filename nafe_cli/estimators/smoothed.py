@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nafe_cli.core.lstsq import UnitFits
-from nafe_cli.core.ranking import Ranking, effective_count
-from nafe_cli.core.smooth import TEST_TAUS, min_bandwidth, smooth
+from nafe_cli.core.curves.smooth import TEST_TAUS, min_bandwidth, smooth
+from nafe_cli.core.ranks.ranking import Ranking, effective_count
+from nafe_cli.core.regression.lstsq import UnitFits
 from nafe_cli.errors import DataError, UsageError
 from nafe_cli.estimators.base import (
-    Answer,
-    Request,
+    EstimatorResult,
+    EstimatorSettings,
     check_draws,
     contrasts,
     drawn_convention,
@@ -24,7 +24,7 @@ _FEW_UNITS = 45
 _FEW_SPARE_PERIODS = 4
 
 
-def estimate(units: Units, ranking: Ranking, request: Request) -> Answer:
+def estimate(units: Units, ranking: Ranking, request: EstimatorSettings) -> EstimatorResult:
     """Draws are made even if no errors are shown, since they serve the test."""
     check_smoothable(units.fits, request.bandwidth)
     _check_spare_rows(units.fits)
@@ -47,7 +47,7 @@ def estimate(units: Units, ranking: Ranking, request: Request) -> Answer:
             zip(units.terms.reported, found.p_values.tolist(), strict=False)
         )
     warnings = rough_curve(units.fits) + _short_units(units.fits) + one_sided(request.taus)
-    return Answer(
+    return EstimatorResult(
         units.terms.reported,
         found.estimates,
         drawn_convention(units, request),

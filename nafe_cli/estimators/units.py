@@ -11,13 +11,15 @@ from functools import cached_property
 import numpy as np
 
 from nafe_cli.core.arrays import Floats, Ints, Mapper
-from nafe_cli.core.common import CommonFit, fit_common
-from nafe_cli.core.factors import Factors, recombine
-from nafe_cli.core.lstsq import UnitFits, lstsq
-from nafe_cli.core.noise import Noise
-from nafe_cli.core.resample import Resampler
-from nafe_cli.core.response import Response
-from nafe_cli.core.rows import (
+from nafe_cli.core.common_part.fit import CommonFit, fit_common
+from nafe_cli.core.common_part.response import Response
+from nafe_cli.core.disturbances.noise import Noise
+from nafe_cli.core.disturbances.serial import Series
+from nafe_cli.core.disturbances.variance_function import fit_variance
+from nafe_cli.core.draws.resample import Resampler
+from nafe_cli.core.regression.factors import Factors, recombine
+from nafe_cli.core.regression.lstsq import UnitFits, lstsq
+from nafe_cli.core.regression.rows import (
     ChangedRows,
     RowBlock,
     Rows,
@@ -26,9 +28,7 @@ from nafe_cli.core.rows import (
     joined_blocks,
     renumbering,
 )
-from nafe_cli.core.sample_periods import Clock, SamplePeriods
-from nafe_cli.core.serial import Series
-from nafe_cli.core.variance_function import fit_variance
+from nafe_cli.core.regression.sample_periods import Clock, SamplePeriods
 from nafe_cli.errors import DataError
 from nafe_cli.names import INTERCEPT
 from nafe_cli.phrases import joined, quoted

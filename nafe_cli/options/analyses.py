@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from numbers import Real
 
 from nafe_cli.errors import UsageError
-from nafe_cli.estimators.table import ESTIMATORS, choices
+from nafe_cli.estimators.catalog import ESTIMATORS, choices
 from nafe_cli.limits import MAX_GRID_POINTS
 from nafe_cli.options import checks as check
 from nafe_cli.options.model import ModelOptions, Numbers, Texts

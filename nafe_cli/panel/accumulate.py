@@ -12,8 +12,17 @@ import polars as pl
 from numpy.typing import NDArray
 
 from nafe_cli.core.arrays import Bools, Ints, as_slice
-from nafe_cli.core.factors import Factors, factorize, merge
-from nafe_cli.core.rows import CLUSTER, OUTCOME, PERIOD, WEIGHT, Column, RowBlock, Values, factored
+from nafe_cli.core.regression.factors import Factors, factorize, merge
+from nafe_cli.core.regression.rows import (
+    CLUSTER,
+    OUTCOME,
+    PERIOD,
+    WEIGHT,
+    Column,
+    RowBlock,
+    Values,
+    factored,
+)
 from nafe_cli.errors import DataError
 from nafe_cli.panel.ids import UnitIndex, all_distinct
 from nafe_cli.panel.kept_rows import KeptRows

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from nafe_cli.core.rows import Column
+from nafe_cli.core.regression.rows import Column
 from nafe_cli.errors import NafeError, UsageError
 from nafe_cli.limits import MAX_GROUPS
 from nafe_cli.panel.levels import Levels

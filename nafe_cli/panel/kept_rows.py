@@ -9,8 +9,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from nafe_cli.core.arrays import Floats, Ints, run_starts
-from nafe_cli.core.quantiles import streamed_quantiles, weighted_median
-from nafe_cli.core.rows import WEIGHT, Arrays, Column, RowBlock, by_unit, joined_blocks
+from nafe_cli.core.ranks.quantiles import streamed_quantiles, weighted_median
+from nafe_cli.core.regression.rows import WEIGHT, Arrays, Column, RowBlock, by_unit, joined_blocks
 from nafe_cli.panel.spill import Spill
 from nafe_cli.runtime import require_memory
 

@@ -9,10 +9,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from nafe_cli.cells.numbers import NumberStyle
 from nafe_cli.core.arrays import Ints
-from nafe_cli.core.period_means import PeriodMeans
-from nafe_cli.core.ranking import pooled_mean
-from nafe_cli.core.rows import (
+from nafe_cli.core.ranks.ranking import pooled_mean
+from nafe_cli.core.regression.period_means import PeriodMeans
+from nafe_cli.core.regression.rows import (
     CLUSTER,
     PERIOD,
     PERIOD_LEVEL,
@@ -22,21 +23,20 @@ from nafe_cli.core.rows import (
     Rows,
     factors_of,
 )
-from nafe_cli.core.sample_periods import Clock
+from nafe_cli.core.regression.sample_periods import Clock
 from nafe_cli.errors import DataError, NafeError, UsageError
 from nafe_cli.estimators.units import Terms, Units, UnitSet, numbered
 from nafe_cli.options.analyses import DataOptions
 from nafe_cli.panel.group_models import GroupModels
 from nafe_cli.panel.id_warnings import aggregate_warning, lookalike_warning
 from nafe_cli.panel.kept_rows import ChosenRows
-from nafe_cli.panel.reading import Account, Reading, RowNeeds, read_panel
+from nafe_cli.panel.reading import RowAccount, RowNeeds, UnitsRead, read_panel
 from nafe_cli.panel.unit_rule import Roster, UnitRule, costly_regressors, select_units
 from nafe_cli.phrases import listed, quoted
 from nafe_cli.reshaping.on_error import advising_reshape
 from nafe_cli.runtime import parallel_map
 from nafe_cli.sources.opening import open_input
 from nafe_cli.terms.model import Model
-from nafe_cli.terms.numbers import NumberStyle
 
 
 @dataclass(frozen=True)
@@ -74,13 +74,13 @@ def columns_of(model: Model) -> list[Column]:
 
 
 @dataclass(frozen=True)
-class Loaded:
+class GroupsRead:
     """The input, read once. Without --by, its one group has the name ``WHOLE``."""
 
     path: str | None
     sha256: str | None
-    account: Account
-    groups: dict[str | None, Reading | NafeError]  # in the order of their levels
+    account: RowAccount
+    groups: dict[str | None, UnitsRead | NafeError]  # in the order of their levels
     options: DataOptions
     needs: Needs
 
@@ -93,7 +93,7 @@ class Loaded:
 
 
 @contextmanager
-def load_input(data: object, options: DataOptions, needs: Needs) -> Iterator[Loaded]:
+def load_input(data: object, options: DataOptions, needs: Needs) -> Iterator[GroupsRead]:
     def row_needs(model: Model) -> RowNeeds:
         _unit_rule([variable.name for variable in model.regressors], options, needs)  # may refuse
         wanted = needs.rows(model)
@@ -110,10 +110,10 @@ def load_input(data: object, options: DataOptions, needs: Needs) -> Iterator[Loa
         groups, account = read_panel(GroupModels.surveyed(model), row_needs, stack)
         if by := model.by:
             groups = {by.name_of(level): groups[level] for level in by.in_order(groups)}
-        yield Loaded(opened.path, opened.sha256(), account, groups, options, needs)
+        yield GroupsRead(opened.path, opened.sha256(), account, groups, options, needs)
 
 
-def _panel(reading: Reading, options: DataOptions, needs: Needs) -> Panel:
+def _panel(reading: UnitsRead, options: DataOptions, needs: Needs) -> Panel:
     model, account, means = reading.model, reading.account, None
     rule = _unit_rule([variable.name for variable in model.regressors], options, needs)
     if options.cce and reading.factors.count.any():
@@ -171,7 +171,7 @@ def _panel(reading: Reading, options: DataOptions, needs: Needs) -> Panel:
     )
 
 
-def _clock(reading: Reading) -> tuple[Clock | None, bool]:
+def _clock(reading: UnitsRead) -> tuple[Clock | None, bool]:
     """How the kept periods count, and whether they have an order. Irregular ones count by one."""
     timeline = reading.model.timeline
     if not timeline or PERIOD not in reading.rows.columns:
@@ -184,7 +184,7 @@ def _clock(reading: Reading) -> tuple[Clock | None, bool]:
     return steps, timeline.ordered
 
 
-def _unit_set(reading: Reading, slots: Ints) -> UnitSet:
+def _unit_set(reading: UnitsRead, slots: Ints) -> UnitSet:
     every = len(slots) == len(reading.ids) and (slots[1:] > slots[:-1]).all()
     return UnitSet(
         reading.factors if every else reading.factors[slots],
@@ -193,7 +193,7 @@ def _unit_set(reading: Reading, slots: Ints) -> UnitSet:
     )
 
 
-def _with_period_means(reading: Reading, model: Model) -> tuple[Reading, PeriodMeans]:
+def _with_period_means(reading: UnitsRead, model: Model) -> tuple[UnitsRead, PeriodMeans]:
     """The means over all usable rows, and factors that have them after the regressors."""
     n = len(reading.ids)
     rows: Rows = ChosenRows(reading.rows, reading.factors.count, np.arange(n))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nafe_cli.core.arrays import Ints
-from nafe_cli.core.rows import Column, RowBlock, Values
+from nafe_cli.core.regression.rows import Column, RowBlock, Values
 
 POOL_VALUES = 1 << 24
 _SHARE_VALUES = 1 << 19

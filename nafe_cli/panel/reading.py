@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from nafe_cli.cells.plain_columns import reading_notes
 from nafe_cli.core.arrays import Bools, Ints
-from nafe_cli.core.factors import Factors
-from nafe_cli.core.rows import CLUSTER, Column
+from nafe_cli.core.regression.factors import Factors
+from nafe_cli.core.regression.rows import CLUSTER, Column
 from nafe_cli.errors import DataError, NafeError
 from nafe_cli.panel.accumulate import Accumulator, FactoredRows, factor_if_grouped
 from nafe_cli.panel.batches import REMOVED, UNDECIDED
@@ -25,13 +26,12 @@ from nafe_cli.panel.streaming import Step, streamed
 from nafe_cli.phrases import counted, quoted
 from nafe_cli.runtime import report_progress
 from nafe_cli.terms.model import Model
-from nafe_cli.terms.plain_columns import reading_notes
 
 _Parts = dict[Any, tuple[UsableRows, FactoredRows | None]]  # by group
 
 
 @dataclass(frozen=True)
-class Account:
+class RowAccount:
     """The rows that were read, and what became of those that cannot be used."""
 
     rows_read: int
@@ -41,7 +41,7 @@ class Account:
 
 
 @dataclass(frozen=True)
-class Reading:
+class UnitsRead:
     """Every unit of the input or of one group, by slot: that is, in order of first appearance."""
 
     model: Model
@@ -52,7 +52,7 @@ class Reading:
     rows: KeptRows
     level_counts: dict[Column, int]  # of each grouping
     outcome_range: tuple[float, float]
-    account: Account
+    account: RowAccount
 
 
 @dataclass(frozen=True)
@@ -64,12 +64,12 @@ class RowNeeds:
     check_size: Callable[[float], None] = lambda rows: None
 
 
-Readings = dict[Any, Reading | NafeError]  # by group, or under ``WHOLE``
+Readings = dict[Any, UnitsRead | NafeError]  # by group, or under ``WHOLE``
 
 
 def read_panel(
     models: GroupModels, needs: Callable[[Model], RowNeeds], stack: ExitStack
-) -> tuple[Readings, Account]:
+) -> tuple[Readings, RowAccount]:
     """Read every row once. ``stack`` closes the temporary files."""
 
     def parts(rows: UsableRows) -> _Parts:
@@ -77,7 +77,7 @@ def read_panel(
         own = {group: models.narrowed(group, each) for group, each in groups.items()}
         return {group: (each, factor_if_grouped(each)) for group, each in own.items()}
 
-    def consume(steps: Iterator[Step[_Parts]]) -> tuple[Readings, Account]:
+    def consume(steps: Iterator[Step[_Parts]]) -> tuple[Readings, RowAccount]:
         with ExitStack() as files:  # a read that must start again lets go of them at once
             found = _Reader(models, needs, files).read(steps)
             stack.enter_context(files.pop_all())
@@ -96,7 +96,7 @@ class _Reader:
         self._states: dict[Any, tuple[Model, RowNeeds, Accumulator]] = {}
         self._faults: dict[Any, NafeError] = {}
 
-    def read(self, steps: Iterator[Step[_Parts]]) -> tuple[Readings, Account]:
+    def read(self, steps: Iterator[Step[_Parts]]) -> tuple[Readings, RowAccount]:
         model, rows_read, padded_ids = self._models.shared, 0, 0
         tally: Counter[str] = Counter()
         dropped: Counter[str] = Counter()
@@ -118,7 +118,7 @@ class _Reader:
             report_progress("Reading", step.done)
         removed = Counter({cause: tally[cause] for cause in (REMOVED, UNDECIDED)})
         notes, warnings = _notes(tally, padded_ids, model), missing_code_warnings(extremes)
-        whole = Account(
+        whole = RowAccount(
             rows_read + removed.total(), _in_order(dropped + removed, model), notes, warnings
         )
         readings: Readings = dict(self._faults)
@@ -152,7 +152,7 @@ class _Reader:
                 raise
             self._faults[group] = error
 
-    def _finish(self, group: Any, account: Account) -> Reading:
+    def _finish(self, group: Any, account: RowAccount) -> UnitsRead:
         model, needs, state = self._states[group]
         ids, factors, selected, repeats = state.finish()
         if repeats:
@@ -169,7 +169,7 @@ class _Reader:
             for column in levels.distinct
             for warning in lookalike_warning(column.unique().sort(), model.groupings[key].name)
         ]
-        return Reading(
+        return UnitsRead(
             model=model,
             ids=ids,
             factors=factors,

@@ -11,10 +11,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from nafe_cli.core.arrays import Bools, Ints
-from nafe_cli.core.collinearity import find_defects
+from nafe_cli.core.regression.collinearity import find_defects
 from nafe_cli.errors import DataError
 from nafe_cli.panel.ids import id_order
-from nafe_cli.panel.reading import Reading
+from nafe_cli.panel.reading import UnitsRead
 from nafe_cli.panel.row_rule import EXCLUDED
 from nafe_cli.phrases import counted, quoted
 from nafe_cli.runtime import parallel_map
@@ -38,7 +38,7 @@ class Roster:
     """Every unit of the input, kept or not, in id order."""
 
     ids: pl.Series
-    slots: Ints  # where each stands in the ``Reading``
+    slots: Ints  # where each stands in the ``UnitsRead``
     periods: Ints  # usable rows
     status: NDArray[np.int16]  # index into ``statuses``
     statuses: list[Status]
@@ -66,7 +66,7 @@ class UnitRule:
     intercept: bool
 
 
-def select_units(reading: Reading, rule: UnitRule) -> Roster:
+def select_units(reading: UnitsRead, rule: UnitRule) -> Roster:
     count, ids, needed = reading.factors.count, reading.ids, rule.rows
     too_few, excluded, incomplete = map(Status, ("too few rows", EXCLUDED, "no complete rows"))
     collinear = [Status("collinear", name) for name in rule.regressors]
@@ -113,7 +113,7 @@ def costly_regressors(roster: Roster, model: Model) -> list[str]:
     ]
 
 
-def _too_few_units(roster: Roster, reading: Reading, needed: int) -> DataError:
+def _too_few_units(roster: Roster, reading: UnitsRead, needed: int) -> DataError:
     model, account = reading.model, reading.account
     if not account.rows_read:
         return DataError("the data has a header and no rows. Check the file.")

@@ -1,1 +1,1 @@
-"""Terminal summaries, files, LaTeX and plots. Knows only Findings."""
+"""Terminal summaries, files, tables and plots, all made from a result's data alone."""

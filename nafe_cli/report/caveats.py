@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable
 
-from nafe_cli.findings import Findings
 from nafe_cli.report import facts
 from nafe_cli.report.facts import Fact
+from nafe_cli.result_data import ResultData
 
 _SENTENCE_END = re.compile(
     r"""(?<!\w)'.*?'(?![\w'])       # a full stop ends nothing inside quotes,
@@ -23,12 +23,12 @@ def short(warning: str) -> str:
     return warning[: next(ends, None)].removesuffix(".")
 
 
-def warnings(result: Findings) -> list[Fact]:
+def warnings(result: ResultData) -> list[Fact]:
     """Of a result without groups, or of one group."""
     return _as_facts(result.diagnostics.warnings)
 
 
-def unclaimed(result: Findings) -> list[Fact]:
+def unclaimed(result: ResultData) -> list[Fact]:
     """The warnings of a result with groups that none of them has, as about a group that failed."""
     groups = facts.by_group(result)
     claimed = {

@@ -5,12 +5,12 @@ from dataclasses import asdict
 from math import isfinite
 from typing import Any
 
-from nafe_cli.findings import Findings
+from nafe_cli.result_data import ResultData
 
 SCHEMA_VERSION = 1
 
 
-def to_document(result: Findings) -> dict[str, Any]:
+def to_document(result: ResultData) -> dict[str, Any]:
     return {
         "schema_version": SCHEMA_VERSION,
         "nafe_version": result.nafe_version,
@@ -28,7 +28,7 @@ def to_document(result: Findings) -> dict[str, Any]:
     }
 
 
-def to_json(result: Findings) -> str:
+def to_json(result: ResultData) -> str:
     return json.dumps(to_document(result), indent=2, allow_nan=False) + "\n"
 
 

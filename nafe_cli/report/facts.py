@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 
-from nafe_cli.estimators.table import COMMON, ESTIMATORS
-from nafe_cli.findings import Findings
+from nafe_cli.estimators.catalog import COMMON, ESTIMATORS
 from nafe_cli.phrases import counted, joined, listed
+from nafe_cli.result_data import ResultData
 
 Fact = tuple[str, str]  # a label and its text
 
 
-def model(result: Findings) -> list[Fact]:
+def model(result: ResultData) -> list[Fact]:
     s, kept = result.settings, result.sample
     if kept is None:
         design = f"{s['design']}, ρ = {s['rho']:g}, σ = {s['sigma']:g}, shift = {s['shift']:g}"
@@ -34,12 +34,12 @@ def model(result: Findings) -> list[Fact]:
     return [(name, text) for name, text in found.items() if text]
 
 
-def base_levels(result: Findings) -> str:
+def base_levels(result: ResultData) -> str:
     levels = result.sample.base_levels if result.sample else {}
     return ", ".join(f"{name} = {level}" for name, level in levels.items())
 
 
-def sample(result: Findings) -> list[Fact]:
+def sample(result: ResultData) -> list[Fact]:
     if not (kept := result.sample):
         return []
     periods = f"{kept.min_periods:,}"
@@ -49,7 +49,7 @@ def sample(result: Findings) -> list[Fact]:
     return [("Sample", f"{units}, {kept.n_rows:,} rows, {periods} per unit"), *wider_sample(result)]
 
 
-def wider_sample(result: Findings) -> list[Fact]:
+def wider_sample(result: ResultData) -> list[Fact]:
     """Where units without a regression of their own are used all the same."""
     kept, s = result.sample, result.settings
     if not kept or kept.usable_units in (None, kept.n_units):
@@ -67,7 +67,7 @@ def wider_sample(result: Findings) -> list[Fact]:
     ]
 
 
-def dropped(result: Findings) -> list[str]:
+def dropped(result: ResultData) -> list[str]:
     """Every dropped row and unit, by cause."""
     if not (kept := result.sample):
         return []
@@ -81,7 +81,7 @@ def dropped(result: Findings) -> list[str]:
     return lines
 
 
-def dropped_counts(result: Findings) -> list[Fact]:
+def dropped_counts(result: ResultData) -> list[Fact]:
     if not (kept := result.sample):
         return []
     units, rows = kept.units_read - kept.n_units, kept.rows_read - kept.n_rows
@@ -93,13 +93,13 @@ def dropped_counts(result: Findings) -> list[Fact]:
     return [("Dropped", f"{text} and {rows:,} of {counted(kept.rows_read, 'row')}")]
 
 
-def sorting_point(result: Findings) -> list[Fact]:
+def sorting_point(result: ResultData) -> list[Fact]:
     if not result.xstar or not ranks_units(result):
         return []
     return [("x*", ", ".join(f"{term} = {value:.6g}" for term, value in result.xstar.items()))]
 
 
-def ranking(result: Findings) -> list[Fact]:
+def ranking(result: ResultData) -> list[Fact]:
     found, facts = result.diagnostics, []
     if found.noise_share is not None and ranks_units(result):
         facts.append(
@@ -108,7 +108,7 @@ def ranking(result: Findings) -> list[Fact]:
     return facts + smoothing(result)
 
 
-def smoothing(result: Findings) -> list[Fact]:
+def smoothing(result: ResultData) -> list[Fact]:
     if (bandwidth := result.diagnostics.bandwidth) is None:
         return []
     origin = "default" if result.settings["bandwidth"] is None else "as given"
@@ -116,7 +116,7 @@ def smoothing(result: Findings) -> list[Fact]:
     return [(name, f"bandwidth {bandwidth:.3g} ({origin}); an extension of the paper's method")]
 
 
-def conventions(result: Findings) -> list[Fact]:
+def conventions(result: ResultData) -> list[Fact]:
     found, several = result.diagnostics.conventions, result.layout.across == "estimator"
     return [
         (f"{ESTIMATORS[name].label} errors" if several or name == COMMON else "Errors", text)
@@ -124,14 +124,14 @@ def conventions(result: Findings) -> list[Fact]:
     ]
 
 
-def heterogeneity(result: Findings) -> list[Fact]:
+def heterogeneity(result: ResultData) -> list[Fact]:
     if not (p_values := result.diagnostics.heterogeneity_p_values):
         return []
     each = "; ".join(f"{term} p={p:.3g}" for term, p in p_values.items())
     return [("Test", f"the same coefficient at every τ? {each}")]
 
 
-def gradient(result: Findings) -> list[Fact]:
+def gradient(result: ResultData) -> list[Fact]:
     each = []
     for term, found in (result.diagnostics.gradient or {}).items():
         text = f"{term} {found['estimate']:z.4g}"
@@ -143,38 +143,38 @@ def gradient(result: Findings) -> list[Fact]:
     return [("Gradient", f"from the lowest rank to the highest, {'; '.join(each)}")] if each else []
 
 
-def monotonicity(result: Findings) -> list[Fact]:
+def monotonicity(result: ResultData) -> list[Fact]:
     if (share := result.diagnostics.monotonicity_denied) is None:
         return []
     text = f"the fitted outcome falls with rank near the regressors of {share:.1%} of units"
     return [("Monotonicity", text)]
 
 
-def about_curve(result: Findings) -> list[Fact]:
+def about_curve(result: ResultData) -> list[Fact]:
     return heterogeneity(result) + gradient(result) + monotonicity(result)
 
 
-def level(result: Findings) -> str:
+def level(result: ResultData) -> str:
     return f"{100 * result.settings['level']:g}%"
 
 
-def estimators(result: Findings) -> list[str]:
+def estimators(result: ResultData) -> list[str]:
     """In the order of their rows. A table of checks has none."""
     if "estimator" not in result.table:
         return []
     return result.table["estimator"].unique(maintain_order=True).to_list()
 
 
-def ranks_units(result: Findings) -> bool:
+def ranks_units(result: ResultData) -> bool:
     names = estimators(result)
     return not names or any(ESTIMATORS[name].ranked for name in names)
 
 
-def group_name(result: Findings, value: str) -> str:
+def group_name(result: ResultData, value: str) -> str:
     return f"{result.settings['by']} = {value}"
 
 
-def by_group(result: Findings) -> dict[str, Findings]:
+def by_group(result: ResultData) -> dict[str, ResultData]:
     """Each group alone, under its name. A result without groups is its own, with no name."""
     if not result.groups:
         return {"": result}

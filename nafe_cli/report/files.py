@@ -5,12 +5,12 @@ from importlib.util import find_spec
 import polars as pl
 
 from nafe_cli.errors import UsageError
-from nafe_cli.findings import Findings
 from nafe_cli.options.output import DisplayOptions
 from nafe_cli.phrases import install_hint
 from nafe_cli.report import atomic, frames
 from nafe_cli.report.document import to_json
 from nafe_cli.report.grid import Publication
+from nafe_cli.result_data import ResultData
 
 ROW_FORMATS = ("csv", "json", "parquet")
 PAPER_FORMATS = ("md", "tex", "html", "docx", "xlsx")
@@ -37,7 +37,7 @@ def check_format(kind: str, wide: bool = False) -> None:
 
 
 def render(
-    result: Findings, kind: str, wide: bool = False, display: DisplayOptions | None = None
+    result: ResultData, kind: str, wide: bool = False, display: DisplayOptions | None = None
 ) -> bytes:
     if kind == "json":
         return to_json(result).encode()
@@ -77,7 +77,7 @@ def render_frame(frame: pl.DataFrame, kind: str) -> bytes:
     return frames.to_csv(frame) if kind == "csv" else frames.to_parquet(frame)
 
 
-def save(result: Findings, name: str, wide: bool, display: DisplayOptions) -> None:
+def save(result: ResultData, name: str, wide: bool, display: DisplayOptions) -> None:
     kind = atomic.extension(name, "path", TABLE_FORMATS + PLOT_FORMATS)
     check_format(kind, wide)
     atomic.check_writable([name], result.input.path if result.input else None)

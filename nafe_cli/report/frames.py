@@ -5,9 +5,9 @@ import io
 import polars as pl
 
 from nafe_cli.errors import UsageError
-from nafe_cli.findings import Findings, Layout
 from nafe_cli.report.escaping import for_spreadsheet
 from nafe_cli.report.layout import in_order
+from nafe_cli.result_data import Layout, ResultData
 
 # The columns that --wide spreads over τ, and the prefix that each gets.
 _SPREAD = {
@@ -26,7 +26,7 @@ def check_wide(layout: Layout) -> None:
         raise UsageError("--wide makes a column of each τ, and these rows have no τ. Leave it out.")
 
 
-def widen(result: Findings) -> pl.DataFrame:
+def widen(result: ResultData) -> pl.DataFrame:
     """One row for all τ and contrasts. Estimators without a τ fill the column ``mean``."""
     check_wide(result.layout)
     table, keys = result.table, [name for name in result.keys if name not in ("tau", "contrast")]

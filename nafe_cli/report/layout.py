@@ -8,15 +8,15 @@ from typing import Any
 import polars as pl
 
 from nafe_cli.errors import UsageError
-from nafe_cli.estimators.table import COMMON, ESTIMATORS
-from nafe_cli.findings import Findings, Layout
+from nafe_cli.estimators.catalog import COMMON, ESTIMATORS
 from nafe_cli.report.facts import level
 from nafe_cli.report.grid import Cell, Grid, Record, Row, estimate_rows, number, precision
+from nafe_cli.result_data import Layout, ResultData
 
 COMMON_HEADING = "Common to all units"
 
 
-def arrange(result: Findings, digits: int | None, intervals: bool = False) -> Grid:
+def arrange(result: ResultData, digits: int | None, intervals: bool = False) -> Grid:
     """Estimates with their errors below, and with ``intervals`` those too."""
     if "verdict" in result.table:
         return _checks(result, digits)
@@ -55,7 +55,7 @@ def arrange(result: Findings, digits: int | None, intervals: bool = False) -> Gr
     return Grid(columns, rows)
 
 
-def line_each(result: Findings, digits: int | None) -> Grid:
+def line_each(result: ResultData, digits: int | None) -> Grid:
     """Contrasts and controls under their headings, with error and interval beside each estimate."""
     sections: dict[str, list[Row]] = {}
     for r in result.table.iter_rows(named=True):
@@ -74,7 +74,7 @@ def line_each(result: Findings, digits: int | None) -> Grid:
     return Grid(columns, [row for section in sections.values() for row in section])
 
 
-def _groups(result: Findings) -> list[tuple[str, pl.DataFrame]]:
+def _groups(result: ResultData) -> list[tuple[str, pl.DataFrame]]:
     """The rows of each group, unless the groups are the lines."""
     if "group" not in result.table or result.layout.down == "group":
         return [("", result.table)]
@@ -93,19 +93,19 @@ def in_order(table: pl.DataFrame, key: str) -> pl.DataFrame:
     return table.sort(key, *ties, nulls_last=True, maintain_order=True)
 
 
-def apart_from_controls(result: Findings) -> tuple[Findings, Findings]:
+def apart_from_controls(result: ResultData) -> tuple[ResultData, ResultData]:
     """The controls' rows have no τ and no x*, so they are listed apart where τ runs across."""
     apart = pl.col("estimator") == COMMON if result.layout.across == "tau" else pl.lit(False)
     controls = replace(result, table=result.table.filter(apart), layout=Layout())
     return replace(result, table=result.table.filter(~apart)), controls
 
 
-def varying_keys(result: Findings, *placed: str | None) -> list[str]:
+def varying_keys(result: ResultData, *placed: str | None) -> list[str]:
     """The keys, other than those ``placed``, that have more than one value."""
     return [key for key in result.keys if key not in placed and result.table[key].n_unique() > 1]
 
 
-def parts(result: Findings) -> list[tuple[str, pl.DataFrame]]:
+def parts(result: ResultData) -> list[tuple[str, pl.DataFrame]]:
     """The rows under their headings, split so that lines and columns tell the rest apart."""
     layout, table = result.layout, result.table
     if table.select(result.keys).is_duplicated().any():
@@ -138,7 +138,7 @@ def place(key: str, record: Record) -> str:
     return label(key, record[key])
 
 
-def _performance(result: Findings, digits: int | None) -> Grid:
+def _performance(result: ResultData, digits: int | None) -> Grid:
     """A simulation's figures as columns."""
     rows = []
     for heading, group in parts(result):
@@ -152,7 +152,7 @@ def _performance(result: Findings, digits: int | None) -> Grid:
     return Grid(["Truth", "Bias", "MSE", "Coverage"], rows)
 
 
-def _checks(result: Findings, digits: int | None) -> Grid:
+def _checks(result: ResultData, digits: int | None) -> Grid:
     """One line per check and term, which ends in its verdict."""
     rows = []
     for group, table in _groups(result):
@@ -174,7 +174,7 @@ def check_chart(layout: Layout) -> str:
     return layout.chart
 
 
-def legend(result: Findings, intervals: bool = False) -> str:
+def legend(result: ResultData, intervals: bool = False) -> str:
     table = result.table
     if "bias_mc_se" in table:
         return f"Monte Carlo errors in parentheses. Coverage is of {level(result)} intervals."

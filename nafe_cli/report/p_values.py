@@ -9,12 +9,12 @@ from typing import TypeVar
 import polars as pl
 
 from nafe_cli.errors import UsageError
-from nafe_cli.findings import Findings
+from nafe_cli.result_data import ResultData
 
-Found = TypeVar("Found", bound=Findings)
+Found = TypeVar("Found", bound=ResultData)
 
 
-def has_errors(result: Findings) -> bool:
+def has_errors(result: ResultData) -> bool:
     return "std_error" in result.table and result.table["std_error"].count() > 0
 
 

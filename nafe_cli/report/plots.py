@@ -16,14 +16,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nafe_cli.errors import UsageError
-from nafe_cli.estimators.table import ESTIMATORS
-from nafe_cli.findings import Findings
+from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.names import INTERCEPT
 from nafe_cli.options.output import DisplayOptions
 from nafe_cli.report import facts
 from nafe_cli.report.escaping import visible
 from nafe_cli.report.layout import check_chart, label, varying_keys
 from nafe_cli.report.selection import Selection
+from nafe_cli.result_data import ResultData
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -55,7 +55,7 @@ class _Figure(Figure):
         return _saved(self, "png", dpi=100)
 
 
-def plot(result: Findings, kind: str, display: DisplayOptions | None = None) -> bytes:
+def plot(result: ResultData, kind: str, display: DisplayOptions | None = None) -> bytes:
     return _saved(figure_of(result, display), kind, dpi=200)
 
 
@@ -66,7 +66,7 @@ def _saved(figure: Figure, kind: str, dpi: int) -> bytes:
     return buffer.getvalue()
 
 
-def figure_of(result: Findings, display: DisplayOptions | None = None) -> Figure:
+def figure_of(result: ResultData, display: DisplayOptions | None = None) -> Figure:
     """A term's panels, one for each group, follow one another and share a scale."""
     draw = {"curve": _curve, "scan": _scan, "comparison": _comparison}[check_chart(result.layout)]
     selection = Selection.of([result], display or DisplayOptions())
@@ -100,7 +100,7 @@ def figure_of(result: Findings, display: DisplayOptions | None = None) -> Figure
     return figure
 
 
-def _panels(result: Findings, selection: Selection) -> list[tuple[str, Findings, pl.DataFrame]]:
+def _panels(result: ResultData, selection: Selection) -> list[tuple[str, ResultData, pl.DataFrame]]:
     """Each one's title, group and rows. Controls and contrasts have no curve."""
     found, groups = [], facts.by_group(result)
     for term in selection.terms:
@@ -149,7 +149,7 @@ def _series(index: int) -> tuple[str, Any, str]:
     return _SERIES[place][0], dashes, marker
 
 
-def _curve(axes: Axes, result: Findings, rows: pl.DataFrame) -> None:
+def _curve(axes: Axes, result: ResultData, rows: pl.DataFrame) -> None:
     colour = _SERIES[0][0]
     estimator = rows["estimator"][0]
     names = {"nafe": "β(τ)", "smooth": "Smoothed β(τ)"}
@@ -178,7 +178,7 @@ def _curve(axes: Axes, result: Findings, rows: pl.DataFrame) -> None:
     )
 
 
-def _cloud(result: Findings, term: str) -> tuple[Any, Any]:
+def _cloud(result: ResultData, term: str) -> tuple[Any, Any]:
     """Ranks from 0 to 1 and coefficients, of units evenly spaced in rank if there are many."""
     assert result.sample is not None
     n, units = result.sample.n_units, result.units.drop_nulls("rank")
@@ -192,7 +192,7 @@ def _cloud(result: Findings, term: str) -> tuple[Any, Any]:
     return middles[ranks[shown] - 1], coefficients.to_numpy()[shown]
 
 
-def _coefficient_column(result: Findings, term: str) -> str:
+def _coefficient_column(result: ResultData, term: str) -> str:
     """Among the units' columns, it has ``coef_`` before a name that something else has taken."""
     columns, names = result.units.columns, {}
     terms = [*([INTERCEPT] if result.settings["intercept"] else []), *(result.xstar or ())]
@@ -206,7 +206,7 @@ def _coefficient_column(result: Findings, term: str) -> str:
     return names[term]
 
 
-def _scan(axes: Axes, result: Findings, panel: pl.DataFrame) -> None:
+def _scan(axes: Axes, result: ResultData, panel: pl.DataFrame) -> None:
     assert result.xstar is not None
     curves = panel.partition_by("tau", maintain_order=True)
     picks = np.unique(np.linspace(0, len(curves) - 1, len(_SERIES)).round().astype(int))
@@ -216,7 +216,7 @@ def _scan(axes: Axes, result: Findings, panel: pl.DataFrame) -> None:
     axes.axvline(base, color="0.3", linewidth=0.8, label="Base x*")
 
 
-def _comparison(axes: Axes, result: Findings, panel: pl.DataFrame) -> None:
+def _comparison(axes: Axes, result: ResultData, panel: pl.DataFrame) -> None:
     """An estimator of the mean holds for every τ, so it is a level line in a level band."""
     for index, name in enumerate(facts.estimators(result)):
         rows = panel.filter(estimator=name)

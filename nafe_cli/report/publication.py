@@ -1,11 +1,11 @@
 """One result as a table for a paper, with the notes that its reader needs."""
 
-from nafe_cli.findings import Findings
 from nafe_cli.options.output import DisplayOptions
 from nafe_cli.report import caveats, facts
 from nafe_cli.report.grid import Publication
 from nafe_cli.report.layout import arrange, legend
 from nafe_cli.report.selection import Selection
+from nafe_cli.result_data import ResultData
 
 _OF_EACH_GROUP = (
     facts.sample,
@@ -17,7 +17,7 @@ _OF_EACH_GROUP = (
 )
 
 
-def publish(result: Findings, display: DisplayOptions) -> Publication:
+def publish(result: ResultData, display: DisplayOptions) -> Publication:
     selection = Selection.of([result], display)
     described, shown = selection.described(result), selection.shown(result)
     groups, model = facts.by_group(described), facts.model(described)

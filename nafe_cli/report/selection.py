@@ -10,12 +10,12 @@ from typing import TypeVar
 import polars as pl
 
 from nafe_cli.errors import UsageError
-from nafe_cli.estimators.table import COMMON
-from nafe_cli.findings import Diagnostics, Findings
+from nafe_cli.estimators.catalog import COMMON
 from nafe_cli.names import INTERCEPT, matching
 from nafe_cli.options.output import DisplayOptions
 from nafe_cli.phrases import listed, quoted, suggestion
 from nafe_cli.report import facts
+from nafe_cli.result_data import Diagnostics, ResultData
 
 Value = TypeVar("Value")
 
@@ -29,7 +29,7 @@ class Selection:
     labels: dict[str, str]  # by term or outcome
 
     @classmethod
-    def of(cls, results: Sequence[Findings], options: DisplayOptions) -> Selection:
+    def of(cls, results: Sequence[ResultData], options: DisplayOptions) -> Selection:
         """Unless ``keep`` orders them, terms come as in the model, and the intercept last."""
         known = _distinct(term for result in results for term in _terms(result))
         typed = _distinct(name for result in results for name in _typed(result))
@@ -61,7 +61,7 @@ class Selection:
     def name(self, term: str) -> str:
         return self.labels.get(term, term)
 
-    def described(self, result: Findings) -> Findings:
+    def described(self, result: ResultData) -> ResultData:
         """``result`` for the sentences around its table: with labels, and with all of its rows."""
         settings = dict(result.settings)
         for key in settings.keys() & {"y", "vary"}:
@@ -86,7 +86,7 @@ class Selection:
             groups=groups,
         )
 
-    def shown(self, result: Findings) -> Findings:
+    def shown(self, result: ResultData) -> ResultData:
         """``result`` for its table: only the chosen rows, in order, with terms and groups named."""
         described, term = self.described(result), pl.col("term")
         names = _distinct(map(self.name, self.terms))
@@ -107,7 +107,7 @@ class Selection:
     def _renamed(self, by_term: Mapping[str, Value]) -> dict[str, Value]:
         return {self.name(term): value for term, value in by_term.items()}
 
-    def _shows_controls(self, result: Findings) -> bool:
+    def _shows_controls(self, result: ResultData) -> bool:
         if "estimator" not in result.table:
             return False
         return result.table.filter(estimator=COMMON)["term"].is_in(self.terms).any()
@@ -139,14 +139,14 @@ def _distinct(names: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _terms(result: Findings) -> list[str]:
+def _terms(result: ResultData) -> list[str]:
     if "check" in result.table:
         return _distinct([*(result.xstar or ()), *result.settings.get("controls", ()), INTERCEPT])
     in_rows = result.table["term"].drop_nulls().unique(maintain_order=True)
     return _distinct([*(result.xstar or ()), *in_rows])
 
 
-def _typed(result: Findings) -> list[str]:
+def _typed(result: ResultData) -> list[str]:
     """The outcome and the terms as the model's description has them."""
     given = result.settings
     return [given["y"], *given["x"], *given.get("controls", ())] if result.sample else []

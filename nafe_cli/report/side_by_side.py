@@ -8,8 +8,7 @@ from typing import Any
 import polars as pl
 
 from nafe_cli.errors import UsageError
-from nafe_cli.estimators.table import COMMON, ESTIMATORS
-from nafe_cli.findings import Findings, Sample
+from nafe_cli.estimators.catalog import COMMON, ESTIMATORS
 from nafe_cli.options.output import TableOptions
 from nafe_cli.phrases import counted, quoted
 from nafe_cli.report import caveats, facts
@@ -28,6 +27,7 @@ from nafe_cli.report.grid import (
 from nafe_cli.report.layout import COMMON_HEADING, label, place
 from nafe_cli.report.p_values import has_errors, no_errors, with_p_values
 from nafe_cli.report.selection import Selection
+from nafe_cli.result_data import ResultData, Sample
 
 _LONGEST_CELL = 24  # characters; a longer text moves to the notes
 _IN_NOTES = "see notes"
@@ -44,8 +44,8 @@ _NOTED = (
 class Column:
     heading: str
     name: str  # in the notes
-    whole: Findings  # with labels, and all rows
-    shown: Findings  # the chosen rows, with p-values where there are errors
+    whole: ResultData  # with labels, and all rows
+    shown: ResultData  # the chosen rows, with p-values where there are errors
     typed: dict[str, Any]  # the result's settings: no labels, and no condition for the group
 
     @property
@@ -66,7 +66,7 @@ class Line:
 
 
 def side_by_side(
-    results: Sequence[Findings], options: TableOptions
+    results: Sequence[ResultData], options: TableOptions
 ) -> tuple[Publication, pl.DataFrame]:
     """The table, and all of the results' rows, each with the heading of its ``column``."""
     for flag, wanted in (("--stars", options.stars), ("--p-values", options.p_values)):
@@ -95,7 +95,7 @@ def side_by_side(
     return Publication("Estimates", grid, notes), pl.concat(tidy, how="diagonal_relaxed")
 
 
-def _headings(results: Sequence[Findings], names: list[str]) -> list[tuple[str, str]]:
+def _headings(results: Sequence[ResultData], names: list[str]) -> list[tuple[str, str]]:
     """Each column's heading, and what the notes call it."""
     places = [(file, group) for file, each in enumerate(results) for group in each.groups or [None]]
     if not names:
@@ -229,7 +229,7 @@ def _about(column: Column, terms: list[str]) -> dict[str, Cell]:
     }
 
 
-def _sorting_rule(result: Findings, terms: list[str]) -> str:
+def _sorting_rule(result: ResultData, terms: list[str]) -> str:
     """As it was typed, unless all of x* was given and stands in the rows below."""
     centre, *fixed = result.settings["xstar"]
     placed = result.xstar or {}
@@ -244,7 +244,7 @@ def _has_time_effects(given: dict[str, Any]) -> bool:
     return bool(given.get("time_effects") or time in given.get("absorb", ()) or dummies)
 
 
-def _kind_of_errors(result: Findings) -> str:
+def _kind_of_errors(result: ResultData) -> str:
     """The first words of the convention, which the notes have in full."""
     found = [text for name, text in result.diagnostics.conventions.items() if name != COMMON]
     if len(found) != 1:

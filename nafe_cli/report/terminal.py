@@ -7,8 +7,7 @@ from dataclasses import replace
 import polars as pl
 from rich.console import Console, RenderableType
 
-from nafe_cli.estimators.table import COMMON
-from nafe_cli.findings import Findings
+from nafe_cli.estimators.catalog import COMMON
 from nafe_cli.options.output import DisplayOptions
 from nafe_cli.report import facts
 from nafe_cli.report.escaping import visible
@@ -24,6 +23,7 @@ from nafe_cli.report.layout import (
 )
 from nafe_cli.report.screen import Screen
 from nafe_cli.report.selection import Selection
+from nafe_cli.result_data import ResultData
 
 _MOST_TAUS = 7  # with more, five are shown and the curves become sparklines
 _BARS = "▁▂▃▄▅▆▇█"
@@ -31,7 +31,7 @@ _SCREEN_LINES = 39  # and the shell's prompt makes 40
 
 
 def render_summary(
-    result: Findings, console: Console, display: DisplayOptions | None = None
+    result: ResultData, console: Console, display: DisplayOptions | None = None
 ) -> str:
     """Styled for ``console``. It leaves room for the warnings, which the caller prints below."""
     width = min(console.width, 100)
@@ -39,7 +39,7 @@ def render_summary(
     return _Summary(result, Screen(console), display or DisplayOptions()).text(sum(map(len, below)))
 
 
-def summary_text(result: Findings, display: DisplayOptions) -> str:
+def summary_text(result: ResultData, display: DisplayOptions) -> str:
     """The summary with its warnings and notes, as plain text."""
     remarks = [f"Note: {note}" for note in result.diagnostics.notes]
     remarks += [f"Warning: {warning}" for warning in result.diagnostics.warnings]
@@ -48,7 +48,7 @@ def summary_text(result: Findings, display: DisplayOptions) -> str:
 
 
 class _Summary:
-    def __init__(self, result: Findings, screen: Screen, display: DisplayOptions) -> None:
+    def __init__(self, result: ResultData, screen: Screen, display: DisplayOptions) -> None:
         self._result, self._screen, self._digits = result, screen, display.digits
         self._selection, self._chosen = Selection.of([result], display), bool(display.keep)
 
@@ -98,7 +98,7 @@ class _Summary:
                 return text
             count -= 1
 
-    def _body(self, described: Findings, shown: Findings) -> Iterator[RenderableType]:
+    def _body(self, described: ResultData, shown: ResultData) -> Iterator[RenderableType]:
         if "verdict" in shown.table:
             yield from ("", self._screen.facts(_verdicts(arrange(shown, self._digits))))
         else:
@@ -106,7 +106,7 @@ class _Summary:
         if below := facts.conventions(described) + facts.about_curve(described):
             yield from ("", self._screen.facts(below))
 
-    def _estimates(self, result: Findings) -> Iterator[RenderableType]:
+    def _estimates(self, result: ResultData) -> Iterator[RenderableType]:
         screen, few, intervals = self._screen, _few_taus(result), result.layout.intervals
         scanned = result.layout.down == "xstar"
         if scanned:
@@ -124,7 +124,7 @@ class _Summary:
             if not scanned:
                 yield from screen.tables(self._sparklines(result, taus))
 
-    def _scan(self, result: Findings) -> Iterator[RenderableType]:
+    def _scan(self, result: ResultData) -> Iterator[RenderableType]:
         """Of the moving term, unless others were chosen."""
         screen, moving = self._screen, result.settings["vary"]
         terms = result.table["term"].unique(maintain_order=True).to_list()
@@ -148,7 +148,7 @@ class _Summary:
                 f"(at {weakest['xstar'][0]:.6g})."
             )
 
-    def _sparklines(self, result: Findings, taus: list[float]) -> Grid:
+    def _sparklines(self, result: ResultData, taus: list[float]) -> Grid:
         rows, table = [], result.table.drop_nulls("tau")
         keys = varying_keys(replace(result, table=table), "term", "tau")
         for (term, *others), curve in table.group_by("term", *keys, maintain_order=True):
@@ -162,12 +162,12 @@ class _Summary:
         return Grid([f"τ = {taus[0]} to {taus[-1]}", "Lowest", "Highest"], rows)
 
 
-def _above(result: Findings) -> list[facts.Fact]:
+def _above(result: ResultData) -> list[facts.Fact]:
     dropped = [("" if i else "Dropped", line) for i, line in enumerate(facts.dropped(result))]
     return facts.sample(result) + dropped + facts.sorting_point(result) + facts.ranking(result)
 
 
-def _with_intervals(result: Findings, digits: int | None) -> Iterator[Grid]:
+def _with_intervals(result: ResultData, digits: int | None) -> Iterator[Grid]:
     """Intervals are wide, so only the τ stand side by side. Other estimates have a line each."""
     curves, controls = apart_from_controls(result)
     at_tau = curves.table["tau"].is_not_null()
@@ -188,18 +188,18 @@ def _verdicts(checks: Grid) -> list[facts.Fact]:
     return lines
 
 
-def _taus(result: Findings) -> list[float]:
+def _taus(result: ResultData) -> list[float]:
     return result.table["tau"].drop_nulls().unique().sort().to_list()
 
 
-def _few_taus(result: Findings) -> Findings:
+def _few_taus(result: ResultData) -> ResultData:
     if len(taus := _taus(result)) <= _MOST_TAUS or result.layout.across is None:
         return result
     rows = pl.col("tau").is_in(_evenly(taus, 5)) | pl.col("tau").is_null()
     return replace(result, table=result.table.filter(rows))
 
 
-def _changes(result: Findings, digits: int | None) -> Grid:
+def _changes(result: ResultData, digits: int | None) -> Grid:
     spec, rows = precision(result.table["estimate"], digits), []
     for heading, part in parts(result):
         if heading:

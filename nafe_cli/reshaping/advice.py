@@ -11,6 +11,7 @@ from nafe_cli.errors import NafeError
 from nafe_cli.names import matching
 from nafe_cli.options.reading import ReadOptions
 from nafe_cli.phrases import quoted
+from nafe_cli.reshaping.file_rows import Columns, Table
 from nafe_cli.reshaping.headers import (
     TIME_NAMES,
     by_frequency,
@@ -20,7 +21,6 @@ from nafe_cli.reshaping.headers import (
 )
 from nafe_cli.reshaping.keys import count_groups, telling_columns
 from nafe_cli.reshaping.plan import shell_line
-from nafe_cli.reshaping.table import Columns, Table
 from nafe_cli.sources.base import ReadAs
 from nafe_cli.sources.opening import OpenInput
 from nafe_cli.sources.text import trimmed_text

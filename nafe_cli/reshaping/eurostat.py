@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import polars as pl
 
+from nafe_cli.cells.plain_columns import is_mixed
 from nafe_cli.errors import DataError
 from nafe_cli.phrases import counted, listed, quoted
 from nafe_cli.sources.text import trimmed_text
-from nafe_cli.terms.plain_columns import is_mixed
 
 _JOINED_KEY = re.compile(r"([^\\]+)\\time(_period)?", re.IGNORECASE)
 # A blank and Eurostat's own letters only, so that 5k, 5 m and 5 kg are refused and not read as 5.

@@ -13,19 +13,19 @@ from unicodedata import normalize
 import numpy as np
 import polars as pl
 
+from nafe_cli.cells.plain_columns import cell_reader, reading_notes, written
 from nafe_cli.core.arrays import Ints
 from nafe_cli.errors import DataError
 from nafe_cli.options.preparing import ReshapeOptions
 from nafe_cli.phrases import counted, joined, listed, quoted
 from nafe_cli.reshaping.eurostat import StatusLetters
+from nafe_cli.reshaping.file_rows import Columns, Table
 from nafe_cli.reshaping.headers import TIME_NAMES, called, in_time_order, of_one_frequency
 from nafe_cli.reshaping.keys import count_groups, groups, telling_columns
 from nafe_cli.reshaping.plan import Plan, shell_line
-from nafe_cli.reshaping.table import Columns, Table
 from nafe_cli.reshaping.values import read_trait, read_variable
 from nafe_cli.runtime import require_memory
 from nafe_cli.sources.base import ReadAs, Source
-from nafe_cli.terms.plain_columns import cell_reader, reading_notes, written
 
 PERIOD, VALUE = "period", "value"  # names for what the file leaves unnamed
 

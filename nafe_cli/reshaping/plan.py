@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from nafe_cli.errors import DataError, UsageError
 from nafe_cli.options.preparing import ReshapeOptions
 from nafe_cli.phrases import counted, listed, quoted
+from nafe_cli.reshaping.file_rows import Columns
 from nafe_cli.reshaping.headers import Heading, of_one_frequency, period_columns
-from nafe_cli.reshaping.table import Columns
 from nafe_cli.sources.base import Field, ReadAs
 
 

@@ -5,13 +5,13 @@ from contextlib import suppress
 
 import polars as pl
 
+from nafe_cli.cells.numbers import NumberStyle
+from nafe_cli.cells.plain_columns import written
 from nafe_cli.errors import DataError
 from nafe_cli.reshaping.eurostat import StatusLetters
-from nafe_cli.reshaping.table import Table
+from nafe_cli.reshaping.file_rows import Table
 from nafe_cli.sources.base import ReadAs
 from nafe_cli.sources.text import trimmed_text
-from nafe_cli.terms.numbers import NumberStyle
-from nafe_cli.terms.plain_columns import written
 
 _SAMPLE = 20_000  # distinct cells, from which a variable is judged to be numbers or text
 

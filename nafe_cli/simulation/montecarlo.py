@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from nafe_cli.core.arrays import Floats
-from nafe_cli.core.collinearity import find_defects
-from nafe_cli.core.factors import Factors, factorize
 from nafe_cli.core.inference import Estimates
-from nafe_cli.core.ranking import pooled_mean, rank_units
-from nafe_cli.core.rows import OUTCOME, Column, Role, RowBlock, RowsInMemory, regressor
+from nafe_cli.core.ranks.ranking import pooled_mean, rank_units
+from nafe_cli.core.regression.collinearity import find_defects
+from nafe_cli.core.regression.factors import Factors, factorize
+from nafe_cli.core.regression.rows import OUTCOME, Column, Role, RowBlock, RowsInMemory, regressor
 from nafe_cli.errors import DataError
-from nafe_cli.estimators.base import Answer, Request
-from nafe_cli.estimators.table import ESTIMATORS, RowUse
+from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
+from nafe_cli.estimators.catalog import ESTIMATORS, RowUse
 from nafe_cli.estimators.units import Terms, Units, UnitSet
 from nafe_cli.options.simulation import SimulateOptions
 from nafe_cli.runtime import without_progress
@@ -42,15 +42,15 @@ class Experiment:
             for xstar in (points if ESTIMATORS[name].ranked else [None])
         ]
 
-    def __call__(self, index: int) -> list[Answer]:
+    def __call__(self, index: int) -> list[EstimatorResult]:
         """One replication: every case, on the same panel."""
         options, units = self.options, self._panel(index)
         seed = int(np.random.default_rng([options.seed, index, 3]).integers(2**63))
 
-        def estimate(name: str, xstar: float | None) -> Answer:
+        def estimate(name: str, xstar: float | None) -> EstimatorResult:
             point = pooled_mean(units.ranked.factors) if xstar is None else np.array([xstar])
             reps = options.draws_for(name)
-            request = Request(
+            request = EstimatorSettings(
                 options.tau,
                 reps,
                 seed,
@@ -61,7 +61,7 @@ class Experiment:
             )
             ranking = rank_units(units.fits, point) if ESTIMATORS[name].ranked else None
             answer = ESTIMATORS[name].run(units, request, ranking)
-            return Answer(answer.terms, answer.estimates)
+            return EstimatorResult(answer.terms, answer.estimates)
 
         with without_progress():
             return [estimate(*case) for case in self.cases()]

@@ -1,1 +1,1 @@
-"""The term language: from what a user types, and raw cells, to columns of numbers."""
+"""The term language: from what a user types to columns of numbers."""

@@ -9,12 +9,13 @@ from functools import partial
 
 import polars as pl
 
+from nafe_cli.cells.reader import PERIOD_KEY, CellReader
 from nafe_cli.errors import UsageError
 from nafe_cli.limits import MAX_LAG
+from nafe_cli.periods.literals import is_year, places
 from nafe_cli.phrases import quoted, suggestion
 from nafe_cli.sources.base import Field, ReadAs
 from nafe_cli.sources.text import as_typed, comparable_text
-from nafe_cli.terms.cells import PERIOD_KEY, CellReader
 from nafe_cli.terms.header_names import HeaderNames
 from nafe_cli.terms.operations import (
     OPERATORS,
@@ -26,7 +27,6 @@ from nafe_cli.terms.operations import (
     defined,
     watched,
 )
-from nafe_cli.terms.period_literals import is_year, places
 from nafe_cli.terms.syntax import COMPARISONS, Node
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}

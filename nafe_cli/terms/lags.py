@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from nafe_cli.cells.reader import PERIOD_KEY, UNIT
 from nafe_cli.core.arrays import Bools, Ints
 from nafe_cli.limits import MAX_LAG
+from nafe_cli.periods.calendar import STRAY
 from nafe_cli.sources.text import trimmed_text
-from nafe_cli.terms.cells import PERIOD_KEY, UNIT
-from nafe_cli.terms.periods import STRAY
 
 _DENSE = 8  # a table with this many cells per row is still quicker than a sort
 

@@ -8,7 +8,8 @@ from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
-from nafe_cli.core.rows import (
+from nafe_cli.cells.reader import CellReader
+from nafe_cli.core.regression.rows import (
     CLUSTER,
     OUTCOME,
     PERIOD_LEVEL,
@@ -23,9 +24,9 @@ from nafe_cli.limits import MAX_REGRESSORS
 from nafe_cli.names import INTERCEPT, matching
 from nafe_cli.options.model import ModelOptions
 from nafe_cli.options.reading import ReadOptions
+from nafe_cli.periods.timeline import Timeline
 from nafe_cli.phrases import quoted
 from nafe_cli.sources.base import Field, ReadAs, Source
-from nafe_cli.terms.cells import CellReader
 from nafe_cli.terms.conditions import Conditions
 from nafe_cli.terms.expressions import Compiler
 from nafe_cli.terms.formulas import formula_message
@@ -34,7 +35,6 @@ from nafe_cli.terms.header_names import HeaderNames
 from nafe_cli.terms.operations import Expression, product
 from nafe_cli.terms.syntax import Node, parse, split_at, split_terms
 from nafe_cli.terms.term import Part, Term, Variable
-from nafe_cli.terms.timeline import Timeline
 
 
 @dataclass(frozen=True)

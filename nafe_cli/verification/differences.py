@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from nafe_cli.findings import KEY_COLUMNS
+from nafe_cli.result_data import KEY_COLUMNS
 
 Row = dict[str, Any]
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from nafe_cli.analyses.catalog import ANALYSES
 from nafe_cli.analyses.saved import load, read_document, recorded_options
-from nafe_cli.analyses.table import ANALYSES
 from nafe_cli.errors import DataError, UsageError
 from nafe_cli.phrases import counted, quoted
 from nafe_cli.report.document import to_document

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import nafe_cli
 from nafe_cli import DataError, UsageError
-from nafe_cli.core import absorb
+from nafe_cli.core.common_part import absorb
 from tests.dense import dense_fit, rich_panel
 from tests.helpers import MODEL, column, fit
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import nafe_cli
-from nafe_cli.core import absorb
+from nafe_cli.core.common_part import absorb
 from nafe_cli.errors import DataError
 from tests.dense import dense_fit, rich_panel
 from tests.helpers import GAPMINDER, SAMPLES

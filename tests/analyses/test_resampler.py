@@ -5,11 +5,11 @@ import polars as pl
 import pytest
 
 import nafe_cli
-from nafe_cli.analyses.study import Plan
-from nafe_cli.core import absorb
+from nafe_cli.analyses.prepared import Plan
+from nafe_cli.core.common_part import absorb
+from nafe_cli.core.draws.reranking import after_shift
 from nafe_cli.core.inference import iqr_error
-from nafe_cli.core.ranking import weighted_positions
-from nafe_cli.core.reranking import after_shift
+from nafe_cli.core.ranks.ranking import weighted_positions
 from nafe_cli.options.analyses import FitOptions
 from nafe_cli.panel.loading import load_input
 from tests.dense import dense_fit, rich_panel

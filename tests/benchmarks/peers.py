@@ -33,7 +33,7 @@ cat(took, sprintf("%.15g", loss))
 NAFE_QUANTREG = """
 import os; os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import sys, time, polars as pl
-from nafe_cli.core.quantreg import quantile_regression
+from nafe_cli.core.comparison.quantreg import quantile_regression
 d, taus = pl.read_csv(sys.argv[1]), [0.25, 0.5, 0.75]
 y = d.select(pl.col("y") - (pl.col("y") - pl.col("x1") / 3).mean().over("unit"))["y"].to_numpy()
 x = d.select("x1", "x2", "x3").to_numpy().T
@@ -51,7 +51,7 @@ print(fit.coef()["x1"], fit.se()["x1"])
 
 BOOTSTRAP = """
 import time, numpy as np
-from nafe_cli.core.bootstrap import drawn_bootstrap
+from nafe_cli.core.draws.bootstrap import drawn_bootstrap
 rng = np.random.default_rng(0); coef, order = rng.normal(size=(4, 10**6)), rng.permutation(10**6)
 start = time.perf_counter()
 drawn_bootstrap(coef, order, [0.25, 0.5, 0.75], level=0.95, reps=9999, rng=rng)

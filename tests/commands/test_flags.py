@@ -16,7 +16,7 @@ import typer
 import xlsxwriter
 
 import nafe_cli
-from nafe_cli.analyses.table import ANALYSES
+from nafe_cli.analyses.catalog import ANALYSES
 from nafe_cli.commands.app import build_app
 from nafe_cli.options.analyses import FitOptions
 from tests.helpers import random_panel

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nafe_cli.core.bootstrap import (
+from nafe_cli.core.draws.bootstrap import (
     draw_positions,
     drawn_bootstrap,
     exact_bootstrap,
     position_chances,
 )
 from nafe_cli.core.inference import iqr_error
-from nafe_cli.core.ranking import positions
+from nafe_cli.core.ranks.ranking import positions
 
 
 def test_positions_are_exact_in_decimal():

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nafe_cli.core import joint
-from nafe_cli.core.joint import UnitLines, settle
-from nafe_cli.core.variance_function import fit_variance
-from nafe_cli.estimators.base import Request
+from nafe_cli.core.curves import joint
+from nafe_cli.core.curves.joint import UnitLines, settle
+from nafe_cli.core.disturbances.variance_function import fit_variance
+from nafe_cli.estimators.base import EstimatorSettings
 from tests.studies.balanced import answer, covered, units_of
 from tests.studies.real_designs import real_panel
 from tests.studies.smoothing import Case
@@ -70,7 +70,7 @@ def test_beats_the_paper_and_covers_on_real_regressors(curve):
     squares, held = np.zeros(2), []
     for seed in range(25):
         source, units = real("gapminder", curve, seed)
-        truth, request = source.truth(curve, TAUS), Request(TAUS, 40, seed, exact=True)
+        truth, request = source.truth(curve, TAUS), EstimatorSettings(TAUS, 40, seed, exact=True)
         found = [answer(name, units, request, source.xstar).estimates for name in ("joint", "nafe")]
         squares += [((each.coef[1] - truth) ** 2).sum() for each in found]
         held.append(covered(found[0], 1, truth))
@@ -81,7 +81,7 @@ def test_beats_the_paper_and_covers_on_real_regressors(curve):
 def test_thinned_draws_agree_with_whole_ones():
     case = Case(4000, 6)
     x, y, _ = case.draw(case.generator(0))
-    units, request = units_of(x, y), Request(TAUS, 150)
+    units, request = units_of(x, y), EstimatorSettings(TAUS, 150)
     thin, whole = (answer("joint", units, replace(request, shortcut=s)) for s in (True, False))
     ratios = thin.estimates.std_error / whole.estimates.std_error
     assert not np.allclose(ratios, 1)
@@ -102,26 +102,29 @@ def test_a_variance_that_rises_in_x_is_found_and_fakes_no_gradient():
     found = variance(rising)
     assert found.theta / found.scale == pytest.approx([1], abs=0.05)
     assert variance(draw("normal")) is None
-    result = answer("joint", rising, Request(TAUS, 60, errors=False))
+    result = answer("joint", rising, EstimatorSettings(TAUS, 60, errors=False))
     assert result.figures["gradient"]["x1"]["p_value"] > 0.01
     assert "weighs each unit's rows" in result.notes[0]
 
 
 def test_failure_to_settle_is_reported(monkeypatch):
     source, units = real("gapminder", "hump")
-    assert not any("settle" in w for w in answer("joint", units, Request(TAUS)).warnings)
+    assert not any("settle" in w for w in answer("joint", units, EstimatorSettings(TAUS)).warnings)
     monkeypatch.setattr(joint, "MOST_ROUNDS", 2)
-    assert "did not settle" in answer("joint", units, Request(TAUS), source.xstar).warnings[0]
+    assert (
+        "did not settle"
+        in answer("joint", units, EstimatorSettings(TAUS), source.xstar).warnings[0]
+    )
 
 
 def test_exact_fits_give_the_exact_curve():
     rng, rank = np.random.default_rng(0), (np.arange(200)[:, None] + 0.5) / 200
     x = rng.normal(size=(1, 200, 4))
     found = answer(
-        "joint", units_of(x, 5 * rank + (1 + rank) * x[0]), Request(TAUS, 20), np.zeros(1)
+        "joint", units_of(x, 5 * rank + (1 + rank) * x[0]), EstimatorSettings(TAUS, 20), np.zeros(1)
     )
     np.testing.assert_allclose(
         found.estimates.coef, [np.multiply(TAUS, 5), np.add(TAUS, 1)], atol=2e-3
     )
-    flat = answer("joint", units_of(x, rank + 2 * x[0]), Request(TAUS, 20))
+    flat = answer("joint", units_of(x, rank + 2 * x[0]), EstimatorSettings(TAUS, 20))
     assert flat.figures["gradient"]["x1"]["p_value"] == 1

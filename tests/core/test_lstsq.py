@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nafe_cli.core.collinearity import find_defects
-from nafe_cli.core.factors import factorize, merge
-from nafe_cli.core.lstsq import lstsq
+from nafe_cli.core.regression.collinearity import find_defects
+from nafe_cli.core.regression.factors import factorize, merge
+from nafe_cli.core.regression.lstsq import lstsq
 from tests.helpers import fits_of, hc2, noise_of, random_panel, unit_designs
 
 # Longley (1967), from NIST's Statistical Reference Datasets: y, then six regressors.

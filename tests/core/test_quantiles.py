@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nafe_cli.core import quantiles
+from nafe_cli.core.ranks import quantiles
 
 
 @pytest.mark.parametrize("kind", ["continuous", "sorted", "binary", "constant", "mostly zero"])

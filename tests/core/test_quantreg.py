@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from nafe_cli import DataError
-from nafe_cli.core import quantreg
-from nafe_cli.core.common import fit_common
-from nafe_cli.core.feqr import FixedEffectsQuantiles
-from nafe_cli.core.quantreg import quantile_regression
-from nafe_cli.core.rows import RowsInMemory
+from nafe_cli.core.common_part.fit import fit_common
+from nafe_cli.core.comparison import quantreg
+from nafe_cli.core.comparison.feqr import FixedEffectsQuantiles
+from nafe_cli.core.comparison.quantreg import quantile_regression
+from nafe_cli.core.regression.rows import RowsInMemory
 from tests.helpers import block_of
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from nafe_cli.core.ranking import rank_units
-from nafe_cli.core.smooth import smooth
+from nafe_cli.core.curves.smooth import smooth
+from nafe_cli.core.ranks.ranking import rank_units
 from tests.helpers import hc2, noise_of, random_panel, unit_designs
 from tests.studies.smoothing import Case
 

@@ -8,7 +8,7 @@ import polars as pl
 from markdown_it import MarkdownIt
 
 import nafe_cli
-from nafe_cli.findings import Diagnostics, Group, Layout
+from nafe_cli.result_data import Diagnostics, Group, Layout
 from tests.helpers import GAPMINDER, SAMPLES
 
 SLOPE = "log(gdpPercap)"

@@ -8,10 +8,10 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import nafe_cli
-from nafe_cli.analyses.table import ANALYSES
+from nafe_cli.analyses.catalog import ANALYSES
 from nafe_cli.commands.analysis import command_for
 from nafe_cli.commands.app import COMMANDS
-from nafe_cli.estimators.table import ESTIMATORS
+from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.report.files import TABLE_FORMATS, render
 from nafe_cli.verification.differences import differences
 from tests.helpers import FLAGS, SAMPLES

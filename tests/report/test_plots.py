@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import nafe_cli
-from nafe_cli.estimators.table import ESTIMATORS
+from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.report import plots
 from nafe_cli.report.files import render
 from tests.helpers import MODEL, random_panel

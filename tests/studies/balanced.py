@@ -2,9 +2,17 @@
 
 import numpy as np
 
-from nafe_cli.core.ranking import pooled_mean, rank_units
-from nafe_cli.core.rows import OUTCOME, PERIOD, Column, Role, RowBlock, RowsInMemory, regressor
-from nafe_cli.estimators.table import ESTIMATORS
+from nafe_cli.core.ranks.ranking import pooled_mean, rank_units
+from nafe_cli.core.regression.rows import (
+    OUTCOME,
+    PERIOD,
+    Column,
+    Role,
+    RowBlock,
+    RowsInMemory,
+    regressor,
+)
+from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.estimators.units import Terms, Units, UnitSet
 
 

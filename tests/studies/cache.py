@@ -17,7 +17,7 @@ def cached(script, name, compute):
     package = ROOT / "nafe_cli"
     sources = [Path(script)]
     for folder in ("core", "estimators", "simulation"):
-        sources += sorted(package.glob(f"{folder}/*.py"))
+        sources += sorted(package.glob(f"{folder}/**/*.py"))
     version = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
     path = ROOT / "build" / Path(script).stem / version / f"{name}.parquet"
     if not path.exists():

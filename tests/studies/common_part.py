@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr
 
-from nafe_cli.estimators.base import Request
+from nafe_cli.estimators.base import EstimatorSettings
 from tests.studies.balanced import answer, covered, units_of
 from tests.studies.cache import cached, print_markdown, replications, save
 
@@ -39,7 +39,7 @@ class Cell:
         clustered = self.flags and self.cluster_size > 1
         units = units_of(x[None], y, self.flags and self.shocks, clusters if clustered else None)
         shortcut = not (clustered or units.terms.absorbed)
-        request = Request(TAUS.tolist(), DRAWS, index, shortcut=shortcut, exact=True)
+        request = EstimatorSettings(TAUS.tolist(), DRAWS, index, shortcut=shortcut, exact=True)
         return {
             name: covered(answer(name, units, request).estimates, 1, truth).mean()
             for name, truth in {"nafe": TAUS**2, "smooth": TAUS**2, "mg": 1 / 3}.items()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from nafe_cli.estimators.base import Request
+from nafe_cli.estimators.base import EstimatorSettings
 from tests.studies.balanced import answer, covered, units_of
 from tests.studies.cache import cached, print_markdown, replications, save
 from tests.studies.smoothing import PARTS, QUARTILES, Case
@@ -29,9 +29,10 @@ class Cell:
         x, y, present = case.draw(case.generator(index))
         units = units_of(x, y, present=present)
         xstar, truth = case.xstar(units.fits.factors), case.curves(np.array(taus))[1]
-        joint = answer("joint", units, Request(taus, DRAWS, index), xstar)
+        joint = answer("joint", units, EstimatorSettings(taus, DRAWS, index), xstar)
         others = {
-            n: answer(n, units, Request(taus, errors=False), xstar) for n in ("smooth", "nafe")
+            n: answer(n, units, EstimatorSettings(taus, errors=False), xstar)
+            for n in ("smooth", "nafe")
         }
         return {
             **{

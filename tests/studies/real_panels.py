@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 import nafe_cli
-from nafe_cli.estimators.base import Request
+from nafe_cli.estimators.base import EstimatorSettings
 from tests.helpers import public_panel
 from tests.studies.balanced import answer, covered, units_of
 from tests.studies.cache import cached, print_markdown, replications, save
@@ -27,7 +27,10 @@ class Cell:
         """For the first slope: each estimator's error and coverage at each τ, and its test."""
         source = real_panel(self.panel)
         units = units_of(*source.draw(self.curve, np.random.default_rng([13, index])))
-        truth, request = source.truth(self.curve, TAUS), Request(TAUS, DRAWS, index, exact=True)
+        truth, request = (
+            source.truth(self.curve, TAUS),
+            EstimatorSettings(TAUS, DRAWS, index, exact=True),
+        )
         answers = {
             "nafe": answer("nafe", units, request, source.xstar),
             "robust": answer("nafe", units, replace(request, robust=True), source.xstar),

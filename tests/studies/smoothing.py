@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from nafe_cli.core.bootstrap import drawn_bootstrap
-from nafe_cli.core.ranking import pooled_mean, rank_units
-from nafe_cli.core.smooth import smooth
+from nafe_cli.core.curves.smooth import smooth
+from nafe_cli.core.draws.bootstrap import drawn_bootstrap
+from nafe_cli.core.ranks.ranking import pooled_mean, rank_units
 from tests.studies.balanced import units_of
 from tests.studies.cache import cached, replications, save
 from tests.studies.reproduce import PUBLISHED

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nafe_cli import DataError, UsageError
+from nafe_cli.cells.reader import PERIOD_KEY, UNIT
 from nafe_cli.panel import lag_order
-from nafe_cli.terms.cells import PERIOD_KEY, UNIT
 from nafe_cli.terms.lags import RowsWithHistory
 from tests.helpers import assert_matches, column, fit, loop_fit, random_panel
 

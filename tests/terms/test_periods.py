@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from nafe_cli import DataError, UsageError
-from nafe_cli.core.rows import PERIOD
+from nafe_cli.core.regression.rows import PERIOD
 from nafe_cli.options.analyses import FitOptions
 from nafe_cli.panel.loading import Needs, load_input
 from nafe_cli.panel.reading import RowNeeds

@@ -1,0 +1,1 @@
+"""Turn a file's stored cells into numbers, text and periods."""

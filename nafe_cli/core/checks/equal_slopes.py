@@ -1,0 +1,94 @@
+"""Tests of the hypothesis that the first k slopes are the same in all units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nafe_cli.core.arrays import Floats, Ints, run_starts
+from nafe_cli.core.regression.factors import Factors, recombine, uncentre
+from nafe_cli.core.regression.pooled import within_slopes
+from nafe_cli.core.regression.projection import project
+from nafe_cli.core.regression.rows import PERIOD, RowBlock
+
+_PLACEBOS = 30
+
+
+@dataclass(frozen=True)
+class Test:
+    statistic: float
+    p_value: float
+
+
+def f_test(factors: Factors, k: int, residual_dof: int) -> Test:
+    """((RSS_pooled − RSS) / ((n − 1)·k)) / (RSS / dof), which takes errors as independent."""
+    from scipy.special import fdtrc
+
+    others = list(range(k, factors.p - 1))
+    factors = recombine(factors, np.eye(factors.p)[:, [*others, *range(k), -1]]).beyond(len(others))
+    restrictions = (len(factors) - 1) * k
+    gained = _lost_by_pooling(factors, within_slopes(factors)).sum() / restrictions
+    statistic = float(gained / (factors.residual_squares.sum() / residual_dof))
+    return Test(statistic, float(fdtrc(restrictions, residual_dof, statistic)))
+
+
+def delta_tests(block: RowBlock, k: int, seed: int) -> tuple[Test, Test | None]:
+    """Pesaran and Yamagata's (2008) adjusted Δ on whitened rows in time order, and its placebo.
+
+    With e_i a unit's residuals under the weighted pooled slopes, ν_i their degrees of freedom and
+    Q_i the basis of its tested regressors, d_i = ‖Q_i'e_i‖² / σ_i². Under normal errors that has
+    mean k and variance 2k(ν − k)/(ν + 2), and Δ sums the standardised d_i over √n.
+
+    Errors that are no AR(1) inflate Δ. So the placebo gives each unit the Q of another that has
+    the same periods, and judges Δ against the Δ of such swaps. It is None if few units can swap.
+    """
+    from scipy.special import ndtr, stdtr
+
+    x = block.regressors
+    block = block.with_roles([*x[k:], *x[:k]], [], block.outcome)
+    whole = uncentre(block.factors())
+    factors, dof = whole.beyond(len(x) - k), block.lengths - (len(x) - k)
+    restricted = factors.residual_squares + _lost_by_pooling(factors, within_slopes(factors))
+    precision = dof / np.where(restricted > 0, restricted, np.inf)
+    basis, [residuals] = project(block, whole)
+    tested = np.stack(basis[-k:])
+    residuals += (tested * block.by_row(_gaps(factors, within_slopes(factors, precision)))).sum(0)
+
+    def delta(regressors: Floats) -> float:
+        dispersion = precision * (block.by_unit(regressors * residuals) ** 2).sum(axis=0)
+        standard = (dispersion - k) / np.sqrt(2 * k * (dof - k) / (dof + 2))
+        return float(standard.sum() / np.sqrt(len(dof)))
+
+    seen, patterns = delta(tested), _period_patterns(block)
+    plain = Test(seen, float(ndtr(-seen)))
+    if np.mean(np.bincount(patterns)[patterns] > 1) < 0.5:
+        return plain, None
+    rng, starts, placebos = np.random.default_rng(seed), run_starts(block.lengths), []
+    for _ in range(_PLACEBOS):
+        partner = np.empty(len(dof), np.int64)
+        partner[np.argsort(patterns, kind="stable")] = np.lexsort((rng.random(len(dof)), patterns))
+        rows = np.arange(len(residuals)) + block.by_row(starts[partner] - starts)
+        placebos.append(delta(tested.take(rows, 1)))
+    spread = float(np.std(placebos, ddof=1) * np.sqrt(1 + 1 / _PLACEBOS))
+    if spread < 1e-9 * (1 + abs(seen)):  # all units have the same regressors
+        return plain, None
+    excess = float((seen - np.mean(placebos)) / spread)
+    return plain, Test(excess, float(stdtr(_PLACEBOS - 1, -excess)))
+
+
+def _period_patterns(block: RowBlock) -> Ints:
+    """A number that units share if they have the same periods."""
+    numbers: dict[bytes, int] = {}
+    each = np.split(block.values[PERIOD].astype(np.float64), run_starts(block.lengths)[1:])
+    return np.array([numbers.setdefault(periods.tobytes(), len(numbers)) for periods in each])
+
+
+def _gaps(factors: Factors, slopes: Floats) -> Floats:
+    """R_i·(b_i − b), shape (k, n)."""
+    rows = map(factors.row, range(len(slopes)))
+    return np.array([row[-1] - slopes[j:] @ row[:-1] for j, row in enumerate(rows)])
+
+
+def _lost_by_pooling(factors: Factors, slopes: Floats) -> Floats:
+    """(b_i − b)'X_i'X_i(b_i − b), by unit."""
+    lost: Floats = (_gaps(factors, slopes) ** 2).sum(axis=0)
+    return lost

@@ -1,0 +1,1 @@
+"""Controls and absorbed effects, which all units share, and how they move a unit's regression."""

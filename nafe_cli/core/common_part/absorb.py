@@ -1,0 +1,244 @@
+"""Solve for absorbed effects without a matrix of dummies.
+
+With D the dummies, Ω the rows' weights and Q_i the basis of unit i's own columns, the effects on a
+column c solve A·δ = D'ΩMc, where
+
+    A = D'ΩMD = D'ΩD − Σ B_i'B_i,   B_i = Q_i'Ω_iD_i.
+
+The loadings B are sums over rows by unit and level. With few levels A is formed and decomposed;
+with many it is only applied, in conjugate gradients. A is singular, and any solution serves.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from itertools import combinations
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from nafe_cli.core.arrays import EPS, Floats, Ints, Mapper, run_starts
+from nafe_cli.core.common_part.connected import ConnectedSets
+from nafe_cli.core.regression.factors import Factors
+from nafe_cli.core.regression.projection import project, residual_dof
+from nafe_cli.core.regression.rows import RowBlock, Rows
+from nafe_cli.errors import DataError
+
+DENSE_LEVELS = 1500
+REMEMBERED_BYTES = 160 << 20  # sums beyond this are set aside with the rows
+
+_SMALL_MATRIX = 1 << 21  # entries: below this, importing scipy costs more than zeros do
+_NULL_EIGENVALUE = 1e-10  # of A scaled by the levels' weights, whose largest are about 1
+_TOLERANCE = 1e-12
+_MOST_ITERATIONS = 20_000
+
+Matrix: TypeAlias = Any  # a numpy array, or a scipy sparse one
+
+
+class LevelSums:
+    """Sums of some columns by unit and level, a block of units at a time.
+
+    Each matrix has a column for each level, and a row for each summed column and, within it, unit.
+    """
+
+    def __init__(
+        self, system: LevelSystem, columns: Callable[[RowBlock], Sequence[Floats]], rows: Rows
+    ) -> None:
+        self._system, self._columns, self._rows = system, columns, rows
+        self._made: list[tuple[Ints, Callable[[], Matrix]]] | None = None
+
+    def __iter__(self) -> Iterator[tuple[Ints, Matrix]]:
+        if self._made is not None:
+            yield from ((units, fetch()) for units, fetch in self._made)
+            return
+        made, size = [], 0
+        for units, matrix in self._system.mapper(self._of, self._rows.blocks()):
+            size += matrix.nbytes if isinstance(matrix, np.ndarray) else 12 * matrix.nnz
+            made.append((units, self._kept(matrix, in_memory=size <= REMEMBERED_BYTES)))
+            yield units, matrix
+        self._made = made
+
+    def _kept(self, matrix: Matrix, in_memory: bool) -> Callable[[], Matrix]:
+        if in_memory:
+            return lambda: matrix
+        shape, kind = matrix.shape, type(matrix)
+        if isinstance(matrix, np.ndarray):
+            fetch = self._rows.set_aside([matrix.ravel()])
+            return lambda: fetch()[0].reshape(shape)
+        fetch = self._rows.set_aside([matrix.data, matrix.indices, matrix.indptr])
+        return lambda: kind(tuple(fetch()), shape=shape)
+
+    def _of(self, block: RowBlock) -> tuple[Ints, Matrix]:
+        return block.units, self._system.sums(block, self._columns(block))
+
+
+class LevelSystem:
+    """A·δ = D'ΩMc for the levels of all absorbed effects, numbered one effect after the other."""
+
+    def __init__(self, rows: Rows, factors: Factors, sizes: Sequence[int], mapper: Mapper) -> None:
+        """``sizes`` are each effect's levels. This is one pass over the rows."""
+        self.rows, self.factors, self.mapper = rows, factors, mapper
+        self.size, self._firsts = sum(sizes), run_starts(np.array(sizes))
+        self._dense = self.size <= DENSE_LEVELS
+        self._loadings = LevelSums(self, lambda b: project(b, factors[b.units])[0], rows)
+        self.connected = [ConnectedSets(size) for size in sizes]
+        self.sets = np.zeros((len(sizes), len(factors)), np.int64)  # by effect and unit
+        self.rank: int | None = None  # of A, where that is known
+
+        totals: list[Any] = [0, 0, 0]
+        for block, informative, parts in mapper(self._contribution, rows.blocks()):
+            totals = [total + part for total, part in zip(totals, parts, strict=True)]
+            self.sets[:, block.units] = [each[run_starts(block.lengths)] for each in block.levels]
+            for sets, levels in zip(self.connected, informative.levels, strict=True):
+                if sets.lowest.any():
+                    sets.tie(levels, informative.by_row(levels[run_starts(informative.lengths)]))
+        for row, sets in zip(self.sets, self.connected, strict=True):
+            row[:] = sets.lowest[row]
+        # ``right`` is D'ΩMc for each control and the outcome, as (levels, columns).
+        self.right, self._weight, self._rest = totals
+        self._scale: Floats = 1 / np.sqrt(np.where(self._weight > 0, self._weight, np.inf))[:, None]
+        if self._dense:
+            matrix = np.diag(self._weight) + self._rest
+            values, vectors = np.linalg.eigh(self._scale * matrix * self._scale.T)
+            kept = values > _NULL_EIGENVALUE
+            self._root: Floats = self._scale * vectors[:, kept] / np.sqrt(values[kept])
+            self.rank = int(kept.sum())
+
+    def codes(self, block: RowBlock) -> list[Ints]:
+        return [first + levels for first, levels in zip(self._firsts, block.levels, strict=True)]
+
+    def spread(self, block: RowBlock, effects: Floats) -> Floats:
+        """D·δ for the rows of a block."""
+        first, *others = (effects[codes] for codes in self.codes(block))
+        total: Floats = sum(others, first)
+        return total
+
+    def solve(self, right: Floats, tolerance: Floats) -> Floats:
+        """δ for each column of ``right``. Iteration stops at an error of ``tolerance`` in c."""
+        if self._dense:
+            return self._root @ (self._root.T @ right)
+        return self._conjugate_gradients(right, tolerance)
+
+    @cached_property
+    def tolerance(self) -> Floats:
+        """For each control and the outcome. Below its rounding error, A·δ has no solution."""
+        factors, columns = self.factors, slice(-self.right.shape[1], None)
+        spread = np.sqrt(factors.sums_of_squares()[columns].sum(axis=1))
+        size = np.sqrt(factors.mean[columns] ** 2 @ factors.weight)
+        tolerance: Floats = _TOLERANCE * spread + 8 * EPS * size
+        return tolerance
+
+    def undetermined(self) -> Floats:
+        """A random δ with A·δ = 0: one way in which the effects can move and leave the fit alone.
+
+        It has some of every such way, and D·δ has a length of about 1 in each.
+        """
+        start = self._scale * np.random.default_rng(0).standard_normal((self.size, 1))
+        determined = self.solve(self._apply(start), _TOLERANCE * np.sqrt([self.size]))
+        free: Floats = (start - determined)[:, 0]
+        return free
+
+    def only_shifts_sets(self, effects: Floats, tolerance: float) -> bool:
+        """Whether ``effects`` are constant within each connected set."""
+        lowest = np.concatenate(
+            [f + s.lowest for f, s in zip(self._firsts, self.connected, strict=True)]
+        )
+        return float(self._weight @ (effects - effects[lowest]) ** 2) < tolerance**2
+
+    def shared_sets(self, effect: int, other: int) -> int:
+        """Into how many sets the rows tie one effect's levels, through those of another."""
+        tied, first = ConnectedSets(self.size), self._firsts[effect]
+        for block in self.rows.blocks():
+            spare = residual_dof(self.factors[block.units], len(block.regressors)) > 0
+            codes = self.codes(block.only(spare))
+            tied.tie(codes[effect], codes[other])
+        return len(np.unique(tied.lowest[first : first + len(self.connected[effect].lowest)]))
+
+    def sums(self, block: RowBlock, columns: Sequence[Floats], among: int = 0) -> Matrix:
+        """The weighted sums of ``columns`` by unit and level, as ``LevelSums`` holds them.
+
+        With ``among``, each of so many units has a row, and not only those of the block.
+        """
+        n, codes = among or len(block.units), self.codes(block)
+        unit = block.by_row(block.units if among else np.arange(n))
+        weighted = [block.weighted(column) for column in columns]
+        if n * self.size > max(4 * len(unit), _SMALL_MATRIX // len(columns)):
+            from scipy.sparse import vstack
+
+            shape = n, self.size
+            each = (sum(_sparse(column, unit, c, shape) for c in codes) for column in weighted)
+            return vstack(list(each), format="csr")
+        cells, size = [unit * self.size + each for each in codes], n * self.size
+        if len(cells) == 1 and len(unit) == size and (np.diff(cells[0]) > 0).all():
+            return np.stack(weighted).reshape(-1, self.size)  # balanced and sorted: one row a cell
+        sums = np.zeros((len(columns), size))
+        for each in cells:
+            for total, column in zip(sums, weighted, strict=True):
+                total += np.bincount(each, column, size)
+        return sums.reshape(-1, self.size)
+
+    def _contribution(
+        self, block: RowBlock
+    ) -> tuple[RowBlock, RowBlock, tuple[Floats, Floats, Matrix]]:
+        """A block, those of its units that have rows to spare, and its share of the system."""
+        factors, codes, size = self.factors[block.units], self.codes(block), self.size
+        basis, residuals = project(block, factors)
+
+        def by_level(column: Floats | None) -> Floats:
+            total: Floats = np.sum([np.bincount(c, column, size) for c in codes], 0, np.float64)
+            return total
+
+        right = np.column_stack([by_level(block.weighted(column)) for column in residuals])
+        rest: Matrix = 0  # what is formed of A, beyond the diagonal of D'ΩD
+        for one, other in combinations(codes, 2):
+            if self._dense:
+                cross = np.bincount(one * size + other, block.weights, size**2).reshape(size, size)
+            else:
+                cross = _sparse(block.weighted(np.ones(len(one))), one, other, (size, size))
+            rest = rest + cross + cross.T
+        if self._dense:
+            loadings = self.sums(block, basis)
+            product = loadings.T @ loadings
+            rest = rest - (product if isinstance(product, np.ndarray) else product.toarray())
+        informative = block.only(residual_dof(factors, len(block.regressors)) > 0)
+        return block, informative, (right, by_level(block.weights), rest)
+
+    def _apply(self, effects: Floats) -> Floats:
+        """A·δ"""
+        product: Floats = self._weight[:, None] * effects
+        if np.ndim(self._rest):
+            product += self._rest @ effects
+        if not self._dense:
+            for part in self.mapper(lambda each: each[1].T @ (each[1] @ effects), self._loadings):
+                product -= part
+        return product
+
+    def _conjugate_gradients(self, right: Floats, tolerance: Floats) -> Floats:
+        """For all columns side by side, preconditioned by the levels' weights."""
+        solution, residual = np.zeros(right.shape), self._scale * right
+        direction, square = residual.copy(), (residual**2).sum(axis=0)
+        for _ in range(_MOST_ITERATIONS):
+            if not len(going := np.flatnonzero(square > tolerance**2)):
+                return self._scale * solution
+            step = direction[:, going]
+            image = self._scale * self._apply(self._scale * step)
+            curvature = (step * image).sum(axis=0)
+            # Once only rounding error is left, the direction is one that A does not see.
+            flat = curvature <= _NULL_EIGENVALUE * (step**2).sum(axis=0)
+            length = square[going] / np.where(flat, np.inf, curvature)
+            solution[:, going] += length * step
+            residual[:, going] -= length * image
+            left = np.where(flat, 0, (residual[:, going] ** 2).sum(axis=0))
+            direction[:, going] = residual[:, going] + left / square[going] * step
+            square[going] = left
+        raise DataError(
+            "the absorbed effects did not converge: units tie their levels together too weakly. "
+            "Absorb coarser levels."
+        )
+
+
+def _sparse(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Matrix:
+    from scipy.sparse import csr_array
+
+    return csr_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=shape)

@@ -1,0 +1,137 @@
+"""How the ranked units' regressions move when the common part does.
+
+A figure c·ȳ_i + a_i'b_i of unit i, such as a coefficient or Y*, is a weighted sum of its outcomes,
+Σ_t w_it·g_it·y_it, with g_it = c/W_i + (R_i⁻ᵀa_i)'q_it. A change in γ and δ takes W·Δγ + D·Δδ off
+the outcomes, so the figure moves by sums of g that are made once and serve every draw. The level of
+the common part is then settled again, as ``CommonFit.net_factors`` settles it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from nafe_cli.core.arrays import Floats, Ints, as_slice
+from nafe_cli.core.common_part.absorb import LevelSums, Matrix
+from nafe_cli.core.common_part.connected import centred
+from nafe_cli.core.common_part.fit import Coefficients, CommonFit
+from nafe_cli.core.regression.lstsq import solve_transposed
+from nafe_cli.core.regression.projection import project
+from nafe_cli.core.regression.rows import ChangedRows, RowBlock, Rows, renumbering
+
+
+class Figure(NamedTuple):
+    level: float  # c
+    slopes: Floats  # (k, n) a
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """The ranked units, grouped by the connected sets that they are in. Most panels have one."""
+
+    of_unit: Ints
+    sets: Ints  # (effects, cells)
+    weights: Floats
+    by_level: Matrix  # (cells, levels) the weight of their rows
+
+
+@dataclass(frozen=True)
+class Response:
+    fit: CommonFit
+    ranked: Ints  # among the fit's units
+
+    def of_coefficients(self, among: Ints | None = None) -> Moves:
+        """The intercept and slopes of all ranked units, or of those at the places ``among``."""
+        among = np.arange(len(self.ranked)) if among is None else among
+        means = self.fit.factors.x_mean[: self.fit.own, self.ranked[among]]
+        slopes = (np.broadcast_to(each[:, None], means.shape) for each in np.eye(len(means)))
+        return Moves(self, among, [Figure(1, -means), *(Figure(0, each) for each in slopes)])
+
+    def of_prediction(self, xstar: Floats) -> Moves:
+        """Y* of all ranked units."""
+        means = self.fit.factors.x_mean[: self.fit.own, self.ranked]
+        return Moves(self, np.arange(len(self.ranked)), [Figure(1, xstar[:, None] - means)])
+
+    def constants(self, change: Coefficients, among: Ints) -> Floats:
+        """What gives the change its mean of zero, by unit: (draws, m), or (draws, 1) if alike."""
+        constant: Floats = (self._mean_controls @ change.controls)[:, None]
+        if not self.fit.system:
+            return constant
+        cells = self._cells
+        means = (cells.by_level @ change.effects).T / cells.weights
+        by_cell: Floats = constant + means - centred(means, cells.sets, cells.weights)
+        return by_cell if len(cells.weights) == 1 else by_cell[:, cells.of_unit[among]]
+
+    def rows(self, among: Ints | slice) -> Rows:
+        assert self.fit.system is not None
+        keep = renumbering(self.ranked[among], len(self.fit.factors))
+        return ChangedRows(self.fit.system.rows, keep)
+
+    @cached_property
+    def _mean_controls(self) -> Floats:
+        factors = self.fit.factors
+        means, weights = factors.x_mean[self.fit.own :, self.ranked], factors.weight[self.ranked]
+        mean: Floats = means @ weights / weights.sum()
+        return mean
+
+    @cached_property
+    def _cells(self) -> _Cells:
+        system = self.fit.system
+        assert system is not None
+        sets, of_unit = system.sets[:, self.ranked[:1]], np.zeros(len(self.ranked), np.int64)
+        if (system.sets[:, self.ranked] != sets).any():
+            sets, of_unit = np.unique(system.sets[:, self.ranked], axis=1, return_inverse=True)
+
+        def by_level(block: RowBlock) -> Matrix:
+            ones = np.ones(len(block.outcome))
+            return system.sums(replace(block, units=of_unit[block.units]), [ones], sets.shape[1])
+
+        weights = np.bincount(of_unit, self.fit.factors.weight[self.ranked]).astype(np.float64)
+        total = sum(system.mapper(by_level, self.rows(slice(None)).blocks()))
+        return _Cells(of_unit, sets, weights, total)
+
+
+class Moves:
+    """The change in some figures of m ranked units, as a function of that in the common part."""
+
+    def __init__(self, response: Response, among: Ints, figures: Sequence[Figure]) -> None:
+        self._response, self._among = response, among
+        own, system = response.fit.own, response.fit.system
+        self._factors = factors = response.fit.factors[response.ranked[among]]
+        self._levels = [figure.level for figure in figures]
+        self._roots = [solve_transposed(factors, figure.slopes.copy()) for figure in figures]
+        self._of_controls = [
+            level * factors.x_mean[own:]
+            + sum(root[j] * factors.row(j)[own - j : -1] for j in range(own))
+            for level, root in zip(self._levels, self._roots, strict=True)
+        ]
+        self._of_effects = LevelSums(system, self._g, response.rows(among)) if system else None
+
+    def __call__(self, change: Coefficients) -> Floats:
+        """(figures, draws, m)"""
+        draws = change.controls.shape[1]
+        moved = np.zeros((len(self._levels), draws, len(self._among)))
+        taken_off = -change.effects.T
+        for units, sums in self._of_effects or ():
+            part = (taken_off @ sums.T).reshape(draws, len(moved), len(units))
+            moved[:, :, as_slice(units)] = part.transpose(1, 0, 2)
+        constants = self._response.constants(change, self._among)
+        for figure, level, of_controls in zip(moved, self._levels, self._of_controls, strict=True):
+            if len(of_controls):
+                figure -= change.controls.T @ of_controls
+            if level:
+                figure += level * constants
+        return moved
+
+    def _g(self, block: RowBlock) -> list[Floats]:
+        factors = self._factors[block.units]
+        basis = project(block, factors)[0][1:]
+        return [
+            block.by_row(level / factors.weight)
+            + sum(block.by_row(r[block.units]) * q for r, q in zip(root, basis, strict=True))
+            for level, root in zip(self._levels, self._roots, strict=True)
+        ]

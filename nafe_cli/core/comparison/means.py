@@ -1,0 +1,73 @@
+"""Estimators of one slope for all units: within (fixed effects) and mean group."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from nafe_cli.core.arrays import Floats, Ints
+from nafe_cli.core.common_part.fit import CommonFit
+from nafe_cli.core.draws.resample import Draws
+from nafe_cli.core.inference import Estimates, t_critical
+from nafe_cli.core.regression.pooled import clustered_variance
+from nafe_cli.core.regression.projection import residual_dof
+
+
+def within(fit: CommonFit, clusters: Ints | None, kind: str, level: float) -> Estimates:
+    """The pooled coefficients. With N rows, G clusters and k coefficients, their errors are
+
+    ``stata``: clustered, times G/(G−1)·(N−1)/(N−k−1−a), with t(G−1), where a counts the absorbed
+        levels that are neither redundant nor nested in clusters;
+    ``hc1``: clustered, times N/(N−k), with t on the residual degrees of freedom;
+    ``classical``: unclustered, from RSS over those, with the same t;
+    ``plain``: clustered, with no factor, and t(G−1).
+    """
+    pooled, rows, k = fit.pooled, int(fit.factors.count.sum()), len(fit.kept)
+    groups = cluster_count(clusters, len(fit.factors))
+    dof = int(residual_dof(fit.factors, fit.own).sum()) - fit.parameters
+    if dof < 1:  # the fit is exact, and says nothing of its errors
+        return Estimates(pooled.coef[:, None])
+    if kind == "classical":
+        variance = pooled.residual_squares / dof * (pooled.root**2).sum(axis=1)
+    else:
+        variance = clustered_variance(pooled.influence, clusters)
+    if kind == "hc1":
+        variance *= rows / (rows - k)
+    if kind == "stata":
+        absorbed = fit.absorbed_dof(np.arange(groups) if clusters is None else clusters)
+        variance *= groups / (groups - 1) * (rows - 1) / (rows - k - 1 - absorbed)
+    critical = t_critical(level, groups - 1 if kind in ("stata", "plain") else dof)
+    return Estimates(pooled.coef[:, None], np.sqrt(variance)[:, None], critical)
+
+
+def mean_group(
+    coef: Floats, weights: Floats | None, clusters: Ints | None, level: float
+) -> Estimates:
+    """The mean of the unit coefficients (K, n), with t(G−1) intervals.
+
+    With s_i a unit's share of the weight, its variance is G/(G−1)·Σ_g (Σ_{i in g} s_i·(β_i − β̄))².
+    Without weights and clusters, that is sd²/n.
+    """
+    n, groups = coef.shape[1], cluster_count(clusters, coef.shape[1])
+    mean = np.average(coef, axis=1, weights=weights, keepdims=True)
+    if weights is None and clusters is None:
+        errors = coef.std(axis=1, ddof=1) / np.sqrt(n)
+    else:
+        shares = 1 / n if weights is None else weights / weights.sum()
+        errors = np.sqrt(
+            clustered_variance(shares * (coef - mean), clusters) * groups / (groups - 1)
+        )
+    return Estimates(mean, errors[:, None], t_critical(level, groups - 1))
+
+
+def mean_group_draws(coef: Floats, draws: Iterable[Draws]) -> Floats:
+    """The mean in each draw: (K, 1, draws)."""
+    means = []
+    for some in draws:
+        shares = some.weights / some.weights.sum(axis=1, keepdims=True)
+        moved = 0 if some.shift is None else np.einsum("kdn,dn->kd", some.shift, shares)
+        means.append(coef @ shares.T + moved)
+    return np.hstack(means)[:, None]
+
+
+def cluster_count(clusters: Ints | None, units: int) -> int:
+    return units if clusters is None else int(clusters.max()) + 1

@@ -1,0 +1,1 @@
+"""The estimators that pool neighbouring ranks: ``smooth`` and ``joint``."""

@@ -1,0 +1,250 @@
+"""Ranks and curve estimated together: nafe's extension, described in docs/joint.md.
+
+The paper's Y*_i = ȳ_i + (x* − x̄_i)'b_i carries the noise of the unit's own slopes b_i, which are
+also what is to be averaged. Here Y*_i takes the curve's slopes at the unit's rank in their place,
+and the curve is a weighted local quadratic of the b_i on those ranks. The two are found in turns.
+
+Let the gain g_i be the most that (x* − x̄_i)'b(rank) rises per unit of Y*. Above 1, the outcome at
+the unit's own regressors falls with rank somewhere, and ȳ_i no longer tells its rank. So a unit
+leans on the curve only by the share min(1, 0.6 / g_i), which keeps the turns a contraction, and
+on its own slopes for the rest. Its weight in the curve falls with the square of that share.
+
+All arrays have an axis of samples before that of units, so that many draws are settled at once.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from nafe_cli.core.arrays import Floats, Ints
+from nafe_cli.core.curves.local import OnGrid, Windows
+from nafe_cli.core.regression.lstsq import UnitFits
+
+MOST_ROUNDS = 60
+
+_MOST_GAIN = 0.6
+_LEAST_GAIN = -2  # below −3, half steps would overshoot more each time
+_DECILES = np.arange(1, 10) / 10  # gains are measured from each of these to the next but one
+_PRIOR_DOF = 4  # the weight of the median in a unit's residual variance
+_VARIANCE_FLOOR = 0.3  # times the median, so that no unit counts as exact
+_FULL_STEPS = 12  # then steps shrink, which ends the swapping of near ties
+_SETTLED = 0.02  # a round's move of the curve, in its standard errors
+_NEARLY_SETTLED = 0.5  # likewise; among few units, one pair that keeps swapping moves it this much
+
+
+@dataclass(frozen=True)
+class UnitLines:
+    """Each unit's regression, as a level at its own mean regressors and slopes from there."""
+
+    level: Floats  # (samples, n) ȳ
+    level_error: Floats  # (samples, n) its standard error, were the errors independent
+    away: Floats  # (k, samples, n) x* − x̄
+    slopes: Floats  # (k, samples, n)
+    precision: Floats  # (k, samples, n)
+    mass: Floats  # (samples, n) how much the unit counts
+
+    @classmethod
+    def of(cls, fits: UnitFits, xstar: Floats, weights: Floats | None) -> UnitLines:
+        factors, known = fits.factors, fits.dof > 0
+        # With weights on rows, a residual variance is per unit of weight.
+        mean_weight = factors.weight / factors.count
+        squares = factors.residual_squares / mean_weight
+        typical = float(np.median(squares[known] / fits.dof[known])) if known.any() else 0
+        residual = (squares + _PRIOR_DOF * typical) / (fits.dof + _PRIOR_DOF)
+        variance = fits.coef_leverage()[1:] * mean_weight * (residual if typical else 1)
+        precision = 1 / (variance / np.median(variance, axis=1, keepdims=True) + _VARIANCE_FLOOR)
+        mass = np.ones(len(fits)) if weights is None else weights / weights.mean()
+        away = xstar[:, None] - factors.x_mean
+        return cls(
+            factors.y_mean[None],
+            np.sqrt(residual / factors.count)[None],
+            away[:, None],
+            fits.slopes[:, None],
+            precision[:, None],
+            mass[None],
+        )
+
+    def at_xstar(self, slopes: Floats) -> Floats:
+        """Y* with these slopes (k, samples, n)."""
+        y_star: Floats = self.level + sum(a * b for a, b in zip(self.away, slopes, strict=True))
+        return y_star
+
+    def leaning(self, curve: Floats, trust: Floats) -> Floats:
+        """Y* with the curve's slopes by the share ``trust``, and the unit's own for the rest."""
+        return self.at_xstar(self.slopes + trust * (curve - self.slopes))
+
+    def taken(self, units: Ints) -> UnitLines:
+        """Samples that consist of ``units`` (samples, m) of this one."""
+        return UnitLines(*(values[..., 0, :].take(units, -1) for values in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Curves:
+    """The slopes as functions of rank, for given Y*."""
+
+    y_star: Floats  # (samples, n)
+    trust: Floats  # (samples, n) the share by which each unit leans on the curve
+    order: Ints  # (samples, n) into the flat arrays, lowest Y* first
+    sorted_ranks: Floats  # (samples, n)
+    grid: OnGrid
+    weights: Floats  # (k, samples, points)
+    weighted_slopes: Floats  # (k, samples, points)
+
+    def slopes(self, windows: Windows) -> Floats:
+        """(k, samples, ranks)"""
+        mean = self.weighted_slopes.sum(-1, keepdims=True) / self.weights.sum(-1, keepdims=True)
+        fitted: Floats = mean + windows.fit(
+            self.weights, self.weighted_slopes - mean * self.weights
+        )
+        return fitted
+
+    def quantiles(self, taus: Floats) -> Floats:
+        """Of Y*: (samples, m)."""
+        pairs = zip(self.sorted_ranks, self.y_star.ravel()[self.order], strict=True)
+        return np.array([np.interp(taus, ranks, values) for ranks, values in pairs])
+
+
+@dataclass(frozen=True)
+class JointFit:
+    """The settled ranks of one sample, and the means to settle others like it."""
+
+    lines: UnitLines
+    xstar: Floats
+    bandwidth: float
+    start: Floats  # (1, n) Y*
+    trust: Floats  # (1, n)
+    spans: Floats  # of Y*, between the deciles that gains are measured over
+    settled: bool = False
+    denied: float = 0  # the share of units with a gain above 1
+
+    @cached_property
+    def curves(self) -> Curves:
+        return self.ranked(self.lines, self.start, self.trust)
+
+    def windows(self, ranks: Floats) -> Windows:
+        return Windows.around(ranks, self._points, self.bandwidth)
+
+    def figures(self, lines: UnitLines, curves: Curves, taus: Floats) -> Floats:
+        """The intercept and slopes at each τ and, last, their gradient: (K, m + 1, samples).
+
+        The gradient is the slope on rank of a straight line, fitted with the curve's weights.
+        """
+        grid = np.linspace(0, 1, self._points)
+        centred = grid - (curves.weights @ grid / curves.weights.sum(axis=-1))[..., None]
+        gradient = _ratio(
+            (centred * curves.weighted_slopes).sum(-1), (centred**2 * curves.weights).sum(-1)
+        )
+        slopes = np.dstack([curves.slopes(self.windows(taus)), gradient])
+        mass, ranks = (
+            np.broadcast_to(lines.mass, curves.order.shape).ravel()[curves.order],
+            curves.sorted_ranks - 0.5,
+        )
+        rise = _ratio(
+            (mass * ranks * curves.y_star.ravel()[curves.order]).sum(1), (mass * ranks**2).sum(1)
+        )
+        y_star = np.column_stack([curves.quantiles(taus), rise])
+        intercept = y_star - np.tensordot(self.xstar, slopes, axes=1)
+        return np.concatenate([intercept[None], slopes]).transpose(0, 2, 1)
+
+    def fitted_slopes(self) -> Floats:
+        """The curve at each unit's rank: (k, 1, n)."""
+        return self.curves.grid.interpolated(self.curves.slopes(self.everywhere))
+
+    def resettled(
+        self, lines: UnitLines, y_star: Floats, trust: Floats | None, rounds: int
+    ) -> Curves:
+        """The curves of other samples, after some rounds from a start that is near.
+
+        A ``trust`` that is given stays as it is. Without one, each round finds it anew.
+        """
+        current = self.trust if trust is None else trust
+        for _ in range(rounds):
+            curves = self.ranked(lines, y_star, current)
+            on_grid = curves.slopes(self.everywhere)
+            if trust is None:
+                current = trust_of(self.gains(lines, on_grid))
+            y_star = (y_star + lines.leaning(curves.grid.interpolated(on_grid), current)) / 2
+        return self.ranked(lines, y_star, current)
+
+    def ranked(self, lines: UnitLines, y_star: Floats, trust: Floats) -> Curves:
+        """Rank by Y*, at the middle of each unit's mass, and sum the slopes by rank."""
+        samples, n = shape = y_star.shape
+        # A tilt far above rounding error and far below any real gap lets the ids decide ties.
+        tilt = np.arange(n) * (1e-9 * float(np.abs(self.start).mean()) / n)
+        order = np.argsort(y_star + tilt, axis=1) + n * np.arange(samples)[:, None]
+        mass = np.broadcast_to(lines.mass, shape).ravel()[order]
+        below = mass.cumsum(axis=1)
+        sorted_ranks = (below - mass / 2) / below[:, -1:]
+        ranks = np.empty(shape)
+        ranks.ravel()[order] = sorted_ranks
+        grid = OnGrid.of(ranks, self._points)
+        weights = lines.precision * np.broadcast_to(lines.mass * trust**2, shape)
+        sums = grid.sums(weights), grid.sums(weights * lines.slopes)
+        return Curves(y_star, trust, order, sorted_ranks, grid, *sums)
+
+    def at_deciles(self, on_grid: Floats) -> Floats:
+        return on_grid[..., np.rint(_DECILES * (self._points - 1)).astype(np.int64)]
+
+    def gains(self, lines: UnitLines, on_grid: Floats) -> Floats:
+        """Each unit's, along each stretch of the curves ``on_grid``: (samples, stretches, n)."""
+        deciles = self.at_deciles(on_grid)
+        steepness = _ratio(deciles[..., 2:] - deciles[..., :-2], self.spans)
+        return steepness.transpose(1, 2, 0) @ lines.away.transpose(1, 0, 2)
+
+    @property
+    def _points(self) -> int:
+        return 10 * max(4, int(np.ceil(0.6 / self.bandwidth))) + 1
+
+    @cached_property
+    def everywhere(self) -> Windows:
+        return self.windows(np.linspace(0, 1, self._points))
+
+
+def trust_of(gains: Floats) -> Floats:
+    """The share by which a unit may lean on the curve."""
+    excess = np.maximum(gains.max(axis=1) / _MOST_GAIN, gains.min(axis=1) / _LEAST_GAIN)
+    trust: Floats = 1 / np.maximum(excess, 1)
+    return trust
+
+
+def default_bandwidth(n: float) -> float:
+    return min(1.0, float(0.8 * n**-0.2))
+
+
+def settle(lines: UnitLines, xstar: Floats, bandwidth: float) -> JointFit:
+    """From the paper's Y*, move halfway toward the curve's until the curve stands still."""
+    y_star = lines.at_xstar(lines.slopes)
+    fit = JointFit(lines, xstar, bandwidth, y_star, np.ones(y_star.shape), np.zeros(0))
+    weights = lines.precision * lines.mass
+    mean = np.average(lines.slopes, axis=-1, weights=weights, keepdims=True)
+    scatter = np.linalg.norm(weights * (lines.slopes - mean), axis=-1) / weights.sum(axis=-1)
+    error = scatter / np.sqrt(bandwidth) + 1e-9 * np.abs(mean[..., 0])  # of the curve, roughly
+    before, moves = np.zeros(1), []
+    for count in range(1, MOST_ROUNDS + 1):
+        curves = fit.curves
+        [quantiles] = curves.quantiles(_DECILES)
+        fit = replace(fit, spans=quantiles[2:] - quantiles[:-2])
+        on_grid = curves.slopes(fit.everywhere)
+        gains, deciles = fit.gains(lines, on_grid), fit.at_deciles(on_grid)
+        trust = trust_of(gains)
+        target = lines.leaning(curves.grid.interpolated(on_grid), trust)
+        step = 0.5 * min(1, _FULL_STEPS / count)
+        denied = float(np.average(gains.max(axis=1) > 1, weights=lines.mass))
+        start, trust = (
+            fit.start + step * (target - fit.start),
+            fit.trust + 2 * step * (trust - fit.trust),
+        )
+        fit = replace(fit, start=start, trust=trust, denied=denied)
+        moves.append(float(_ratio(np.abs(deciles - before).max(axis=-1), error).max()))
+        before = deciles
+        if count >= _FULL_STEPS // 2 and max(moves[-2:]) < _SETTLED:
+            return replace(fit, settled=True)
+    return replace(fit, settled=float(np.mean(moves[-10:])) < _NEARLY_SETTLED)
+
+
+def _ratio(above: Floats, below: Floats) -> Floats:
+    """Zero where there is nothing to divide by."""
+    return above / np.where(below > 0, below, np.inf)

@@ -1,0 +1,141 @@
+"""The errors of the joint estimator: the bootstrap's scatter, and an allowance for bias."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nafe_cli.core.arrays import Floats, Ints, Mapper
+from nafe_cli.core.curves.joint import JointFit, UnitLines
+from nafe_cli.core.draws.resample import Draws
+from nafe_cli.core.inference import Estimates, band_critical, normal_critical, t_critical, t_p_value
+from nafe_cli.core.ranks.ranking import effective_count
+
+_ROUNDS = 4  # from the sample's own settled Y*
+_UNITS_AT_ONCE = 1 << 16  # over all samples of a job, to stay in cache
+_UNITS_PER_BANDWIDTH = 150  # in a thinned draw
+_LEAST_THINNED = 1500
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """Turns draws into errors, for units or clusters that count like G of equal weight.
+
+    The draws' root mean square deviation is raised by √(G / (G − 2)), and t has G − 2 degrees of
+    freedom, as for a straight line through G points.
+    """
+
+    dof: float
+    level: float
+
+    @classmethod
+    def of(cls, fit: JointFit, clusters: Ints, level: float) -> Scatter:
+        weights = (fit.lines.precision * fit.lines.mass * fit.trust**2).mean(axis=(0, 1))
+        by_cluster = np.bincount(clusters, weights).astype(np.float64)
+        return cls(max(effective_count(by_cluster, len(by_cluster)) - 2, 1), level)
+
+    def estimates(self, coef: Floats, deviations: Floats, bias: Floats, bands: bool) -> Estimates:
+        scatter, critical = self._errors(deviations), t_critical(self.level, self.dof)
+        uniform = None
+        if bands:
+            uniform = band_critical(deviations, np.sqrt((deviations**2).mean(axis=-1)), self.level)
+            uniform *= critical / normal_critical(self.level)
+        return Estimates(coef, np.hypot(scatter, bias), critical, uniform)
+
+    def test(
+        self, gradient: Floats, deviations: Floats, coef: Floats
+    ) -> tuple[list[float], list[float]]:
+        """The errors of the gradients, and the p-values of their being zero."""
+        errors = self._errors(deviations)
+        rounding = 1e-10 * np.abs(coef).max(axis=1)  # which is no evidence
+        statistic = np.where(np.abs(gradient) > rounding, gradient, 0) / np.maximum(errors, 1e-300)
+        return errors.tolist(), t_p_value(statistic, self.dof).tolist()
+
+    def _errors(self, deviations: Floats) -> Floats:
+        errors: Floats = np.sqrt((deviations**2).mean(axis=-1) * (self.dof + 2) / self.dof)
+        return errors
+
+
+@dataclass(frozen=True)
+class _Job:
+    lines: UnitLines
+    y_star: Floats
+    trust: Floats | None = None  # if it is not to be found anew
+
+
+def thinned_size(fit: JointFit) -> int | None:
+    """The units that a draw needs, if that is under half of all."""
+    size = max(_LEAST_THINNED, int(_UNITS_PER_BANDWIDTH / fit.bandwidth))
+    return size if 2 * size < fit.start.size else None
+
+
+def resampled(fit: JointFit, taus: Floats, draws: Iterable[Draws], mapper: Mapper) -> Floats:
+    """``fit.figures`` in each draw, less those of the sample."""
+
+    def jobs() -> Iterator[_Job]:
+        lines, step = fit.lines, max(1, _UNITS_AT_ONCE // fit.start.size)
+        x_mean = fit.xstar[:, None, None] - lines.away
+        for some in draws:
+            for start in range(0, len(some.weights), step):
+                drawn = replace(lines, mass=some.weights[start : start + step])
+                moved = np.zeros(drawn.mass.shape)
+                if some.shift is not None:
+                    shift = some.shift[:, start : start + step]
+                    moved = shift[0] + (x_mean * shift[1:]).sum(axis=0)
+                    drawn = replace(
+                        drawn, level=lines.level + moved, slopes=lines.slopes + shift[1:]
+                    )
+                yield _Job(drawn, fit.start + moved)
+
+    return _deviations(fit, taus, jobs(), mapper)
+
+
+def thinned(fit: JointFit, taus: Floats, size: int, reps: int, seed: int, mapper: Mapper) -> Floats:
+    """Likewise from draws of ``size`` of the n units, scaled by √(size / n), for equal weights.
+
+    At a fixed bandwidth the estimator is a smooth function of means, so its scatter scales thus.
+    Trust is kept from the whole sample, since a thin draw's noisy curve would lower it.
+    """
+    n, step = fit.start.size, max(1, _UNITS_AT_ONCE // size)
+
+    def jobs() -> Iterator[_Job]:
+        rng = np.random.default_rng(seed)
+        for start in range(0, reps, step):
+            units = rng.integers(n, size=(min(step, reps - start), size))
+            yield _Job(fit.lines.taken(units), fit.start[0, units], fit.trust[0, units])
+
+    scaled: Floats = _deviations(fit, taus, jobs(), mapper) * np.sqrt(size / n)
+    return scaled
+
+
+def bias(fit: JointFit, taus: Floats, seed: int, mapper: Mapper) -> Floats:
+    """How far the estimator would miss if its own curve and ranks were the truth: (K, m + 1).
+
+    That covers smoothing, and the blur of ranks by noise. Each unit's level gets a normal error.
+    Its slopes keep their distance from the curve, with a random sign; signs come in opposite pairs,
+    so that nearly all of their noise cancels.
+    """
+    lines, curve, rng = fit.lines, fit.fitted_slopes(), np.random.default_rng(seed)
+    shape = 4 if fit.start.size < 5000 else 1, fit.start.size
+    y_star = fit.start + lines.level_error * rng.standard_normal(shape)
+    level = y_star - (lines.away * curve).sum(axis=0)
+    distance = rng.choice([-1, 1], shape) * (lines.slopes - curve)
+    jobs = (
+        _Job(replace(lines, level=level, slopes=curve + each), y_star)
+        for each in (distance, -distance)
+    )
+    mean: Floats = _deviations(fit, taus, jobs, mapper, 2 * _ROUNDS).mean(axis=-1)
+    return mean
+
+
+def _deviations(
+    fit: JointFit, taus: Floats, jobs: Iterable[_Job], mapper: Mapper, rounds: int = _ROUNDS
+) -> Floats:
+    def figures(job: _Job) -> Floats:
+        return fit.figures(job.lines, fit.resettled(job.lines, job.y_star, job.trust, rounds), taus)
+
+    own = fit.figures(fit.lines, fit.curves, taus)
+    deviations: Floats = np.concatenate(list(mapper(figures, jobs)), axis=-1) - own
+    return deviations

@@ -1,0 +1,218 @@
+"""The smoothed estimator: nafe's extension of the paper's, described in docs/smoothing.md.
+
+β(τ) is a local quadratic regression of the unit coefficients on rank. Noise in Y* blurs the
+ranking and biases that curve. To see how, each unit is split into two copies, moved up and down by
+a multiple of its own standard error of Y*; the copies are ranked and smoothed alike, and the curves
+are extrapolated back to no noise.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nafe_cli.core.arrays import Floats, Ints
+from nafe_cli.core.curves.local import equivalent_kernel
+from nafe_cli.core.disturbances.noise import Noise
+from nafe_cli.core.draws.resample import Draws
+from nafe_cli.core.inference import (
+    Estimates,
+    band_critical,
+    iqr_error,
+    normal_critical,
+    resample_counts,
+    sup_t,
+)
+from nafe_cli.core.ranks.ranking import Ranking, effective_count, sort_with_ties
+from nafe_cli.core.regression.lstsq import UnitFits
+
+TEST_TAUS = tuple(tenth / 10 for tenth in range(1, 10))
+
+# The moves, in standard errors, and the weights of their curves. The weights sum to 1, and give the
+# moves a second moment of −1 and a fourth of 3: those that undo a standard normal error.
+_MOVES = np.array([0, 1, 1.5])
+_WEIGHTS = np.linalg.solve(np.vander(_MOVES**2, increasing=True).T, [1, -1, 3])
+
+_MIN_WINDOW = 8  # units within one bandwidth of τ
+_BINS_PER_BANDWIDTH = 16
+_MAX_GROUPS = 1000
+_ERRATIC = 2  # a unit weighs less once its variance is this many times the median
+_DRAWS_AT_ONCE = 100
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    estimates: Estimates
+    bandwidth: float
+    p_values: Floats | None  # (K,) of "this term is the same at every τ"; None without draws
+
+
+def min_bandwidth(n: float) -> float:
+    return min(max(_MIN_WINDOW / n, 0.01), 1)
+
+
+@dataclass(frozen=True)
+class _Copies:
+    """What the noise correction knows of the n units. It stays the same in every draw."""
+
+    spread: Floats  # (n,) the standard error of Y*
+    along: Floats  # (K, n) how the coefficients move, on average, when Y* is that much too high
+    precision: Floats  # (n,) weights in the regression on rank
+    centre: Floats  # (K,) taken off the coefficients, to keep digits
+    bins: int
+
+    def sums(self, coef: Floats, ranking: Ranking, group: Ints) -> Floats:
+        """Mass, weight and weighted coefficients in bins of rank: (groups, moves, 2 + K, bins)."""
+        n, groups, bins, mass = len(group), int(group.max()) + 1, self.bins, ranking.weights
+        weights = self.precision if mass is None else self.precision * mass
+        error = np.tile(ranking.rounding, 2)
+        sums = np.zeros((groups, len(_MOVES), 2 + len(coef), bins))
+        for layer, move in enumerate(_MOVES):
+            signed = np.array([-move, move])
+            places = np.tile(2 * ranking.ranks(), (2, 1))
+            if move:
+                moved = ranking.y_star + signed[:, None] * self.spread
+                places.ravel()[sort_with_ties(moved.ravel(), error)[0]] = np.arange(2 * n)
+            for step, cell in zip(signed, group * bins + places * bins // (2 * n), strict=True):
+                values = (coef - self.centre[:, None] + step * self.along) * weights
+                for row, value in enumerate((mass, weights, *values)):
+                    sums[:, layer, row] += np.bincount(cell, value, groups * bins).reshape(
+                        groups, bins
+                    )
+        return sums
+
+    def sums_by_draw(self, coef: Floats, ranking: Ranking, draws: Draws) -> Floats:
+        """Likewise, with a draw in place of a group: each has its own coefficients and ranks."""
+        assert draws.shift is not None
+        sums, group = [], np.zeros(len(ranking.order), np.int64)
+        for draw, y_star in enumerate(draws.predicted(ranking.y_star, ranking.xstar)):
+            again = replace(
+                ranking, y_star=y_star, order=np.argsort(y_star), weights=draws.weights[draw]
+            )
+            sums.append(self.sums(coef + draws.shift[:, draw], again, group))
+        return np.concatenate(sums)
+
+
+def smooth(
+    noise: Noise,
+    ranking: Ranking,
+    taus: Sequence[float],
+    *,
+    bandwidth: float | None,
+    level: float,
+    reps: int,
+    rng: np.random.Generator,
+    bands: bool = False,
+    clusters: Ints | None = None,
+    refitted: Iterable[Draws] | None = None,
+) -> Smoothed:
+    """Estimate β(τ) and, with ``reps`` > 0, bootstrap it. Every unit needs T > K.
+
+    A draw resamples units or ``clusters``, with their copies, and ranks and smooths them again.
+    Past 1,000 of them it resamples 1,000 random groups. Where a draw also moves the coefficients,
+    the caller gives the draws as ``refitted``.
+    """
+    fits = noise.fits
+    n, leverage = len(fits), fits.coef_leverage()[int(fits.intercept) :]
+    weights = _precision_weights(
+        leverage if ranking.weights is None else leverage * ranking.weights
+    )
+    size = effective_count(ranking.weights, n)
+    bandwidth = bandwidth or _default_bandwidth(fits, leverage, weights, size)
+    variance, covariance = noise.at(ranking.xstar)
+    spread, centre = np.sqrt(variance), np.median(fits.coef, axis=1)
+    along = covariance / np.where(spread > 0, spread, np.inf)
+    bins = min(n, int(_BINS_PER_BANDWIDTH / bandwidth * (n / size)))  # heavy units need finer ones
+    copies = _Copies(spread, along, weights, centre, bins)
+    group = np.zeros(n, np.int64)
+    if reps and refitted is None:
+        group = _groups(np.arange(n) if clusters is None else clusters, rng)
+    sums = copies.sums(fits.coef, ranking, group)
+
+    curve = _curves(sums.sum(axis=0, keepdims=True), [*taus, *TEST_TAUS], bandwidth)
+    coef = curve[:, : len(taus), 0] + centre[:, None]
+    if not reps:
+        return Smoothed(Estimates(coef), bandwidth, None)
+    grid, back = np.unique([*taus, *TEST_TAUS], return_inverse=True)
+    resampled = _resampled(sums, reps, rng)
+    if refitted is not None:
+        resampled = (copies.sums_by_draw(fits.coef, ranking, some) for some in refitted)
+    draws = [_curves(drawn, grid.tolist(), bandwidth) for drawn in resampled]
+    deviations = np.concatenate(draws, axis=2)[:, back] - curve
+    own, tested = np.split(deviations, [len(taus)], axis=1)
+    errors = iqr_error(own)
+    critical = band_critical(own, errors, level) if bands else None
+    estimates = Estimates(coef, errors, normal_critical(level), critical, deviations=own)
+    return Smoothed(estimates, bandwidth, _flatness_test(curve[:, len(taus) :], tested, centre))
+
+
+def _groups(clusters: Ints, rng: np.random.Generator) -> Ints:
+    """The group that each unit is resampled with."""
+    count = int(clusters.max()) + 1
+    group = np.arange(count) % _MAX_GROUPS
+    if count > _MAX_GROUPS:
+        rng.shuffle(group)
+    return group[clusters]
+
+
+def _precision_weights(leverage: Floats) -> Floats:
+    """1, or less for a unit whose regressors vary too little to pin its slopes down."""
+    relative = (leverage / np.median(leverage, axis=1, keepdims=True)).mean(axis=0)
+    weights: Floats = np.minimum(1, _ERRATIC * np.median(relative) / relative)
+    return weights
+
+
+def _default_bandwidth(fits: UnitFits, leverage: Floats, weights: Floats, n: float) -> float:
+    """0.8·n^(−1/5)·r^(1/8), with r the share of noise in the best-measured slope's variance.
+
+    Precise slopes need less smoothing, and their small errors leave less room for its bias.
+    """
+    mean = np.average(fits.slopes, axis=1, weights=weights, keepdims=True)
+    total = ((fits.slopes - mean) ** 2 * weights).sum(axis=1)
+    noise = (leverage * fits.sigma2 * weights).sum(axis=1)
+    share = min(1.0, float((noise[total > 0] / total[total > 0]).min(initial=1)))
+    return max(float(0.8 * n**-0.2 * share**0.125), min_bandwidth(n))
+
+
+def _resampled(sums: Floats, reps: int, rng: np.random.Generator) -> Iterator[Floats]:
+    groups = len(sums)
+    for start in range(0, reps, _DRAWS_AT_ONCE):
+        counts = [resample_counts(rng, groups) for _ in range(min(_DRAWS_AT_ONCE, reps - start))]
+        yield np.tensordot(np.array(counts, dtype=np.float64), sums, axes=1)
+
+
+def _curves(sums: Floats, taus: Sequence[float], bandwidth: float) -> Floats:
+    """The corrected curve (K, m, samples) of each sample's sums (samples, moves, 2 + K, bins)."""
+    count, weight, values = sums[:, :, 0], sums[:, :, 1], sums[:, :, 2:]
+    ends = count.cumsum(axis=-1)
+    rank = (ends - count / 2) / ends[..., -1:]
+    lowest, highest = rank.min(axis=(0, 1)), rank.max(axis=(0, 1))
+    out = np.empty((values.shape[2], len(taus), len(sums)))
+    for column, tau in enumerate(taus):
+        # Near an end the window reaches further inward, so that it keeps its length.
+        reach = max(bandwidth, 2 * bandwidth - min(tau, 1 - tau))
+        near = slice(np.searchsorted(highest, tau - reach), np.searchsorted(lowest, tau + reach))
+        u = (rank[..., near] - tau) / reach
+        kernel = np.maximum(1 - u * u, 0)
+        power, m = kernel * weight[..., near], []
+        for _ in range(5):
+            m.append(power.sum(axis=-1, keepdims=True))
+            power *= u
+        c, determinant = equivalent_kernel(m)
+        scale = _WEIGHTS[:, None] / determinant
+        kernel *= (c[0] + u * (c[1] + u * c[2])) * scale
+        out[:, column] = np.einsum("slb,slkb->ks", kernel, values[..., near])
+    return out
+
+
+def _flatness_test(curve: Floats, deviations: Floats, centre: Floats) -> Floats:
+    """Bootstrap p-values of the largest t statistic of β(τ) minus its mean over ``TEST_TAUS``."""
+    curve = curve - curve.mean(axis=1, keepdims=True)
+    deviations = deviations - deviations.mean(axis=1, keepdims=True)
+    errors = iqr_error(deviations)
+    errors[errors <= 1e-12 * np.abs(centre[:, None])] = 0  # rounding error is no evidence
+    beyond = sup_t(deviations, errors) >= sup_t(curve, errors)
+    p_values: Floats = (1 + beyond.sum(axis=1)) / (1 + deviations.shape[2])
+    return p_values

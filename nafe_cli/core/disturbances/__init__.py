@@ -1,0 +1,1 @@
+"""The disturbances' variance and persistence, and the sampling variance that they give a unit."""

@@ -1,0 +1,104 @@
+"""The paper's estimator and its bootstrap.
+
+In the paper's model, resampling units changes no β_i and no Y*_i, only which of them lands at
+position k = ⌈nτ⌉. That one is the unit at original position ⌈n·B⌉, with B ~ Beta(k, n − k + 1).
+With weights, clusters or a common part this shortcut fails, and ``reranking`` makes the draws.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from nafe_cli.core.arrays import Floats, Ints
+from nafe_cli.core.inference import (
+    Estimates,
+    band_critical,
+    error_between,
+    iqr_error,
+    normal_critical,
+)
+from nafe_cli.core.ranks.ranking import positions
+
+
+def select(coef: Floats, order: Ints, taus: Sequence[float]) -> Estimates:
+    """β(τ): the coefficients (K, n) of the unit at position ⌈nτ⌉ of ``order``."""
+    units = order[positions(len(order), taus)]
+    return Estimates(coef[:, units], units=units)
+
+
+def draw_positions(n: int, picks: Ints, reps: int, rng: np.random.Generator) -> Ints:
+    """Where the units at positions ``picks`` of a resample stood originally: (m, reps), from 0.
+
+    Uniform order statistics are ratios of partial sums of exponentials, so the gaps between the
+    picks are gamma variates and all picks are drawn jointly.
+    """
+    distinct, back = np.unique(picks, return_inverse=True)
+    gaps = np.diff(distinct + 1, prepend=0, append=n + 1)
+    sums = rng.standard_gamma(gaps[:, None], size=(len(gaps), reps)).cumsum(axis=0)
+    drawn: Ints = np.minimum((sums[:-1] * (n / sums[-1])).astype(np.int64), n - 1)
+    return drawn[back]
+
+
+def drawn_units(order: Ints, taus: Sequence[float], reps: int, rng: np.random.Generator) -> Ints:
+    """The unit at each τ in each draw: (m, reps)."""
+    return order[draw_positions(len(order), positions(len(order), taus), reps, rng)]
+
+
+def drawn_bootstrap(
+    coef: Floats,
+    order: Ints,
+    taus: Sequence[float],
+    *,
+    level: float,
+    reps: int,
+    rng: np.random.Generator,
+    bands: bool = False,
+) -> Estimates:
+    """β(τ) with IQR standard errors from ``reps`` draws and, if asked, sup-t bands."""
+    point = select(coef, order, taus)
+    units = drawn_units(order, taus, reps, rng)
+    errors, critical = np.empty(point.coef.shape), np.empty(len(coef))
+    for term, values in enumerate(coef):
+        draws = values[units]
+        errors[term] = iqr_error(draws, np.abs(values).mean())
+        if bands:
+            critical[term] = band_critical(draws - point.coef[term, :, None], errors[term], level)
+    return Estimates(
+        point.coef, errors, normal_critical(level), critical if bands else None, point.units
+    )
+
+
+def exact_bootstrap(coef: Floats, order: Ints, taus: Sequence[float], *, level: float) -> Estimates:
+    """β(τ) with the IQR standard errors of infinitely many draws."""
+    point = select(coef, order, taus)
+    errors, size = np.empty(point.coef.shape), np.abs(coef).mean(axis=1)
+    for column, pick in enumerate(positions(len(order), taus)):
+        first, chances = position_chances(len(order), int(pick))
+        values = coef[:, order[first : first + len(chances)]]
+        by_value = np.argsort(values, axis=1)
+        below = chances[by_value].cumsum(axis=1)
+        terms = np.arange(len(coef))
+        low, high = (
+            values[terms, by_value[terms, (below < share - 1e-12).sum(axis=1)]]
+            for share in (0.25, 0.75)
+        )
+        errors[:, column] = error_between(low, high, size)
+    return Estimates(point.coef, errors, normal_critical(level), units=point.units)
+
+
+@lru_cache(maxsize=1024)
+def position_chances(n: int, pick: int) -> tuple[int, Floats]:
+    """The chance that each original position lands at ``pick``: the first one and the chances.
+
+    Positions that are left out have a chance below 1e-15 in all. The Beta density is integrated
+    over each position's cell by Gauss–Legendre, which spares the import of scipy.
+    """
+    reach = int(9 * np.sqrt((pick + 1) * (n - pick) / n)) + 40
+    first, stop = max(0, pick - reach), min(n, pick + reach + 1)
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    u = (np.arange(first, stop)[:, None] + (nodes + 1) / 2) / n
+    mode = (pick + 0.5) / n
+    log_density = pick * np.log(u / mode) + (n - pick - 1) * np.log((1 - u) / (1 - mode))
+    chances = (np.exp(log_density) * weights).sum(axis=1)
+    return first, chances / chances.sum()

@@ -1,0 +1,79 @@
+"""One resampler for all estimators: draw how often each cluster counts, and refit the common part.
+
+An estimator then ranks again and estimates. Without clusters, each unit is its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nafe_cli.core.arrays import Floats, Ints, Mapper, as_slice, first_alone
+from nafe_cli.core.common_part.fit import Coefficients
+from nafe_cli.core.common_part.response import Moves, Response
+from nafe_cli.core.inference import resample_counts
+
+_VALUES_AT_ONCE = 1 << 23
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Some draws of the n ranked units."""
+
+    weights: Floats  # (draws, n) how often each was drawn, times its mean weight
+    change: Coefficients | None  # in the common part, if there is one
+    shift: Floats | None  # (K, draws, n) what that does to their intercepts and slopes, if asked
+
+    def predicted(self, y_star: Floats, xstar: Floats) -> Floats:
+        """Y* in each draw, (draws, n)."""
+        assert self.shift is not None
+        moved: Floats = y_star + self.shift[0] + np.tensordot(xstar, self.shift[1:], axes=1)
+        return moved
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """N units are drawn from, of which n are ranked."""
+
+    clusters: Ints  # (N,) numbered from 0
+    ranked: Ints  # (n,)
+    weights: Floats | None = None  # (n,)
+    response: Response | None = None  # to any common part of the N units
+    mapper: Mapper = map
+
+    def counts(self, seed: int, index: int) -> Floats:
+        """How often each of the N units counts in a draw. Each draw has a stream of its own."""
+        rng = np.random.default_rng([seed, index])
+        size, clusters, ranked = self._places
+        while True:
+            counts: Floats = resample_counts(rng, size)[clusters].astype(np.float64)
+            if counts[ranked].any():
+                return counts
+
+    def draws(self, reps: int, seed: int, shifts: bool = True) -> Iterator[Draws]:
+        values = 4 * len(self.clusters)
+        if response := self.response:
+            values = len(self.clusters) * max(response.fit.own + 1, 4) + len(response.fit.absorbed)
+        step = max(1, _VALUES_AT_ONCE // values)
+        moves = self._of_coefficients if shifts else None
+
+        def some(start: int) -> Draws:
+            counts = np.array([self.counts(seed, i) for i in range(start, min(start + step, reps))])
+            change = response.fit.refit(counts) if response else None
+            weights = counts[:, self._places[2]]
+            if self.weights is not None:
+                weights = weights * self.weights
+            return Draws(weights, change, moves(change) if moves and change else None)
+
+        return first_alone(self.mapper, some, range(0, reps, step))
+
+    @cached_property
+    def _places(self) -> tuple[int, Ints | slice, Ints | slice]:
+        return int(self.clusters.max()) + 1, as_slice(self.clusters), as_slice(self.ranked)
+
+    @cached_property
+    def _of_coefficients(self) -> Moves | None:
+        return self.response.of_coefficients() if self.response else None

@@ -1,0 +1,1 @@
+"""The sorting point x*, and the ranking of units at it."""

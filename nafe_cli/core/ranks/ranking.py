@@ -1,0 +1,142 @@
+"""Rank units by their predicted outcome at the sorting point, and pick one for each τ."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from math import ceil
+
+import numpy as np
+
+from nafe_cli.core.arrays import EPS, Bools, Floats, Ints, Mapper, unit_chunks
+from nafe_cli.core.regression.factors import Factors
+from nafe_cli.core.regression.lstsq import UnitFits
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """n units sorted by Y*."""
+
+    xstar: Floats  # (k,) the sorting point, without the intercept's 1
+    y_star: Floats  # (n,) by unit
+    rounding: Floats  # (n,) by unit: how far rounding alone may have moved Y*
+    order: Ints  # (n,) the unit at each position, lowest first
+    joined: Bools  # (n − 1,) this position's Y* equals the next one's
+    weights: Floats | None = None  # (n,) by unit
+
+    def picks(self, taus: Sequence[float]) -> Ints:
+        """The position of each τ, from 0."""
+        if self.weights is None:
+            return positions(len(self.order), taus)
+        return weighted_positions(self.weights[self.order], taus)
+
+    def variance(self) -> float:
+        """Of Y* across units."""
+        y_star, weights = self.y_star, self.weights
+        if weights is not None:
+            return float(np.cov(y_star, aweights=weights))
+        mean, n = y_star.mean(), len(y_star)
+        return float(
+            sum(((y_star[part] - mean) ** 2).sum() for part in unit_chunks(n, 1)) / (n - 1)
+        )
+
+    def ranks(self) -> Ints:
+        """Each unit's position, from 0."""
+        ranks = np.empty_like(self.order)
+        ranks[self.order] = np.arange(len(ranks))
+        return ranks
+
+    def midranks(self) -> Floats:
+        """Each unit's position, averaged over the units that it ties with."""
+        edges = np.flatnonzero(np.concatenate([[True], ~self.joined, [True]]))
+        ranks = np.empty(len(self.order))
+        ranks[self.order] = np.repeat((edges[:-1] + edges[1:] - 1) / 2, np.diff(edges))
+        return ranks
+
+    def tied(self, position: int) -> bool:
+        """Whether it ties with a neighbour."""
+        return bool(self.joined[max(position - 1, 0) : position + 1].any())
+
+
+def positions(n: int, taus: Sequence[float]) -> Ints:
+    """⌈nτ⌉ − 1, exact for τ as it is written in decimal: 100 × 0.07 is 7, not just above it."""
+    return np.array([ceil(n * Fraction(str(tau))) - 1 for tau in taus], dtype=np.int64)
+
+
+def weighted_positions(weights: Floats, taus: Sequence[float]) -> Ints:
+    """The first position at which the cumulative share of the sorted ``weights`` reaches each τ."""
+    cumulative = np.cumsum(weights)
+    found: Ints = cumulative.searchsorted(weight_to_reach(cumulative, taus))
+    return found
+
+
+def weight_to_reach(cumulative: Floats, taus: Sequence[float]) -> Floats:
+    """A share that is τ but for the rounding of the sum has reached it."""
+    needed: Floats = np.multiply(taus, cumulative[-1] * (1 - EPS * max(len(cumulative), 64)))
+    return needed
+
+
+def effective_count(weights: Floats | None, n: int) -> float:
+    """Kish's (Σw)² / Σw²: the number of equally weighted units that would be as precise."""
+    return n if weights is None else round(float(weights.sum() ** 2 / (weights @ weights)), 6)
+
+
+def pooled_mean(factors: Factors) -> Floats:
+    """The mean of each regressor over all rows."""
+    share = factors.weight / factors.weight.sum()
+    return np.array([(mean * share).sum() for mean in factors.x_mean])
+
+
+def rank_units(fits: UnitFits, xstar: Floats, mapper: Mapper = map) -> Ranking:
+    """Sort by Y*_i = x*'β_i. Ties go to the earlier unit, so callers keep units in id order.
+
+    Values that differ by no more than their rounding error count as tied: otherwise the order
+    of a file's rows would decide between them.
+    """
+    y_star, error = np.empty((2, len(fits)))
+
+    def fill(units: slice) -> None:
+        y_star[units], error[units] = _predict_with_error(fits[units], xstar)
+
+    list(mapper(fill, unit_chunks(len(fits), fits.factors.p)))
+    order, joined = sort_with_ties(y_star, error)
+    return Ranking(xstar, y_star, error, order, joined, fits.factors.mean_weight)
+
+
+def sort_with_ties(values: Floats, error: Floats) -> tuple[Ints, Bools]:
+    """The sorting order, by index among values within ``error``, and which neighbours tie."""
+    order = np.argsort(values)
+    joined, largest = np.zeros(max(len(order) - 1, 0), bool), error.max()
+    for part in unit_chunks(len(joined), 1):
+        gaps = np.diff(values[order[part.start : part.stop + 1]])
+        near = np.flatnonzero(gaps <= largest)
+        close = part.start + near
+        joined[close] = gaps[near] <= np.minimum(error[order[close]], error[order[close + 1]])
+    if joined.any():
+        before = np.flatnonzero(joined)
+        tied = np.union1d(before, before + 1)
+        follows = joined[tied - 1] & (tied > 0)
+        order[tied] = order[tied][np.lexsort((order[tied], np.cumsum(~follows)))]
+    return order, joined
+
+
+def _predict_with_error(fits: UnitFits, xstar: Floats) -> tuple[Floats, Floats]:
+    """Y*, and a generous bound on its floating-point error."""
+    factors, slopes = fits.factors, np.abs(fits.slopes)
+    mean, outcome = factors.x_mean, factors.y_column()
+    levels = np.abs(factors.y_mean) + np.einsum("kn,kn->n", slopes, np.abs(mean))
+    reach = np.einsum("kn,kn->n", slopes, np.abs(xstar[:, None] - mean))
+    spread = np.sqrt(np.einsum("kn,kn->n", outcome, outcome) / factors.weight)
+    return fits.predict(xstar), 8 * EPS * levels + 512 * EPS * (reach + spread)
+
+
+def noise_share(fits: UnitFits, ranking: Ranking) -> float:
+    """Mean estimated variance of Y*_i over the variance of Y* across units; NaN if undefined."""
+    total, known, weights = 0.0, 0.0, ranking.weights
+    for units in unit_chunks(len(fits), 4 * fits.factors.p):
+        chunk = fits[units]
+        spare = chunk.dof > 0
+        variance = (chunk.sigma2 * chunk.leverage(ranking.xstar))[spare]
+        counted = np.ones(len(variance)) if weights is None else weights[units][spare]
+        total, known = total + float((counted * variance).sum()), known + float(counted.sum())
+    across = ranking.variance()
+    return total / known / across if known and across > 0 else float("nan")

@@ -1,0 +1,1 @@
+"""Each unit's own regression: its rows, their factor, and least squares on that."""

@@ -1,0 +1,139 @@
+"""The rows of the file that is to be reshaped, held in memory."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from nafe_cli.cells.plain_columns import readable_previews
+from nafe_cli.core.arrays import Ints
+from nafe_cli.errors import DataError
+from nafe_cli.names import matching
+from nafe_cli.reshaping.eurostat import key_parts, split_key
+from nafe_cli.reshaping.headers import tidy_period
+from nafe_cli.runtime import parallel_map, report_progress, require_memory
+from nafe_cli.sources.base import Field, RawRows, ReadAs, Source
+from nafe_cli.sources.text import comparable_text, trimmed_text
+from nafe_cli.terms.header_names import HeaderNames
+
+_OVERHEAD = 4  # peak memory over the bytes of the cells
+_PLAIN = (pl.String, pl.Categorical, pl.Enum, pl.Boolean, pl.Date, pl.Datetime, pl.Time, pl.Null)
+
+
+class Origin(NamedTuple):
+    """Where a column is in the file."""
+
+    column: int
+    part: int | None  # within a joined key
+
+
+class Columns:
+    """A file's columns, with each part of a joined key as a column of its own."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.names: list[str] = []
+        self.origins: list[Origin] = []
+        self._aliases: dict[str, str] = {}
+        for column, name in enumerate(source.names):
+            parts = key_parts(name)
+            self.names += parts or [name]
+            self.origins += [Origin(column, p) for p in range(len(parts))] or [Origin(column, None)]
+            if parts:
+                self._aliases = dict.fromkeys([name, name.split(",")[-1]], parts[-1])
+        self.header = HeaderNames(self.names)
+
+    @property
+    def has_joined_key(self) -> bool:
+        return bool(self._aliases)
+
+    def index(self, name: str, flag: str) -> int:
+        r"""A joined key's whole name, or ``geo\time``, stands for its last part."""
+        if matching(name, list(self._aliases)):
+            name = next(iter(self._aliases.values()))
+        return self.header.index(name, flag)
+
+    def field(self, column: int, read_as: ReadAs) -> Field:
+        origin = self.origins[column]
+        return Field(origin.column, read_as if origin.part is None else ReadAs.TEXT)
+
+    def plain(self, columns: Sequence[int]) -> list[int]:
+        """Those that hold numbers, text or dates, and not lists or the like."""
+        fields = {column: self.field(column, ReadAs.TEXT) for column in columns}
+        previews = readable_previews(self.source, list(dict.fromkeys(fields.values())))
+        kinds = {field: cells.dtype for field, cells in previews.items()}
+        plain = {field for field, kind in kinds.items() if kind.is_numeric() or kind in _PLAIN}
+        return [column for column, field in fields.items() if field in plain]
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: Columns
+    frame: pl.DataFrame
+    file_rows: Ints  # of each row of the frame, counted from 0
+    locate_in_file: Callable[[int], str]
+    tally: Counter[str]
+
+    @classmethod
+    def read(cls, columns: Columns, fields: Sequence[Field]) -> Table:
+        columns.source.plain_floats = False  # or batches could differ in their types
+        batches: list[RawRows] = []
+        size, tally = 0.0, Counter[str]()
+        jobs = columns.source.jobs(list(dict.fromkeys(fields)))
+        for batch in parallel_map(lambda job: job(), jobs):
+            batches.append(batch)
+            tally.update(batch.tally)
+            size += batch.frame.estimated_size()
+            report_progress("Reading", batch.done)
+            needed = _OVERHEAD * size / max(batch.done, 1e-9) - size
+            require_memory(needed, "reshaping", "Export fewer series or periods at a time.")
+        starts = [0, *accumulate(len(batch.frame) for batch in batches)]
+        if not starts[-1]:
+            raise DataError("the data has a header and no rows. Check the file.")
+
+        def locate(row: int) -> str:
+            batch = bisect_right(starts, row) - 1
+            return batches[batch].locate(row - starts[batch])
+
+        frame = pl.concat([batch.frame for batch in batches], how="vertical_relaxed")
+        return cls(columns, frame, np.arange(len(frame)), locate, tally)
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def locate(self, row: int) -> str:
+        return self.locate_in_file(int(self.file_rows[row]))
+
+    def filter(self, kept: pl.Series) -> Table:
+        rows = self.file_rows[kept.to_numpy()]
+        return replace(self, frame=self.frame.filter(kept), file_rows=rows)
+
+    def cells(self, column: int, read_as: ReadAs) -> pl.Series:
+        """A column as it is stored."""
+        cells, origin = (
+            self.frame[self.columns.field(column, read_as).key],
+            self.columns.origins[column],
+        )
+        if origin.part is None:
+            return cells
+        return split_key(cells, self.columns.source.names[origin.column], self.locate)[origin.part]
+
+    def text(self, column: int) -> pl.Series:
+        """A column as written, less outer blanks."""
+        return trimmed_text(self.cells(column, ReadAs.TEXT))
+
+    def labels(self, columns: Sequence[int]) -> dict[int, pl.Series]:
+        return {column: self.text(column) for column in columns}
+
+    def periods(self, column: int) -> pl.Series:
+        """A column of periods as text. Here 2020.1 is a number, and stays one."""
+        text = comparable_text(self.cells(column, ReadAs.PERIOD))
+        decorated = text.filter(text.str.contains(r"\[YR|M\d+D")).unique().to_list()
+        return text.replace(decorated, list(map(tidy_period, decorated))) if decorated else text
