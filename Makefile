@@ -6,7 +6,7 @@ DRIVING := sample_data/driving.csv --unit state --time year -y 'log(totfatrte)' 
 	--time-effects --controls bac08,bac10,sbprim,sbsecon,sl70plus,gdl \
 	--controls 'perc14_24,unem,log(vehicmilespc)' --keep perse --digits 3 --format table
 
-.PHONY: demo test lint format docs bench reproduce smoothing-study common-study real-study joint-study checks-study clean
+.PHONY: demo test test-slow lint format docs bench reproduce smoothing-study common-study real-study joint-study checks-study clean
 
 demo: $(VENV)/.all
 	@mkdir -p build
@@ -21,9 +21,14 @@ demo: $(VENV)/.all
 
 # Many tests start nafe anew. Compiling it first spares each of them that, and BLAS threads
 # would only fight the other workers.
-test: $(VENV)/.dev
-	@$(BIN)/python -m compileall -q nafe_cli
+PYTEST = $(BIN)/python -m compileall -q nafe_cli && \
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4
+
+test: $(VENV)/.dev
+	$(PYTEST) -m 'not slow'
+
+test-slow: $(VENV)/.dev
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -15,3 +15,9 @@ class UsageError(NafeError):
     """An option or argument is wrong."""
 
     exit_code = 2
+
+
+class FailedOnWarning(NafeError):
+    """The run has a warning, and --fail-on-warning was given."""
+
+    exit_code = 4

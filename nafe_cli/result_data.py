@@ -1,14 +1,17 @@
-"""What an analysis found: all that a report knows. ``Result`` adds the methods that report it."""
+"""The data of a result, which reports are made from. ``Result`` adds the methods that report it."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
+from nafe_cli.alerts import Alert
 from nafe_cli.errors import UsageError
+from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.phrases import listed, quoted
+from nafe_cli.records import EstimatorRecord, HypothesisTest
 from nafe_cli.version import __version__
 
 if TYPE_CHECKING:
@@ -17,6 +20,8 @@ if TYPE_CHECKING:
 # The columns that say what a row is about. All others are figures.
 KEY_COLUMNS = ("group", "check", "estimator", "xstar", "term", "tau", "contrast")
 IDS_RECORDED = 100  # of the units dropped for one reason
+
+Figure = TypeVar("Figure")
 
 
 @dataclass(frozen=True)
@@ -58,17 +63,53 @@ class Sample:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    noise_share: float | None = None
-    bandwidth: float | None = None
-    heterogeneity_p_values: dict[str, float] | None = None  # by term
-    conventions: dict[str, str] = field(default_factory=dict)  # of the errors, by estimator
-    warnings: list[str] = field(default_factory=list)
+    """What a result has beside its rows. The properties gather one figure over all estimators."""
+
+    noise_share: float | None = None  # of the paper's ranking
+    estimators: dict[str, EstimatorRecord] = field(default_factory=dict)
+    tests: dict[str, dict[str, HypothesisTest]] = field(default_factory=dict)  # by check and term
+    alerts: list[Alert] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    # By term, the change from the lowest rank to the highest: estimate, std_error and p_value.
-    gradient: dict[str, dict[str, float | None]] | None = None
-    # The share of units near whose own regressors the fitted outcome falls with rank.
-    monotonicity_denied: float | None = None
-    rho: float | None = None  # of the errors as an AR(1), under --se robust
+    by: str | None = None  # the column whose groups the alerts name
+
+    @property
+    def warnings(self) -> list[str]:
+        return [alert.text(self.by) for alert in self.alerts]
+
+    @property
+    def conventions(self) -> dict[str, str]:
+        return {name: each.convention for name, each in self.estimators.items() if each.convention}
+
+    @property
+    def bandwidth(self) -> float | None:
+        return self._first(lambda record: record.bandwidth)
+
+    @property
+    def monotonicity_denied(self) -> float | None:
+        return self._first(lambda record: record.monotonicity_denied)
+
+    @property
+    def rho(self) -> float | None:
+        return self._first(lambda record: record.rho)
+
+    @property
+    def heterogeneity_p_values(self) -> dict[str, float | None] | None:
+        tests = self._first(lambda record: record.heterogeneity)
+        return {term: test.p_value for term, test in tests.items()} if tests else None
+
+    @property
+    def gradient(self) -> dict[str, dict[str, float | None]] | None:
+        if not (tests := self._first(lambda record: record.gradient)):
+            return None
+        return {
+            term: {"estimate": test.estimate, "std_error": test.std_error, "p_value": test.p_value}
+            for term, test in tests.items()
+        }
+
+    def _first(self, figure: Callable[[EstimatorRecord], Figure | None]) -> Figure | None:
+        """That of the first estimator in the catalog that has one."""
+        found = (figure(self.estimators[name]) for name in ESTIMATORS if name in self.estimators)
+        return next((each for each in found if each is not None), None)
 
 
 @dataclass(frozen=True)
@@ -105,7 +146,7 @@ class ResultData:
     layout: Layout = field(default_factory=Layout)
     nafe_version: str = __version__
     # With these, ``sample`` has totals, ``xstar`` is pooled and ranks nobody, and ``diagnostics``
-    # has no figures but all warnings and notes. Those of one group start with "COL = VALUE: ".
+    # has no figures but all warnings and notes.
     groups: dict[str, Group] | None = None
 
     @property
@@ -140,22 +181,13 @@ class ResultData:
         def rows(frame: pl.DataFrame) -> pl.DataFrame:
             return frame.filter(group=value).drop("group")
 
-        def with_shared(mine: list[str], everyone: list[str]) -> list[str]:
-            shared = [each for each in everyone if not each.startswith(f"{by} = ")]
-            return list(dict.fromkeys(shared + mine))
-
         return replace(
             self,
             settings=self.settings
             | {"by": None, "where": f"({where}) and ({chosen})" if where else chosen},
             sample=own.sample,
             xstar=own.xstar,
-            diagnostics=replace(
-                own.diagnostics,
-                conventions=own.diagnostics.conventions or self.diagnostics.conventions,
-                warnings=with_shared(own.diagnostics.warnings, self.diagnostics.warnings),
-                notes=with_shared(own.diagnostics.notes, self.diagnostics.notes),
-            ),
+            diagnostics=own.diagnostics,
             table=rows(self.table),
             _units=(lambda: rows(self.units)) if self.has_units else None,
             groups=None,

@@ -20,6 +20,7 @@ def folder(tmp_path):
 
 
 @pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_shown_output_is_current(page, folder):
     assert manual.current(page, folder) == TEXTS[page], "run: make docs"
 
@@ -48,6 +49,7 @@ def test_the_flags_offered_to_users_of_stata_and_r_exist():
 
 
 @pytest.mark.usefixtures("folder")
+@pytest.mark.slow
 def test_the_examples_in_help_run(nafe):
     examples = re.findall(r"Example:\n((?:    .*\n)+)", TEXTS[manual.REFERENCE])
     assert len(examples) == len(COMMANDS) + 1
@@ -56,11 +58,13 @@ def test_the_examples_in_help_run(nafe):
         assert (program, nafe(*arguments).status) == ("nafe", 0), line
 
 
+@pytest.mark.slow
 def test_the_python_examples_run(folder):
     code = "\n".join(block for text in TEXTS.values() for block in manual.blocks(text, "python"))
     assert "Serbia" in manual.shell(shlex.join([sys.executable, "-c", code]), folder)
 
 
+@pytest.mark.slow
 def test_the_makefile_gives_the_table_of_the_worked_example(folder):
     make, built = "make --no-print-directory -f sample_data/driving.mk", folder / "build/driving"
     assert manual.shell(f"{make} && {make} check", folder).count("reproduces") == 4

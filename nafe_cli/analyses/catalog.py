@@ -1,11 +1,12 @@
-"""The table of analyses, which the command line, ``load`` and ``verify`` all read."""
+"""The catalog of analyses, which the command line, ``load`` and ``verify`` all read."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from nafe_cli.analyses.layouts import LAYOUTS
 from nafe_cli.options.analyses import (
     BootstrapOptions,
     CompareOptions,
@@ -21,25 +22,63 @@ if TYPE_CHECKING:
     from nafe_cli.result import Result
 
 
+Options = TypeVar("Options", bound=OptionGroup)
+
+
 @dataclass(frozen=True)
-class Analysis:
-    module: str  # the one beside this that has ``run``; by name, as --help must not wait for numpy
-    options: type[OptionGroup]
+class Analysis(Generic[Options]):
+    # Imports its function, since --help must not wait for numpy.
+    load: Callable[[], Callable[[object, Options], Result]]
+    options: type[Options]
     layout: Layout
     help: str
     reads_data: bool = True
 
-    def run(self, data: object, options: OptionGroup) -> Result:
-        run = import_module(f"nafe_cli.analyses.{self.module}").run
-        result: Result = run(data, options) if self.reads_data else run(options)
-        return result
+    def run(self, data: object, options: Options) -> Result:
+        return self.load()(data, options)
 
 
-ANALYSES = {
+def _fit() -> Callable[[object, FitOptions], Result]:
+    from nafe_cli.analyses.fit import run
+
+    return run
+
+
+def _bootstrap() -> Callable[[object, BootstrapOptions], Result]:
+    from nafe_cli.analyses.bootstrap import run
+
+    return run
+
+
+def _xstar_scan() -> Callable[[object, ScanOptions], Result]:
+    from nafe_cli.analyses.xstar_scan import run
+
+    return run
+
+
+def _compare() -> Callable[[object, CompareOptions], Result]:
+    from nafe_cli.analyses.compare import run
+
+    return run
+
+
+def _diagnose() -> Callable[[object, DiagnoseOptions], Result]:
+    from nafe_cli.analyses.diagnose import run
+
+    return run
+
+
+def _simulate() -> Callable[[object, SimulateOptions], Result]:
+    from nafe_cli.analyses.simulate import run
+
+    return run
+
+
+ANALYSES: dict[str, Analysis[Any]] = {
     "fit": Analysis(
-        "fit",
+        _fit,
         FitOptions,
-        Layout("Nonadditive fixed effects"),
+        LAYOUTS["fit"],
         """Estimate the coefficients at each rank tau.
 
         Fits every unit by least squares, ranks the units by their predicted outcome at x*, and
@@ -53,9 +92,9 @@ ANALYSES = {
         """,
     ),
     "bootstrap": Analysis(
-        "bootstrap",
+        _bootstrap,
         BootstrapOptions,
-        Layout("Nonadditive fixed effects, with bootstrap errors", intervals=True),
+        LAYOUTS["bootstrap"],
         """Add standard errors, intervals and bands.
 
         Resamples whole units while x* stays fixed. For the paper's estimator, the standard error
@@ -69,14 +108,9 @@ ANALYSES = {
         """,
     ),
     "xstar-scan": Analysis(
-        "xstar_scan",
+        _xstar_scan,
         ScanOptions,
-        Layout(
-            "Nonadditive fixed effects, as the sorting point moves",
-            down="xstar",
-            headings=("term",),
-            chart="scan",
-        ),
+        LAYOUTS["xstar-scan"],
         """See how the estimates depend on the sorting point x*.
 
         Moves one term of x* while the others stay put, and gives the exact interval over which
@@ -89,15 +123,9 @@ ANALYSES = {
         """,
     ),
     "compare": Analysis(
-        "compare",
+        _compare,
         CompareOptions,
-        Layout(
-            "Estimators compared on one sample",
-            down="tau",
-            across="estimator",
-            headings=("term",),
-            chart="comparison",
-        ),
+        LAYOUTS["compare"],
         """Set nafe beside FE-QR, fixed effects and mean group.
 
         All use one and the same sample: feqr is Canay's fixed effects quantile regression, fe the
@@ -111,13 +139,13 @@ ANALYSES = {
         """,
     ),
     "diagnose": Analysis(
-        "diagnose",
+        _diagnose,
         DiagnoseOptions,
-        Layout("Checks of the model", down="check", across=None, chart=None),
+        LAYOUTS["diagnose"],
         """Run the checks that a referee asks for.
 
-        Do slopes differ, and by rank? Are ranks stable? Are units dependent, and errors persistent?
-        Does x* lie within the data? Each row has a verdict with the next step.
+        Do slopes differ, and by rank? Are ranks stable? Are units dependent, and disturbances
+        persistent? Does x* lie within the data? Each row has a verdict with the next step.
 
         \b
         Example:
@@ -126,15 +154,9 @@ ANALYSES = {
         """,
     ),
     "simulate": Analysis(
-        "simulate",
+        _simulate,
         SimulateOptions,
-        Layout(
-            "Monte Carlo simulation",
-            down="tau",
-            across=None,
-            headings=("term", "estimator", "xstar"),
-            chart=None,
-        ),
+        LAYOUTS["simulate"],
         """Measure bias, MSE and coverage by Monte Carlo.
 
         Draws panels from one of the paper's designs, at your own number of units and periods.

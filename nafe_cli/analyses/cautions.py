@@ -1,84 +1,128 @@
 """Warnings about results that stand, but should not be taken at face value."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import polars as pl
 
-from nafe_cli.core.arrays import Floats, Ints
-from nafe_cli.core.ranks.ranking import effective_count
+from nafe_cli.alerts import Alert
+from nafe_cli.core.arrays import Ints
+from nafe_cli.core.checks.overlap import Stray
+from nafe_cli.core.ranks.ranking import NOISE_DOMINATES, NOISY
+from nafe_cli.estimators import advice
+from nafe_cli.estimators.base import EstimatorSettings, unequal_weights
+from nafe_cli.estimators.catalog import JOINT, chosen
+from nafe_cli.estimators.units import Units
 from nafe_cli.phrases import at_taus, listed, quoted
 from nafe_cli.terms.habits import lagged_outcomes
 from nafe_cli.terms.model import Model
 
-NOISE_DOMINATES = 0.5
-NOISE_STRAINS_CORRECTION = 0.3
 FEW_CLUSTERS = 30
 LONG_ENOUGH_FOR_DYNAMICS = 30
 
 
-def noise(share: float, smoothed: bool) -> list[str]:
-    if smoothed and NOISE_STRAINS_CORRECTION < share <= NOISE_DOMINATES:
+def noise(
+    share: float, names: Collection[str], units: Units, settings: EstimatorSettings
+) -> list[Alert]:
+    """Warn if the paper's ranking is noisy, and one of the estimators with these names uses it."""
+    users = [each for each in chosen(names) if each.ranked and not each.own_ranking]
+    if any(each.smooths for each in users) and NOISY < share <= NOISE_DOMINATES:
         return [
-            f"The ranking is noisy (noise share {share:.2f}), so the smoothed curve can keep some "
-            "bias. With many units, its test then rejects too often and its band is too narrow."
+            Alert(
+                "noisy-ranking",
+                f"The ranking is noisy (noise share {share:.2f}), so the smoothed curve can keep "
+                "bias: with many units, its test rejects too often and its band is too narrow.",
+                advice.either(advice.other_estimator(JOINT, units, settings)),
+            )
         ]
-    if not share > NOISE_DOMINATES:
+    if not (users and share > NOISE_DOMINATES):
         return []
     return [
-        f"Noise dominates the ranking (noise share {share:.2f}): the units' order says more about "
-        "estimation error than about rank. Use fewer regressors, raise --min-periods, or move x* "
-        "nearer the data."
+        Alert(
+            "noise-dominates",
+            f"Noise dominates the ranking (noise share {share:.2f}): the units' order says more "
+            "about estimation error than about rank.",
+            advice.either(
+                advice.fewer_regressors(units),
+                advice.longer_units(units),
+                advice.central_xstar(units, settings),
+                advice.other_estimator(JOINT, units, settings),
+            ),
+        )
     ]
 
 
-def outside(term: str, values: Sequence[float], extremes: tuple[float, float]) -> list[str]:
+def outside(term: str, values: Sequence[float], extremes: tuple[float, float]) -> list[Alert]:
     low, high = extremes
-    beyond = [f"{value:g}" for value in values if not low <= value <= high]
-    if not beyond:
+    if not (beyond := [f"{value:g}" for value in values if not low <= value <= high]):
         return []
-    return [
+    message = (
         f"x* for {quoted(term)} ({listed(beyond, most=4)}) is outside the data's range, {low:g} to "
         f"{high:g}, so the ranking rests on extrapolation."
-    ]
+    )
+    return [Alert("xstar-outside-data", message)]
 
 
-def zero_errors(table: pl.DataFrame) -> list[str]:
-    """Where the draws behind a selected unit's error do not scatter."""
-    if "std_error" not in table:
-        return []
-    zero = table.filter(pl.col("unit").is_not_null(), std_error=0)["tau"].unique().sort().to_list()
-    if not zero:
+def straying(stray: Stray, units: Units, settings: EstimatorSettings) -> list[Alert]:
+    """Warn if enough units are ranked on outcomes that were never seen."""
+    if not stray.is_serious:
         return []
     return [
-        f"A standard error is zero at {at_taus(zero)}: the middle half of the draws sit on one "
-        "unit, or on equal coefficients. That is no sign of precision; use a more central τ."
+        Alert(
+            "ystar-strays",
+            f"Y* strays beyond all observed outcomes for {stray.share:.0%} of units "
+            f"({ranges(stray)}): ranks rest on extrapolation.",
+            advice.either(
+                advice.central_xstar(units, settings),
+                advice.fewer_regressors(units),
+                advice.other_estimator(JOINT, units, settings),
+                otherwise="Read the lowest and highest ranks with care.",
+            ),
+        )
     ]
 
 
-def few_clusters(count: int | None) -> list[str]:
+def ranges(stray: Stray) -> str:
+    (low, high), (least, most) = stray.predicted, stray.observed
+    return f"{low:.4g} to {high:.4g}, against {least:.4g} to {most:.4g}"
+
+
+def few_clusters(count: int | None) -> list[Alert]:
     if count is None or count >= FEW_CLUSTERS:
         return []
-    return [f"{count} clusters are few: the errors are rough, and likely too small."]
+    message = f"{count} clusters are few: the standard errors are rough, and likely too small."
+    return [Alert("few-clusters", message)]
 
 
-def unequal_weights(weights: Floats | None, n: int) -> list[str]:
-    size = effective_count(weights, n)
-    if size >= (FEW_CLUSTERS if n >= FEW_CLUSTERS else n / 2):
+def about_errors(table: pl.DataFrame, units: Units) -> list[Alert]:
+    """Warn of weights that leave few units, and of draws that do not vary."""
+    if "std_error" not in table:
         return []
-    return [
-        f"The weights make {n:,} units count like {size:.0f}: the errors are rough, and likely "
-        "too small."
-    ]
+    n, weights = len(units.places), units.ranked.factors.mean_weight
+    found = unequal_weights(weights, n, FEW_CLUSTERS if n >= FEW_CLUSTERS else n / 2)
+    zero = table.filter(pl.col("unit").is_not_null(), std_error=0)["tau"].unique().sort().to_list()
+    if zero:
+        found.append(
+            Alert(
+                "zero-standard-error",
+                f"A standard error is zero at {at_taus(zero)}: the middle half of the draws sit on "
+                "one unit, or on equal coefficients.",
+                "That is no sign of precision; use a more central τ.",
+            )
+        )
+    return found
 
 
-def short_dynamics(model: Model, periods: Ints) -> list[str]:
+def short_dynamics(model: Model, periods: Ints) -> list[Alert]:
     """Least squares on a lagged outcome is biased by a term of order 1/T (Nickell 1981)."""
     terms = lagged_outcomes(model.outcome, model.x + model.common)
     if not terms or (typical := int(np.median(periods))) >= LONG_ENOUGH_FOR_DYNAMICS:
         return []
     return [
-        f"{quoted(terms[0])} is a lagged outcome, and the median unit has only {typical} rows: "
-        "that biases each unit's regression, and more units do not help. To accept that, write "
-        f"({terms[0]})."
+        Alert(
+            "lagged-outcome",
+            f"{quoted(terms[0])} is a lagged outcome, and the median unit has only {typical} "
+            "observations: that biases each unit's regression, and more units do not help.",
+            f"To accept that, write ({terms[0]}).",
+        )
     ]

@@ -1,89 +1,100 @@
 """The checks of ``nafe diagnose``. A verdict is one sentence, with the next step."""
 
 from collections.abc import Iterator
-from math import erfc, isnan, sqrt
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
 
+from nafe_cli.analyses import cautions
 from nafe_cli.core.checks.dependence import cross_dependence
 from nafe_cli.core.checks.equal_slopes import delta_tests, f_test
 from nafe_cli.core.checks.overlap import Stray, holding_shares
 from nafe_cli.core.checks.stability import FEWEST_UNITS, stability
 from nafe_cli.core.disturbances.serial import MOST_RHO, Series
-from nafe_cli.core.ranks.ranking import Ranking
-from nafe_cli.estimators.base import EstimatorResult
+from nafe_cli.core.ranks.ranking import NOISE_DOMINATES, NOISY, Ranking
+from nafe_cli.distributions import two_sided_p_value
 from nafe_cli.estimators.units import Units
+from nafe_cli.records import EstimatorRecord, HypothesisTest
 
 _SIZE = 0.05
 _PERSISTENT = 0.3
-_NOISY, _NOISE_DOMINATES = 0.3, 0.5
 _FEW_HOLD = 0.5
-_STRAYING_SHARE, _FAR_STRAYING_SHARE, _FAR = 0.1, 0.005, 3
-_AGAINST_STRAYING = "move x* nearer the data, move a term to --controls, or use --estimator joint"
 
 
 class Check(NamedTuple):
     check: str
     term: str | None  # a regressor, or the name of the statistic
-    statistic: float | None
-    p_value: float | None
+    statistic: float | None  # as it is shown, which need not be the test's own
+    test: HypothesisTest | None
     verdict: str
+
+    @property
+    def p_value(self) -> float | None:
+        return self.test.p_value if self.test else None
+
+    def cells(self) -> tuple[str, str | None, float | None, float | None, str]:
+        return self.check, self.term, self.statistic, self.p_value, self.verdict
 
 
 def not_run(check: str, why: str, term: str | None = None) -> Check:
     return Check(check, term, None, None, f"Not checked: {why}.")
 
 
+def _rejects(test: HypothesisTest) -> bool:
+    return test.p_value is not None and test.p_value <= _SIZE
+
+
 def delta(units: Units, series: Series, rho: float, seed: int) -> Iterator[Check]:
     block = series.whitened(rho).only(series.fits.dof > 0)
     test, placebo = delta_tests(block, len(units.terms.regressors), seed)
     verdict = "No sign that slopes differ across units, so fixed effects may do: see nafe compare."
-    if test.p_value <= _SIZE:
-        then = "see the placebo" if placebo else "try --time-effects or --cce, and see the gradient"
-        verdict = f"Slopes differ, or errors drift more than an AR(1) does: {then}."
-    yield Check("slopes", "Pesaran-Yamagata", test.statistic, test.p_value, verdict)
+    if _rejects(test):
+        then = "see the placebo" if placebo else "see whether the gradient is significant"
+        verdict = f"Slopes differ, or the disturbances drift more than an AR(1) does: {then}."
+    yield Check("slopes", "Pesaran-Yamagata", test.statistic, test, verdict)
     if placebo:
         verdict = (
             "Other units' regressors fit a unit's residuals as well as its own do, so drift could "
-            "explain any difference in slopes: claim none without the gradient."
+            "explain any difference in slopes: report one only if the gradient is significant."
         )
-        if placebo.p_value <= _SIZE:
+        if _rejects(placebo):
             verdict = (
                 "A unit's own regressors fit its residuals better than other units' do, so slopes "
-                "do differ: see the gradient for how."
+                "do differ: the gradient tells whether they differ by rank."
             )
-        yield Check("slopes", "placebo", placebo.statistic, placebo.p_value, verdict)
+        yield Check("slopes", "placebo", placebo.statistic, placebo, verdict)
 
 
 def classical_f(units: Units) -> Check:
     fits, k = units.fits, len(units.terms.regressors)
     dof = int(fits.dof.sum()) - (units.common.parameters if units.common else 0)
     if dof < 1:
-        return not_run("slopes", "the model leaves no degrees of freedom, so use fewer terms", "F")
+        why = "the model has no residual degrees of freedom, so use fewer terms"
+        return not_run("slopes", why, "F")
     test = f_test(fits.factors, k, dof)
-    found = "rejects" if test.p_value <= _SIZE else "does not reject"
+    found = "rejects" if _rejects(test) else "does not reject"
     verdict = (
-        f"F({(len(fits) - 1) * k:,}, {dof:,}) {found} equal slopes, but takes errors as "
-        "independent and equally noisy, so go by the rows above."
+        f"F({test.dof[0]:,}, {test.dof[1]:,}) {found} equal slopes, but takes the disturbances as "
+        "independent with one variance, so go by the rows above."
     )
-    return Check("slopes", "F", test.statistic, test.p_value, verdict)
+    return Check("slopes", "F", test.statistic, test, verdict)
 
 
-def gradients(units: Units, joint: EstimatorResult) -> Iterator[Check]:
+def gradients(units: Units, joint: EstimatorRecord) -> Iterator[Check]:
+    assert joint.gradient is not None
     for term in units.terms.regressors:
-        found = joint.figures["gradient"][term]
-        value, p_value = found["estimate"], found["p_value"]
+        test = joint.gradient[term]
         verdict = (
             "No trend with rank shows, which does not mean equal slopes: they may differ for "
             "other reasons or rise and fall, so plot the curve."
         )
-        if p_value <= _SIZE:
+        if _rejects(test) and (value := test.estimate):
             verdict = (
-                f"The slope {'rises' if value > 0 else 'falls'} by {abs(value):.3g} from the "
-                "lowest rank to the highest, so report its curve, with --estimator joint."
+                f"The slope {'rises' if value > 0 else 'falls'} with rank, by {abs(value):.3g} "
+                "along a fitted line, so report its curve, with --estimator joint."
             )
-        yield Check("gradient", term, value, p_value, verdict)
+        yield Check("gradient", term, test.estimate, test, verdict)
 
 
 def stable_ranks(series: Series, ranking: Ranking, rho: float, seed: int) -> Iterator[Check]:
@@ -92,21 +103,21 @@ def stable_ranks(series: Series, ranking: Ranking, rho: float, seed: int) -> Ite
         yield not_run(
             "stability",
             f"fewer than {FEWEST_UNITS} units can be fitted and told apart in both halves of their "
-            "rows, so argue for stable ranks from the subject",
+            "periods, so the case for stable ranks must come from what you know of the units",
         )
         return
     halves = f"The early and late halves of {found.units:,} units"
-    verdict = f"{halves} rank alike, as nafe needs: see next whether as closely as noise allows."
-    if found.p_unrelated > _SIZE:
-        verdict = f"{halves} show no lasting rank: see next whether noise could hide one."
-    yield Check("stability", "early and late", found.correlation, found.p_unrelated, verdict)
-    if found.p_stable <= _SIZE:
+    verdict = f"{halves} rank alike, as nafe needs: the next row tells if noise explains the rest."
+    if not _rejects(found.unrelated):
+        verdict = f"{halves} show no lasting rank: the next row tells if noise could hide one."
+    yield Check("stability", "early and late", found.correlation, found.unrelated, verdict)
+    if _rejects(found.stable):
         verdict = "Ranks drift more than AR(1) noise explains, so report FE-QR too."
-    elif found.p_unrelated > _SIZE:
+    elif not _rejects(found.unrelated):
         verdict = "Noise would hide even stable ranks, so the data cannot choose: report FE-QR too."
     else:
         verdict = "Noise alone explains where the halves disagree, so prefer nafe to FE-QR."
-    yield Check("stability", "if ranks were stable", found.if_stable, found.p_stable, verdict)
+    yield Check("stability", "if ranks were stable", found.if_stable, found.stable, verdict)
 
 
 def dependence(units: Units) -> Iterator[Check]:
@@ -115,27 +126,37 @@ def dependence(units: Units) -> Iterator[Check]:
     if found is None:
         yield not_run("cd", "no two units have residuals in one period, so check --time")
         return
-    dependent = "Units move together, so add --time-effects or --cce."
-    p_value = _two_sided(found.cd)
-    verdict = "No sign that units move together, so errors by unit can stand."
+
+    def tested(z: float) -> tuple[HypothesisTest, str]:
+        test = HypothesisTest(
+            null="the units' disturbances are uncorrelated",
+            statistic=z,
+            p_value=two_sided_p_value(z),
+            distribution="normal",
+        )
+        if _rejects(test):
+            return test, "Units move together, so add --time-effects or --cce."
+        return test, "No sign that units move together, so standard errors by unit can stand."
+
+    test, verdict = tested(found.cd)
     if isnan(found.self_normalised):
-        yield Check("cd", "CD", found.cd, p_value, dependent if p_value <= _SIZE else verdict)
+        yield Check("cd", "CD", found.cd, test, verdict)
         return
-    rejects = "rejects" if p_value <= _SIZE else "does not reject"
-    caveat = f"CD {rejects} independence, but persistent errors inflate it, so go by the next row."
-    yield Check("cd", "CD", found.cd, p_value, caveat)
-    p_value = _two_sided(found.self_normalised)
-    verdict = dependent if p_value <= _SIZE else verdict
-    yield Check("cd", "mean correlation", found.mean_correlation, p_value, verdict)
+    verdict = (
+        f"CD {'rejects' if _rejects(test) else 'does not reject'} independence, but persistent "
+        "disturbances inflate it, so go by the next row."
+    )
+    yield Check("cd", "CD", found.cd, test, verdict)
+    yield Check("cd", "mean correlation", found.mean_correlation, *tested(found.self_normalised))
 
 
 def persistence(series: Series, ranking: Ranking, rho: float) -> Iterator[Check]:
-    verdict = "Errors are hardly persistent, so the usual noise share can stand."
+    verdict = "The disturbances are hardly persistent, so the usual noise share can stand."
     if abs(rho) > _PERSISTENT:
         extent = (
             "at least as persistent as a random walk" if rho >= MOST_RHO else "serially correlated"
         )
-        verdict = f"Errors are {extent}, so use --estimator joint or --se robust."
+        verdict = f"The disturbances are {extent}, so use --estimator joint or --se robust."
     yield Check("serial", "rho", rho, None, verdict)
     known = series.fits.dof > 0
     weights = series.fits.factors.mean_weight
@@ -147,8 +168,8 @@ def persistence(series: Series, ranking: Ranking, rho: float) -> Iterator[Check]
         return
     share = float(noise / across)
     verdict = "Even with that persistence the ranking is mostly signal, so it can be used."
-    if share > _NOISY:
-        extent = "dominates" if share > _NOISE_DOMINATES else "blurs"
+    if share > NOISY:
+        extent = "dominates" if share > NOISE_DOMINATES else "blurs"
         verdict = f"With that persistence, noise {extent} the ranking, so use --estimator joint."
     yield Check("serial", "noise share", share, None, verdict)
 
@@ -162,38 +183,16 @@ def overlap(units: Units, ranking: Ranking, stray: Stray) -> Iterator[Check]:
         else:
             verdict += "it can stay where it is."
         yield Check("overlap", term, float(share), None, verdict)
-    verdict = (
-        f"Y* stays near the observed outcomes ({_ranges(stray)}), so the ranking is plausible."
-    )
-    if stray.share >= _FAR_STRAYING_SHARE:
+    ranges = cautions.ranges(stray)
+    verdict = f"Y* stays near the observed outcomes ({ranges}), so the ranking is plausible."
+    if stray.is_noticeable:
         verdict = (
-            f"Y* lies beyond all observed outcomes for {stray.share:.0%} of units "
-            f"({_ranges(stray)}), so read the lowest and highest ranks with care."
+            f"Y* lies beyond all observed outcomes for {stray.share:.0%} of units ({ranges}), so "
+            "read the lowest and highest ranks with care."
         )
-    if strays := _strays(stray):
-        verdict = f"{strays}, so {_AGAINST_STRAYING}."
+    if stray.is_serious:
+        verdict = (
+            f"Y* strays beyond all observed outcomes for {stray.share:.0%} of units ({ranges}), so "
+            "ranks rest on extrapolation: see the warning."
+        )
     yield Check("overlap", "Y* beyond the outcomes", stray.reach, None, verdict)
-
-
-def straying(stray: Stray) -> str | None:
-    """A warning, if enough units are ranked on outcomes that were never seen."""
-    strays = _strays(stray)
-    return strays and f"{strays}. To mend that, {_AGAINST_STRAYING}."
-
-
-def _strays(stray: Stray) -> str | None:
-    if stray.share < (_FAR_STRAYING_SHARE if stray.reach > _FAR else _STRAYING_SHARE):
-        return None
-    return (
-        f"Y* strays beyond all observed outcomes for {stray.share:.0%} of units "
-        f"({_ranges(stray)}): ranks rest on extrapolation"
-    )
-
-
-def _ranges(stray: Stray) -> str:
-    (low, high), (least, most) = stray.predicted, stray.observed
-    return f"{low:.4g} to {high:.4g}, against {least:.4g} to {most:.4g}"
-
-
-def _two_sided(z: float) -> float:
-    return erfc(abs(z) / sqrt(2))

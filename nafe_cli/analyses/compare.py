@@ -1,9 +1,9 @@
 from dataclasses import replace
 
-from nafe_cli.analyses.prepared import Outcome, Plan, PreparedPanel, request_for
+from nafe_cli.analyses.prepared import PreparedPanel, panel_needs
 from nafe_cli.analyses.public import public
-from nafe_cli.analyses.running import analyse
-from nafe_cli.estimators.catalog import ESTIMATORS
+from nafe_cli.analyses.running import analyse, result_of
+from nafe_cli.estimators.catalog import ESTIMATORS, FE
 from nafe_cli.estimators.means import check_unit_effects
 from nafe_cli.options.analyses import CompareOptions
 from nafe_cli.result import Result
@@ -15,12 +15,12 @@ def run(data: object, options: CompareOptions) -> Result:
     They are ``nafe``, ``smooth``, ``joint``, ``feqr`` (Canay), ``fe`` (within) and ``mg`` (mean
     group). Only ``fe-all`` has another sample: it is ``fe`` on every usable unit.
     """
-    plan = Plan("compare", options, options.names, in_time=options.robust)
-    return analyse(data, plan, lambda study: _compare(study, options))
+    needs = panel_needs(options, options.names, in_time=options.robust)
+    return analyse(data, "compare", options, needs, lambda prepared: _compare(prepared, options))
 
 
-def _compare(study: PreparedPanel, options: CompareOptions) -> Outcome:
-    request = request_for(
+def _compare(prepared: PreparedPanel, options: CompareOptions) -> Result:
+    settings = prepared.settings(
         options,
         seed=options.seed,
         level=options.level,
@@ -29,19 +29,26 @@ def _compare(study: PreparedPanel, options: CompareOptions) -> Outcome:
         robust=options.robust,
         contrasts=options.contrast,
     )
-    answers, warnings = {}, []
+    results, alerts = {}, []
     if any(ESTIMATORS[name].unit_effects for name in options.names):
-        warnings = check_unit_effects(study.units)
+        alerts = check_unit_effects(prepared.units)
     for name in options.names:
         reps = ESTIMATORS[name].default_reps if options.reps is None else options.reps
-        answers[name] = study.estimate(name, replace(request, reps=reps))
-    answers |= study.controls(request)
-    return Outcome(answers, study.rows(answers, request), warnings, _fewer_units(study))
+        results[name] = prepared.estimate(name, replace(settings, reps=reps))
+    results |= prepared.controls(settings)
+    return result_of(
+        prepared,
+        settings,
+        results,
+        prepared.rows(results, settings),
+        alerts,
+        _fewer_units(prepared, options),
+    )
 
 
-def _fewer_units(study: PreparedPanel) -> list[str]:
-    usable, kept = int((study.panel.roster.periods > 0).sum()), len(study.panel.ids)
-    if "fe" not in study.plan.estimators or usable == kept:
+def _fewer_units(prepared: PreparedPanel, options: CompareOptions) -> list[str]:
+    usable, kept = int((prepared.panel.roster.periods > 0).sum()), len(prepared.panel.ids)
+    if FE not in options.names or usable == kept:
         return []
     return [
         f"fe runs on the {kept:,} units that nafe can fit. For fixed effects on all {usable:,}, as "

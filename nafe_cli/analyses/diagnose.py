@@ -1,22 +1,29 @@
 from collections.abc import Iterator
+from dataclasses import replace
 from math import isnan
 
 import polars as pl
 
-from nafe_cli.analyses import checks
+from nafe_cli.analyses import cautions, checks
 from nafe_cli.analyses.checks import Check, not_run
-from nafe_cli.analyses.prepared import Outcome, Plan, PreparedPanel
+from nafe_cli.analyses.prepared import PreparedPanel, panel_needs
 from nafe_cli.analyses.public import public
-from nafe_cli.analyses.running import analyse
-from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
-from nafe_cli.estimators.smoothed import MIN_UNITS
+from nafe_cli.analyses.running import analyse, result_of
+from nafe_cli.estimators.base import EstimatorSettings
+from nafe_cli.estimators.catalog import FEWEST_TO_SMOOTH, JOINT
+from nafe_cli.estimators.units import Units
 from nafe_cli.options.analyses import DiagnoseOptions
+from nafe_cli.records import HypothesisTest
 from nafe_cli.result import Result
 
 _ORDER = ("slopes", "gradient", "stability", "cd", "serial", "overlap")
-_SCHEMA = dict(
-    zip(Check._fields, (pl.String, pl.String, pl.Float64, pl.Float64, pl.String), strict=True)
-)
+_SCHEMA = {
+    "check": pl.String,
+    "term": pl.String,
+    "statistic": pl.Float64,
+    "p_value": pl.Float64,
+    "verdict": pl.String,
+}
 _ROWS_IN_TIME_ORDER = 300_000
 
 
@@ -25,43 +32,55 @@ def run(data: object, options: DiagnoseOptions) -> Result:
 
     The checks are ``slopes``, ``gradient``, ``stability``, ``cd``, ``serial`` and ``overlap``.
     """
-    plan = Plan("diagnose", options, ["joint"], in_time=True)
-    return analyse(data, plan, lambda study: _diagnose(study, options))
+    needs = panel_needs(options, [JOINT], in_time=True)
+    return analyse(data, "diagnose", options, needs, lambda prepared: _diagnose(prepared, options))
 
 
-def _diagnose(study: PreparedPanel, options: DiagnoseOptions) -> Outcome:
-    units, joint = study.units, _joint(study, options)
-    notes: list[str] = []
-    rows = list(checks.overlap(units, study.ranking, study.stray(study.ranking)))
-    rows += checks.gradients(units, joint) if isinstance(joint, EstimatorResult) else [joint]
+def _diagnose(prepared: PreparedPanel, options: DiagnoseOptions) -> Result:
+    units, stray = prepared.units, prepared.stray(prepared.ranking)
+    settings = EstimatorSettings(
+        [0.5],
+        options.reps,
+        options.seed,
+        errors=False,
+        shortcut=not options.beyond_shortcut,
+        xstar=prepared.xstar,
+    )
+    alerts, notes = cautions.straying(stray, units, settings), list[str]()
+    rows = list(checks.overlap(units, prepared.ranking, stray))
     factors = units.fits.factors
     if (factors.residual_squares <= factors.negligible()[-1] ** 2).all():
         why = "every unit fits exactly, so use fewer terms or raise --min-periods"
         rows += [not_run(name, why) for name in ("slopes", "stability", "cd", "serial")]
     else:
-        rows += [*_in_time_order(study, options.seed, notes), checks.classical_f(units)]
-        rows += _dependence(study)
+        rows += [*_in_time_order(prepared, options.seed, notes), checks.classical_f(units)]
+        rows += _dependence(prepared)
+    if why_not := _why_no_curve(units):
+        rows.append(not_run("gradient", why_not))
+    else:
+        joint = prepared.estimate(JOINT, settings)
+        rows += checks.gradients(units, joint.record)
+        alerts, notes = alerts + joint.alerts, notes + joint.notes
     rows.sort(key=lambda row: _ORDER.index(row.check))
-    warnings = [*filter(None, [checks.straying(study.stray(study.ranking))])]
-    if isinstance(joint, EstimatorResult):
-        warnings, notes = warnings + joint.warnings, notes + joint.notes
-    return Outcome({}, pl.DataFrame(rows, _SCHEMA, orient="row"), warnings, notes)
+    table = pl.DataFrame([row.cells() for row in rows], _SCHEMA, orient="row")
+    tests: dict[str, dict[str, HypothesisTest]] = {}
+    for row in rows:
+        if row.test and row.term:
+            tests.setdefault(row.check, {})[row.term] = row.test
+    result = result_of(prepared, settings, {}, table, alerts, notes)
+    return replace(result, diagnostics=replace(result.diagnostics, tests=tests))
 
 
-def _joint(study: PreparedPanel, options: DiagnoseOptions) -> EstimatorResult | Check:
-    if not options.intercept:
-        return not_run("gradient", "joint needs the units' intercepts, so leave out --no-intercept")
-    if len(study.units.fits) < MIN_UNITS:
-        return not_run("gradient", f"a curve takes {MIN_UNITS} units, so compare single ones")
-    shortcut = not options.beyond_shortcut
-    return study.estimate(
-        "joint",
-        EstimatorSettings([0.5], options.reps, options.seed, errors=False, shortcut=shortcut),
-    )
+def _why_no_curve(units: Units) -> str | None:
+    if not units.terms.intercept:
+        return "joint needs the units' intercepts, so leave out --no-intercept"
+    if len(units.fits) < FEWEST_TO_SMOOTH:
+        return f"a curve takes {FEWEST_TO_SMOOTH} units, so compare single ones"
+    return None
 
 
-def _in_time_order(study: PreparedPanel, seed: int, notes: list[str]) -> Iterator[Check]:
-    units, why = study.units, None
+def _in_time_order(prepared: PreparedPanel, seed: int, notes: list[str]) -> Iterator[Check]:
+    units, why = prepared.units, None
     if not units.periods:
         why = "this needs the periods, so give --time"
     elif not units.ordered:
@@ -80,22 +99,22 @@ def _in_time_order(study: PreparedPanel, seed: int, notes: list[str]) -> Iterato
         )
     series = units.series(chosen)
     yield from checks.delta(units, series, units.rho, seed)
-    yield from checks.stable_ranks(series, study.ranking, units.rho, seed)
-    yield from checks.persistence(series, study.ranking, units.rho)
+    yield from checks.stable_ranks(series, prepared.ranking, units.rho, seed)
+    yield from checks.persistence(series, prepared.ranking, units.rho)
 
 
-def _dependence(study: PreparedPanel) -> Iterator[Check]:
-    terms, model = study.units.terms, study.panel.model
-    if not study.units.periods:
+def _dependence(prepared: PreparedPanel) -> Iterator[Check]:
+    terms, model = prepared.units.terms, prepared.panel.model
+    if not prepared.units.periods:
         yield not_run("cd", "this needs the periods, so give --time")
-    elif terms.absorbed or study.plan.options.cce or model.has_period_dummies:
+    elif terms.absorbed or prepared.options.cce or model.has_period_dummies:
         yield not_run(
             "cd",
             "CD is invalid after period effects, other absorbed effects or --cce, which force the "
             "mean correlation to zero, so run without them to see it",
         )
     else:
-        yield from checks.dependence(study.units)
+        yield from checks.dependence(prepared.units)
 
 
 diagnose = public(run, DiagnoseOptions)

@@ -1,6 +1,6 @@
-from nafe_cli.analyses.prepared import Plan, request_for
+from nafe_cli.analyses.prepared import PreparedPanel, panel_needs
 from nafe_cli.analyses.public import public
-from nafe_cli.analyses.running import analyse
+from nafe_cli.analyses.running import analyse, estimated
 from nafe_cli.options.analyses import FitOptions
 from nafe_cli.result import Result
 
@@ -11,8 +11,12 @@ def run(data: object, options: FitOptions) -> Result:
     Each unit is fitted by least squares and ranked by Y*_i = x*'β_i; β(τ) is the coefficient
     vector of the unit at position ⌈nτ⌉.
     """
-    request = request_for(options, errors=False, reps=options.usual_reps)
-    return analyse(data, Plan("fit", options, options.names), lambda study: study.outcome(request))
+
+    def work(prepared: PreparedPanel) -> Result:
+        settings = prepared.settings(options, errors=False, reps=options.usual_reps)
+        return estimated(prepared, options.names[0], settings)
+
+    return analyse(data, "fit", options, panel_needs(options, options.names), work)
 
 
 fit = public(run, FitOptions)

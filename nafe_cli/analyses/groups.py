@@ -3,25 +3,30 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 import polars as pl
 
+from nafe_cli.alerts import Alert
 from nafe_cli.errors import DataError, NafeError
 from nafe_cli.panel.loading import GroupsRead
 from nafe_cli.panel.reading import RowAccount, UnitsRead
+from nafe_cli.records import EstimatorRecord
 from nafe_cli.result import Result
 from nafe_cli.result_data import IDS_RECORDED, Diagnostics, DroppedUnits, Group, Sample
 from nafe_cli.runtime import with_progress, without_progress
 
+Remark = TypeVar("Remark", Alert, str)
+
 _OF_DROPPED_UNITS, _OF_UNFITTED = "in a dropped unit", "in a group that cannot be fitted"
 
 
-def by_group(loaded: GroupsRead, run: Callable[[str], Result]) -> Result:
+def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
     """A group that --where leaves nothing of is passed over, and one that fails is named."""
-    by = loaded.options.by
+    by = read.options.by
     names = [
         str(name)
-        for name, found in loaded.groups.items()
+        for name, found in read.groups.items()
         if not isinstance(found, UnitsRead) or found.selected.any()
     ]
     results: dict[str, Result] = {}
@@ -45,19 +50,23 @@ def by_group(loaded: GroupsRead, run: Callable[[str], Result]) -> Result:
         if r.sample and r.xstar
     }
     first = next(iter(results.values()))
-    warnings = [
-        f"{by} = {name}: This group cannot be fitted. The reason: {error}"
+    alerts = [
+        Alert("group-failed", "This group cannot be fitted.", f"The reason: {error}", name)
         for name, error in faults.items()
     ]
-    warnings += _named(by, {name: each.diagnostics.warnings for name, each in groups.items()})
-    notes = _named(by, {name: each.diagnostics.notes for name, each in groups.items()})
+    own_alerts = _held({name: each.diagnostics.alerts for name, each in groups.items()})
+    alerts += [replace(alert, group=name) for name, alert in own_alerts]
+    own_notes = _held({name: each.diagnostics.notes for name, each in groups.items()})
+    notes = [note if name is None else f"{by} = {name}: {note}" for name, note in own_notes]
+    records = {
+        name: EstimatorRecord(se_kind=each.se_kind, convention=each.convention, draws=each.draws)
+        for name, each in first.diagnostics.estimators.items()
+    }
     return replace(
         first,
-        sample=_totals([each.sample for each in groups.values()], loaded.account),
+        sample=_totals([each.sample for each in groups.values()], read.account),
         xstar=_pooled(list(groups.values())),
-        diagnostics=Diagnostics(
-            conventions=first.diagnostics.conventions, warnings=warnings, notes=notes
-        ),
+        diagnostics=Diagnostics(estimators=records, alerts=alerts, notes=notes, by=by),
         table=_stacked({name: each.table for name, each in results.items()}),
         _units=lambda: _stacked({name: each.units for name, each in results.items()}),
         groups=groups,
@@ -74,13 +83,13 @@ def _stacked(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
     return stacked[[*(name for name in stacked.columns if name != "group"), "group"]]
 
 
-def _named(by: str | None, messages: Mapping[str, list[str]]) -> list[str]:
-    """Each with its group's name, unless all groups have it."""
-    holders = Counter(message for own in messages.values() for message in set(own))
+def _held(remarks: Mapping[str, list[Remark]]) -> list[tuple[str | None, Remark]]:
+    """Pair each remark with the name of its group, or with None if all groups have it."""
+    holders = Counter(remark for own in remarks.values() for remark in set(own))
     named = (
-        message if holders[message] == len(messages) else f"{by} = {name}: {message}"
-        for name, own in messages.items()
-        for message in own
+        (None if holders[remark] == len(remarks) else name, remark)
+        for name, own in remarks.items()
+        for remark in own
     )
     return list(dict.fromkeys(named))
 

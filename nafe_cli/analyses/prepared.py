@@ -3,130 +3,118 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
+from nafe_cli.alerts import Alert
 from nafe_cli.analyses import tidy
-from nafe_cli.analyses.sorting_point import columns_to_place, place_xstar
+from nafe_cli.analyses.sorting_point import columns_to_place
 from nafe_cli.core.arrays import Floats
 from nafe_cli.core.checks.overlap import Stray
-from nafe_cli.core.ranks.ranking import Ranking, rank_units
+from nafe_cli.core.ranks.ranking import Ranking
 from nafe_cli.core.regression.rows import PERIOD, Column
 from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
-from nafe_cli.estimators.catalog import COMMON, ESTIMATORS, RowUse
+from nafe_cli.estimators.catalog import COMMON, ESTIMATORS, PAPER, RowUse, chosen
+from nafe_cli.estimators.dispatch import run_estimator
 from nafe_cli.estimators.units import Units
 from nafe_cli.options.analyses import DataOptions, FitOptions
-from nafe_cli.panel.loading import Needs, Panel, columns_of
-from nafe_cli.panel.reading import RowNeeds
-from nafe_cli.runtime import parallel_map, require_memory, thread_count
+from nafe_cli.panel.loading import Panel, columns_of
+from nafe_cli.panel.reading import PanelNeeds
+from nafe_cli.result_data import Input
+from nafe_cli.runtime import require_memory, thread_count
 from nafe_cli.terms.model import Model
 
 _COPIES_IN_MEMORY = 2.5  # of the rows, where all are held: once, and again for each thread
 
 
 @dataclass(frozen=True)
-class Plan:
-    """What an analysis will run, which decides what is loaded."""
+class PreparedPanel:
+    """The panel of a run, or of one of its groups, with x* placed: it is ready to be estimated."""
 
     command: str
     options: DataOptions
-    estimators: Sequence[str]
-    in_time: bool = False  # it goes through the rows in time order, whatever the estimators do
-    also_keep: Callable[[Model], Sequence[Column]] = lambda model: ()
-
-    @property
-    def needs(self) -> Needs:
-        every = [ESTIMATORS[name].all_units for name in self.estimators]
-        return Needs(self._rows, own_fits=not all(every), all_units=any(every))
-
-    def _rows(self, model: Model) -> RowNeeds:
-        chosen = [ESTIMATORS[name] for name in self.estimators]
-        columns = [*self.also_keep(model), *columns_to_place(model, self.options.xstar)]
-        if self.in_time or any(each.rows is not RowUse.NONE for each in chosen):
-            columns = columns_of(model)
-        if model.time and (self.in_time or any(each.periods for each in chosen)):
-            columns.append(PERIOD)
-        return RowNeeds(
-            list(dict.fromkeys(columns)), partial(_check_memory, self.estimators, model)
-        )
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What an analysis makes of one study."""
-
-    answers: Mapping[str, EstimatorResult]
-    table: pl.DataFrame
-    warnings: Sequence[str] = ()
-    notes: Sequence[str] = ()
-    settled: Mapping[str, Any] = field(default_factory=dict)  # settings that the data decided
-
-
-@dataclass(frozen=True)
-class PreparedPanel:
-    """A loaded panel, and x*."""
-
-    plan: Plan
+    needs: PanelNeeds
+    source: Input
     panel: Panel
     xstar: Floats  # of all of a unit's regressors, reported or not
-    warnings: list[str]  # about x*
-
-    @classmethod
-    def of(cls, plan: Plan, panel: Panel) -> PreparedPanel:
-        return cls(plan, panel, *place_xstar(panel, plan.options.xstar))
+    alerts: list[Alert]  # about x*
 
     @property
     def units(self) -> Units:
         return self.panel.units
 
-    @cached_property
+    @property
     def ranking(self) -> Ranking:
-        return rank_units(self.units.fits, self.xstar, parallel_map)
+        """The paper's ranking."""
+        return self.units.ranking(self.xstar)
 
     def stray(self, ranking: Ranking) -> Stray:
         return Stray.of(ranking.y_star, self.panel.outcome_range, self.units.fits.factors)
 
-    def estimate(self, name: str, request: EstimatorSettings) -> EstimatorResult:
-        estimator = ESTIMATORS[name]
-        return estimator.run(self.units, request, self.ranking if estimator.ranked else None)
+    def settings(self, options: FitOptions, **how: Any) -> EstimatorSettings:
+        """The settings that all commands share, and ``how`` this one differs."""
+        return EstimatorSettings(
+            options.tau,
+            bandwidth=options.bandwidth,
+            shortcut=not options.beyond_shortcut,
+            xstar=self.xstar,
+            in_run=options.names,
+            **how,
+        )
 
-    def controls(self, request: EstimatorSettings) -> dict[str, EstimatorResult]:
-        """Their coefficients, if the joint fit was made."""
-        if self.units.terms.controls and self.plan.needs.own_fits:
-            return {COMMON: self.estimate(COMMON, request)}
+    def estimate(self, name: str, settings: EstimatorSettings) -> EstimatorResult:
+        return run_estimator(name, self.units, settings)
+
+    def controls(self, settings: EstimatorSettings) -> dict[str, EstimatorResult]:
+        """The controls' coefficients, if the units have regressions of their own."""
+        if self.units.terms.controls and self.needs.own_fits:
+            return {COMMON: self.estimate(COMMON, settings)}
         return {}
 
     def rows(
-        self, answers: Mapping[str, EstimatorResult], request: EstimatorSettings
+        self, results: Mapping[str, EstimatorResult], settings: EstimatorSettings
     ) -> pl.DataFrame:
         parts = (
-            tidy.estimate_rows(name, each, self.panel.ids, request)
-            for name, each in answers.items()
+            tidy.estimate_rows(name, each, self.panel.ids, settings)
+            for name, each in results.items()
         )
         return pl.concat(parts, how="diagonal")
 
-    def outcome(self, request: EstimatorSettings) -> Outcome:
-        """Of running the plan's estimators alike."""
-        answers = {name: self.estimate(name, request) for name in self.plan.estimators}
-        answers |= self.controls(request)
-        return Outcome(answers, self.rows(answers, request))
 
+def panel_needs(
+    options: DataOptions,
+    names: Sequence[str],
+    in_time: bool = False,
+    also_keep: Callable[[Model], Sequence[Column]] = lambda model: (),
+) -> PanelNeeds:
+    """What must be loaded to run the estimators with these ``names``.
 
-def request_for(options: FitOptions, **how: Any) -> EstimatorSettings:
-    return EstimatorSettings(
-        options.tau, bandwidth=options.bandwidth, shortcut=not options.beyond_shortcut, **how
-    )
+    Args:
+        in_time: The analysis goes through the rows in time order, whatever the estimators do.
+        also_keep: Gives any further columns that it needs row by row.
+    """
+    estimators = chosen(names)
 
+    def columns(model: Model) -> list[Column]:
+        found = [*also_keep(model), *columns_to_place(model, options.xstar)]
+        if in_time or any(each.rows is not RowUse.NONE for each in estimators):
+            found = columns_of(model)
+        if model.time and (in_time or any(each.periods for each in estimators)):
+            found.append(PERIOD)
+        return list(dict.fromkeys(found))
 
-def _check_memory(estimators: Sequence[str], model: Model, rows: float) -> None:
-    for name in estimators:
-        if ESTIMATORS[name].rows is RowUse.IN_MEMORY:
-            others = ",".join(other for other in estimators if other != name) or "nafe"
-            require_memory(
-                _COPIES_IN_MEMORY * (1 + thread_count()) * 8 * (len(columns_of(model)) + 1) * rows,
-                ESTIMATORS[name].label,
-                f"Leave it out with --estimators {others}, or use fewer rows with --where.",
-            )
+    def check_size(model: Model, rows: float) -> None:
+        for name in names:
+            if ESTIMATORS[name].rows is RowUse.IN_MEMORY:
+                others = ",".join(other for other in names if other != name) or PAPER
+                row_bytes = 8 * (len(columns_of(model)) + 1)
+                require_memory(
+                    _COPIES_IN_MEMORY * (1 + thread_count()) * row_bytes * rows,
+                    ESTIMATORS[name].label,
+                    f"Leave it out with --estimators {others}, or use fewer rows with --where.",
+                )
+
+    every = [each.all_units for each in estimators]
+    return PanelNeeds(columns, check_size, own_fits=not all(every), all_units=any(every))

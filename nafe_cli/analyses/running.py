@@ -1,96 +1,114 @@
 """Run an analysis on a file, and put what it found in a ``Result``."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from math import isnan
-from typing import Any
 
 import polars as pl
 
+from nafe_cli.alerts import Alert
 from nafe_cli.analyses import cautions, tidy
-from nafe_cli.analyses.catalog import ANALYSES
-from nafe_cli.analyses.checks import straying
 from nafe_cli.analyses.groups import by_group
-from nafe_cli.analyses.prepared import Outcome, Plan, PreparedPanel
+from nafe_cli.analyses.layouts import LAYOUTS
+from nafe_cli.analyses.prepared import PreparedPanel
+from nafe_cli.analyses.sorting_point import place_xstar
 from nafe_cli.core.ranks.ranking import noise_share
-from nafe_cli.estimators.catalog import ESTIMATORS
+from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
+from nafe_cli.options.analyses import DataOptions
 from nafe_cli.panel.group_models import WHOLE
 from nafe_cli.panel.loading import load_input
+from nafe_cli.panel.reading import PanelNeeds
 from nafe_cli.result import Result
 from nafe_cli.result_data import IDS_RECORDED, Diagnostics, DroppedUnits, Input, Sample
 
 
-def analyse(data: object, plan: Plan, work: Callable[[PreparedPanel], Outcome]) -> Result:
-    with load_input(data, plan.options, plan.needs) as loaded:
+def analyse(
+    data: object,
+    command: str,
+    options: DataOptions,
+    needs: PanelNeeds,
+    work: Callable[[PreparedPanel], Result],
+) -> Result:
+    """Read the input once, and do the ``work`` on it, or on each of its groups."""
+    with load_input(data, options, needs) as read:
 
         def run(group: str | None) -> Result:
-            study = PreparedPanel.of(plan, loaded.panel(group))
-            return _result(study, work(study), Input(loaded.path, loaded.sha256))
+            panel, source = read.panel(group), Input(read.path, read.sha256)
+            xstar, alerts = place_xstar(panel, options.xstar)
+            return work(PreparedPanel(command, options, needs, source, panel, xstar, alerts))
 
-        return run(WHOLE) if plan.options.by is None else by_group(loaded, run)
+        return run(WHOLE) if options.by is None else by_group(read, run)
 
 
-def _result(study: PreparedPanel, outcome: Outcome, source: Input) -> Result:
-    plan, panel, model = study.plan, study.panel, study.panel.model
-    fitted = None
-    if plan.needs.own_fits:
+def estimated(prepared: PreparedPanel, name: str, settings: EstimatorSettings) -> Result:
+    """The result of one estimator, with the rows of any controls."""
+    results = {name: prepared.estimate(name, settings)} | prepared.controls(settings)
+    return result_of(prepared, settings, results, prepared.rows(results, settings))
+
+
+def result_of(
+    prepared: PreparedPanel,
+    settings: EstimatorSettings,
+    results: Mapping[str, EstimatorResult],
+    table: pl.DataFrame,
+    alerts: Sequence[Alert] = (),
+    notes: Sequence[str] = (),
+) -> Result:
+    """Add the sample, the diagnostics and the warnings to the rows of an analysis.
+
+    ``alerts`` and ``notes`` are those of the analysis itself, and not of the panel or an estimator.
+    """
+    panel, units, model = prepared.panel, prepared.units, prepared.panel.model
+    fitted, share = None, float("nan")
+    if prepared.needs.own_fits:
         # The table of units shows the paper's ranks, unless only another ranking was used.
-        rankings = [each.ranking for n, each in outcome.answers.items() if ESTIMATORS[n].ranked]
-        own = rankings[0] if len(rankings) == 1 else None
-        fitted = study.units.fits, own or study.ranking
-    sample = _sample(study)
+        rankings = [each.ranking for each in results.values() if each.ranking]
+        fitted = units.fits, rankings[0] if len(rankings) == 1 else prepared.ranking
+        share = noise_share(units.fits, prepared.ranking)
+    sample = _sample(prepared)
+    every_alert = [
+        *panel.alerts,
+        *cautions.short_dynamics(model, units.ranked.factors.count),
+        *cautions.noise(share, results.keys(), units, settings),
+        *prepared.alerts,
+        *(
+            alert
+            for each in results.values()
+            if each.ranking
+            for alert in cautions.straying(prepared.stray(each.ranking), units, settings)
+        ),
+        *alerts,
+        *cautions.few_clusters(sample.n_clusters),
+        *cautions.about_errors(table, units),
+        *(alert for each in results.values() for alert in each.alerts),
+    ]
+    records = {name: each.record for name, each in results.items()}
+    if "std_error" not in table:  # any draws served only a test
+        records = {n: replace(each, se_kind=None, convention=None) for n, each in records.items()}
     typed = {"x": [term.text for term in model.x], "controls": [t.text for t in model.common]}
     return Result(
-        command=plan.command,
-        settings={**plan.options.record(), **typed, **outcome.settled},
-        input=source,
+        command=prepared.command,
+        settings=prepared.options.record() | typed,
+        input=prepared.source,
         sample=sample,
-        xstar=dict(zip(panel.regressors, study.xstar.tolist(), strict=False)),
-        diagnostics=_diagnostics(study, outcome, sample),
-        table=outcome.table,
-        _units=partial(tidy.unit_rows, panel.roster, fitted, study.units.terms.reported),
-        layout=ANALYSES[plan.command].layout,
+        xstar=dict(zip(panel.regressors, prepared.xstar.tolist(), strict=False)),
+        diagnostics=Diagnostics(
+            noise_share=None if isnan(share) else share,
+            estimators=records,
+            alerts=list(dict.fromkeys(every_alert)),
+            notes=[*panel.notes, *notes, *(note for r in results.values() for note in r.notes)],
+        ),
+        table=table,
+        _units=partial(tidy.unit_rows, panel.roster, fitted, units.terms.reported),
+        layout=LAYOUTS[prepared.command],
     )
 
 
-def _diagnostics(study: PreparedPanel, outcome: Outcome, sample: Sample) -> Diagnostics:
-    panel, units, answers, table = study.panel, study.units, outcome.answers, outcome.table
-    share = noise_share(units.fits, study.ranking) if study.plan.needs.own_fits else float("nan")
-    ranked = [answer for name, answer in answers.items() if ESTIMATORS[name].ranked]
-    by_paper = any(answer.ranking is None for answer in ranked)
-    weights = units.ranked.factors.mean_weight
-    warnings = [
-        *panel.warnings,
-        *cautions.short_dynamics(panel.model, units.ranked.factors.count),
-        *(cautions.noise(share, "smooth" in answers) if by_paper else []),
-        *study.warnings,
-        *filter(None, (straying(study.stray(each.ranking or study.ranking)) for each in ranked)),
-        *outcome.warnings,
-        *cautions.few_clusters(sample.n_clusters),
-        *(cautions.unequal_weights(weights, sample.n_units) if "std_error" in table else []),
-        *cautions.zero_errors(table),
-        *(warning for answer in answers.values() for warning in answer.warnings),
-    ]
-    figures: dict[str, Any] = {}
-    for name in reversed(ESTIMATORS):  # of two bandwidths, the table's first is the one recorded
-        figures |= answers[name].figures if name in answers else {}
-    return Diagnostics(
-        noise_share=None if isnan(share) else share,
-        conventions={
-            name: answer.convention
-            for name, answer in answers.items()
-            if answer.convention and "std_error" in table
-        },
-        warnings=list(dict.fromkeys(warnings)),
-        notes=[*panel.notes, *outcome.notes, *(n for each in answers.values() for n in each.notes)],
-        **figures,
-    )
-
-
-def _sample(study: PreparedPanel) -> Sample:
-    panel, plan = study.panel, study.plan
+def _sample(prepared: PreparedPanel) -> Sample:
+    panel = prepared.panel
     roster, ranked, usable = panel.roster, panel.units.ranked, panel.units.usable.factors
-    periods, both = ranked.factors.count, plan.options.common_part or plan.needs.all_units
+    periods, both = ranked.factors.count, prepared.options.common_part or prepared.needs.all_units
     terms = panel.model.x + panel.model.common
     dropped = [
         DroppedUnits(

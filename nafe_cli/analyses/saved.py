@@ -6,11 +6,12 @@ from dataclasses import fields, is_dataclass
 from math import inf
 from pathlib import Path
 from types import UnionType
-from typing import Any, NoReturn, get_args, get_origin, get_type_hints
+from typing import Any, Literal, NoReturn, get_args, get_origin, get_type_hints
 
 import polars as pl
 
 from nafe_cli.analyses.catalog import ANALYSES
+from nafe_cli.analyses.migration import migrated
 from nafe_cli.errors import DataError, UsageError
 from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.options.option import OptionGroup
@@ -31,6 +32,7 @@ _FIGURES = (
     "statistic",
     "p_value",
 )
+_DAMAGE = (KeyError, TypeError, ValueError, AttributeError, UsageError, pl.exceptions.PolarsError)
 _OPEN_ENDS = {"stable_low": -inf, "stable_high": inf}
 
 
@@ -45,6 +47,8 @@ def load(path: str | os.PathLike[str]) -> Result:
     document = read_document(name)
     analysis = ANALYSES[document["command"]]
     try:
+        recorded_options(name, document)
+        document = migrated(document)
         on_data = document if analysis.reads_data else {}
         result = Result(
             command=document["command"],
@@ -58,9 +62,8 @@ def load(path: str | os.PathLike[str]) -> Result:
             nafe_version=document["nafe_version"],
             groups=_read(dict[str, Group] | None, on_data.get("groups"), "groups"),
         )
-        recorded_options(name, document)
         _check_rows(result)
-    except (KeyError, TypeError, ValueError, UsageError, pl.exceptions.PolarsError) as error:
+    except _DAMAGE as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).splitlines()[0]
         raise damaged(name, reason) from error
     return result
@@ -74,6 +77,8 @@ def _read(kind: Any, saved: Any, key: str) -> Any:
     outer, inner = get_origin(kind), get_args(kind)
     if outer is UnionType:  # always "X | None"
         return None if saved is None else _read(inner[0], saved, key)
+    if outer is Literal:  # a later release may have more such words
+        return _read(str, saved, key)
     if outer is list and isinstance(saved, list):
         return [_read(inner[0], each, key) for each in saved]
     if outer is dict and isinstance(saved, dict):
@@ -112,11 +117,18 @@ def _check_rows(result: Result) -> None:
         raise ValueError(f"this nafe has no estimator {quoted(name)}")
     if result.groups and set(table.get_column("group", default=[])) != set(result.groups):
         raise ValueError("its rows and its groups disagree")
+    for part in map(result.group, result.groups) if result.groups else [result]:
+        tested = part.table.drop_nulls("std_error") if "std_error" in table else pl.DataFrame()
+        for name in (
+            set(tested.get_column("estimator", default=[])) - part.diagnostics.estimators.keys()
+        ):
+            raise ValueError(f"it has no record of the estimator {quoted(name)}")
 
 
 def recorded_options(name: str, document: dict[str, Any]) -> OptionGroup:
     """The settings, checked as typed ones are."""
-    group, settings = ANALYSES[document["command"]].options, document["settings"]
+    group: type[OptionGroup] = ANALYSES[document["command"]].options
+    settings = document["settings"]
     for key in settings.keys() - group.declared().keys():
         raise damaged(name, f"it has the unknown setting {quoted(key)}")
     for key, option in group.declared().items():

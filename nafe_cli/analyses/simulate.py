@@ -6,7 +6,8 @@ from dataclasses import asdict
 import numpy as np
 import polars as pl
 
-from nafe_cli.analyses.catalog import ANALYSES
+from nafe_cli.alerts import Alert
+from nafe_cli.analyses.layouts import LAYOUTS
 from nafe_cli.errors import UsageError
 from nafe_cli.estimators.base import EstimatorResult
 from nafe_cli.estimators.catalog import ESTIMATORS
@@ -23,15 +24,16 @@ _ROWS_PER_TASK = 2_000_000
 _LEADING_COLUMNS = ("design", "n", "periods", "rho", "sigma", "shift", "reps", "seed")
 
 
-def run(options: SimulateOptions) -> Result:
+def run(data: object, options: SimulateOptions) -> Result:
+    """A simulation draws its own panels, so ``data`` is not used."""
     experiment, workers = Experiment(options), worker_count()
     _check_feasible(experiment, workers)
     effort = (options.n * options.periods + 10_000) * (20 if experiment.needs_rows else 1)
     runs = replicate(experiment, options.reps, workers, max(1, _ROWS_PER_TASK // effort))
     by_case = zip(*with_progress("Simulating", runs, options.reps), strict=True)
     table = pl.concat(
-        _rows(name, point, options.tau, answers)
-        for (name, point), answers in zip(experiment.cases(), by_case, strict=True)
+        _rows(name, point, options.tau, results)
+        for (name, point), results in zip(experiment.cases(), by_case, strict=True)
     )
     settings = options.record()
     leading = pl.DataFrame({name: [settings[name]] * len(table) for name in _LEADING_COLUMNS})
@@ -41,9 +43,9 @@ def run(options: SimulateOptions) -> Result:
         input=None,
         sample=None,
         xstar=None,
-        diagnostics=Diagnostics(warnings=_warnings(options)),
+        diagnostics=Diagnostics(alerts=_alerts(options)),
         table=leading.hstack(table),
-        layout=ANALYSES["simulate"].layout,
+        layout=LAYOUTS["simulate"],
     )
 
 
@@ -59,13 +61,13 @@ def _check_feasible(experiment: Experiment, workers: int) -> None:
 
 
 def _rows(
-    name: str, xstar: float | None, taus: list[float], answers: Sequence[EstimatorResult]
+    name: str, xstar: float | None, taus: list[float], results: Sequence[EstimatorResult]
 ) -> pl.DataFrame:
-    terms, has_tau = answers[0].terms, ESTIMATORS[name].has_tau
+    terms, has_tau = results[0].terms, ESTIMATORS[name].has_tau
     levels: Sequence[float | None] = taus if has_tau else [None]
     by_term = truth(np.array(taus) if has_tau else None)
     true = np.stack([by_term[term] for term in terms])
-    figures = {"truth": true, **asdict(Performance.of([each.estimates for each in answers], true))}
+    figures = {"truth": true, **asdict(Performance.of([each.estimates for each in results], true))}
     return pl.DataFrame(
         {
             "xstar": pl.Series([xstar] * true.size, dtype=pl.Float64),
@@ -77,18 +79,24 @@ def _rows(
     )
 
 
-def _warnings(design: SimulateOptions) -> list[str]:
+def _alerts(design: SimulateOptions) -> list[Alert]:
     found = []
     mean = design.shift + design.rho / 2 * (design.shift if design.design == "scaled" else 1)
     lowest = min(design.xstar or [mean])
     if lowest < -0.5 and any(ESTIMATORS[name].ranked for name in design.estimators):
         found.append(
-            "Below x* = -0.5, u + u^2 x* does not rise with u, so ranking by it cannot recover the "
-            "truth shown."
+            Alert(
+                "design-not-monotone",
+                "Below x* = -0.5, u + u^2 x* does not rise with u, so ranking by it cannot "
+                "recover the truth shown.",
+            )
         )
     if design.periods <= 5:
         found.append(
-            "With 5 periods or fewer, unit slopes have such heavy tails that the MSE and its Monte "
-            "Carlo error are unstable."
+            Alert(
+                "heavy-tails",
+                "With 5 periods or fewer, unit slopes have such heavy tails that the MSE and its "
+                "Monte Carlo error are unstable.",
+            )
         )
     return found

@@ -1,5 +1,6 @@
 """Place x*, the point at which units are ranked."""
 
+from nafe_cli.alerts import Alert
 from nafe_cli.analyses import cautions
 from nafe_cli.core.arrays import Floats
 from nafe_cli.core.ranks.ranking import pooled_mean
@@ -32,7 +33,7 @@ def columns_to_place(model: Model, point: SortingPoint) -> list[Column]:
     return [regressor(place) for place in sorted(fixed)]
 
 
-def place_xstar(panel: Panel, point: SortingPoint) -> tuple[Floats, list[str]]:
+def place_xstar(panel: Panel, point: SortingPoint) -> tuple[Floats, list[Alert]]:
     """x*, and warnings about it. Any period means are held at their mean."""
     xstar = pooled_mean(panel.units.ranked.factors)[: panel.units.terms.own]
     fixed = _fixed(panel.model, point)

@@ -15,22 +15,20 @@ from nafe_cli.panel.unit_rule import Roster
 
 
 def estimate_rows(
-    estimator: str, answer: EstimatorResult, ids: pl.Series, request: EstimatorSettings
+    estimator: str, found: EstimatorResult, ids: pl.Series, settings: EstimatorSettings
 ) -> pl.DataFrame:
     """One row per term and τ, and then one per term and contrast."""
-    levels: Sequence[float | None] = request.taus if ESTIMATORS[estimator].has_tau else [None]
-    rows = _rows(estimator, answer.terms, levels, answer.estimates, ids, request.errors)
-    if not request.contrasts:
+    levels: Sequence[float | None] = settings.taus if ESTIMATORS[estimator].has_tau else [None]
+    rows = _rows(estimator, found.terms, levels, found.estimates, ids, settings.errors)
+    if not settings.contrasts:
         return rows
     rows = rows.with_columns(contrast=pl.lit(None, pl.String))
-    if answer.contrasts is None:
+    if found.contrasts is None:
         return rows
-    names = [f"{high}-{low}" for high, low in request.contrasts]
-    more = _rows(
-        estimator, answer.terms, [None] * len(names), answer.contrasts, ids, request.errors
-    )
+    names = [f"{high}-{low}" for high, low in settings.contrasts]
+    more = _rows(estimator, found.terms, [None] * len(names), found.contrasts, ids, settings.errors)
     return pl.concat(
-        [rows, more.with_columns(contrast=pl.Series(names * len(answer.terms)))], how="diagonal"
+        [rows, more.with_columns(contrast=pl.Series(names * len(found.terms)))], how="diagonal"
     )
 
 

@@ -1,19 +1,20 @@
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
+from nafe_cli.alerts import Alert
 from nafe_cli.analyses import cautions
-from nafe_cli.analyses.checks import straying
-from nafe_cli.analyses.prepared import Outcome, Plan, PreparedPanel, request_for
+from nafe_cli.analyses.prepared import PreparedPanel, panel_needs
 from nafe_cli.analyses.public import public
-from nafe_cli.analyses.running import analyse
+from nafe_cli.analyses.running import analyse, result_of
 from nafe_cli.analyses.sorting_point import regressor_place
-from nafe_cli.core.ranks.ranking import rank_units
 from nafe_cli.core.ranks.scan import rank_correlation, stable_range
 from nafe_cli.core.regression.rows import Column, regressor
 from nafe_cli.errors import UsageError
-from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.limits import MAX_RESULT_ROWS
 from nafe_cli.options.analyses import ScanOptions
+from nafe_cli.records import RowDof
 from nafe_cli.result import Result
 from nafe_cli.runtime import parallel_map, with_progress, without_progress
 from nafe_cli.terms.habits import left_behind
@@ -23,29 +24,25 @@ _DECILES = [tenth / 10 for tenth in range(1, 10)]
 
 
 def run(data: object, options: ScanOptions) -> Result:
-    """Move one term of x* over a grid, and estimate β(τ) with its errors at each point.
+    """Move one term of x* over a grid, and estimate β(τ) with its standard errors at each point.
 
     Each row also has Spearman's correlation of the ranking with that at the base x*, and the
     interval of the moving term over which the same unit stays selected.
     """
-    plan = Plan(
-        "xstar-scan",
-        options,
-        options.names,
-        options.robust,
-        lambda model: [_moving(model, options)],
+    needs = panel_needs(
+        options, options.names, options.robust, also_keep=lambda model: [_moving(model, options)]
     )
-    return analyse(data, plan, lambda study: _scan(study, options))
+    return analyse(data, "xstar-scan", options, needs, lambda prepared: _scan(prepared, options))
 
 
-def _scan(study: PreparedPanel, options: ScanOptions) -> Outcome:
-    [name], panel, fits = options.names, study.panel, study.units.fits
+def _scan(prepared: PreparedPanel, options: ScanOptions) -> Result:
+    [name], panel, fits = options.names, prepared.panel, prepared.units.fits
     column = _moving(panel.model, options)
     term = panel.regressors[column.place]
     points = options.grid or sorted(set(panel.rows.quantiles(column, _DECILES).tolist()))
-    warnings = cautions.outside(term, points, panel.rows.extremes(column)) if options.grid else []
-    warnings += left_behind([column.place], panel.model.regressors)
-    request = request_for(
+    alerts = cautions.outside(term, points, panel.rows.extremes(column)) if options.grid else []
+    alerts += left_behind([column.place], panel.model.regressors)
+    settings = prepared.settings(
         options,
         reps=options.reps or 0,
         seed=options.seed,
@@ -53,50 +50,60 @@ def _scan(study: PreparedPanel, options: ScanOptions) -> Outcome:
         exact=True,
         robust=options.robust,
     )
-    base = study.estimate(name, request)
-    midranks = (base.ranking or study.ranking).midranks()
+    base = prepared.estimate(name, settings)
+    assert base.ranking is not None
+    midranks = base.ranking.midranks()
 
-    def at(point: float) -> tuple[pl.DataFrame, list[str]]:
-        xstar = study.xstar.copy()
+    def at(point: float) -> tuple[pl.DataFrame, list[Alert], float | None]:
+        xstar = prepared.xstar.copy()
         xstar[column.place] = point
-        ranking = rank_units(fits, xstar)
+        there = replace(settings, xstar=xstar)
         with without_progress():
-            answer = ESTIMATORS[name].run(study.units, request, ranking)
-        ranking = answer.ranking or ranking
+            found = prepared.estimate(name, there)
+        ranking = found.ranking
+        assert ranking is not None
         stable = np.full((2, len(options.tau)), np.nan)
-        if answer.estimates.units is not None:
+        if found.estimates.units is not None:
             stable = point + stable_range(
                 ranking, fits.slopes[column.place], ranking.picks(options.tau)
             )
-        low, high = (pl.Series(np.tile(end, len(answer.terms)), nan_to_null=True) for end in stable)
-        rows = study.rows({name: answer}, request).with_columns(
+        low, high = (pl.Series(np.tile(end, len(found.terms)), nan_to_null=True) for end in stable)
+        rows = prepared.rows({name: found}, settings).with_columns(
             xstar=pl.lit(point, pl.Float64),
             rank_correlation=pl.lit(rank_correlation(midranks, ranking.midranks())).fill_nan(None),
             stable_low=low,
             stable_high=high,
         )
-        return rows, [*filter(None, [straying(study.stray(ranking))]), *answer.warnings]
+        strays = cautions.straying(prepared.stray(ranking), prepared.units, there)
+        return rows, strays + found.alerts, found.record.dof
 
-    found = list(with_progress("Scanning", parallel_map(at, points), len(points)))
-    parts, by_point = [rows for rows, _ in found], [own for _, own in found]
-    warnings += _of_the_grid(
-        dict(zip(points, by_point, strict=True)), study.xstar[column.place], base.warnings
+    scanned = with_progress("Scanning", parallel_map(at, points), len(points))
+    parts, by_point, dofs = map(list, zip(*scanned, strict=True))
+    alerts += _of_the_grid(
+        dict(zip(points, by_point, strict=True)), prepared.xstar[column.place], base.alerts
     )
-    if controls := study.controls(request):  # they do not depend on x*
-        parts.append(study.rows(controls, request))
+    other_dof = [
+        RowDof({"xstar": point}, dof)
+        for point, dof in zip(points, dofs, strict=True)
+        if dof != base.record.dof
+    ]
+    results = {name: replace(base, record=replace(base.record, other_dof=other_dof))}
+    if controls := prepared.controls(settings):  # they do not depend on x*
+        parts.append(prepared.rows(controls, settings))
     table = pl.concat(parts, how="diagonal")
-    return Outcome({name: base} | controls, table, warnings, settled={"vary": term})
+    result = result_of(prepared, settings, results | controls, table, alerts)
+    return replace(result, settings=result.settings | {"vary": term})
 
 
-def _of_the_grid(by_point: dict[float, list[str]], base: float, told: list[str]) -> list[str]:
-    """Each kind of warning once, from the point furthest from the base that has it."""
-    by_kind = {}
-    for point in sorted(by_point, key=lambda point: abs(point - base)):
-        for warning in by_point[point]:
-            if warning not in told:
-                ending = warning.split()[-4:]  # the advice, which holds no figures
-                by_kind[tuple(ending)] = f"With x* at {point:g}: {warning}"
-    return list(by_kind.values())
+def _of_the_grid(by_point: dict[float, list[Alert]], base: float, told: list[Alert]) -> list[Alert]:
+    """Give each kind of warning once, from the point furthest from the base that has it."""
+    by_code = {
+        alert.code: replace(alert, message=f"With x* at {point:g}: {alert.message}")
+        for point in sorted(by_point, key=lambda point: abs(point - base))
+        for alert in by_point[point]
+        if alert not in told
+    }
+    return list(by_code.values())
 
 
 def _moving(model: Model, options: ScanOptions) -> Column:

@@ -6,6 +6,7 @@ from functools import cache, cached_property, partial
 
 import polars as pl
 
+from nafe_cli.alerts import Alert
 from nafe_cli.cells.numbers import UNKNOWN_DECIMAL, NumberStyle, proved_marks
 from nafe_cli.options.reading import ReadOptions
 from nafe_cli.periods.calendar import Calendar
@@ -125,19 +126,21 @@ class CellReader:
         missing = words.filter(self.style.is_missing(words))
         return ids.set(ids.is_in(missing.to_list()).fill_null(False), None) if len(missing) else ids
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Alert]:
         """About words for missing values and about labels, once all rows have been read."""
         unseen = [word for word in self.style.na if word not in self.style.na_seen]
-        unused = [f"--na {quoted(word)} matches no cell that the model reads." for word in unseen]
-        kept = [
-            f"The text column {quoted(name)} holds {quoted(word)}, which counts as a value. If it "
-            "means missing, name it with --na."
-            for name, word in sorted(self._kept_words)
+        unused = [
+            Alert("unused-na", f"--na {quoted(word)} matches no cell that the model reads.")
+            for word in unseen
         ]
+        kept = [missing_word(name, word) for name, word in sorted(self._kept_words)]
         encoded = [
-            f"The labels of {quoted(self._source.names[field.column])} are all numbers, but the "
-            "model uses the codes behind them, as Stata would. If the labels are the values, "
-            "decode and destring the column."
+            Alert(
+                "numeric-labels",
+                f"The labels of {quoted(self._source.names[field.column])} are all numbers, but "
+                "the model uses the codes behind them, as Stata would.",
+                "If the labels are the values, decode and destring the column.",
+            )
             for field in self._fields
             if field in self._valued and field.read_as is ReadAs.NUMBER
             if self.labels(field.column).numbers
@@ -211,3 +214,12 @@ class CellReader:
 def _words(text: pl.Series) -> pl.Series:
     """The cells that are no numbers."""
     return text.filter(text.cast(pl.Float64, strict=False).is_nan().fill_null(True)).drop_nulls()
+
+
+def missing_word(column: str, word: str) -> Alert:
+    """The warning that a column of text holds a word like NA."""
+    return Alert(
+        "missing-word",
+        f"The text column {quoted(column)} holds {quoted(word)}, which counts as a value.",
+        "If it means missing, name it with --na.",
+    )

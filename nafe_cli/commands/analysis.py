@@ -1,8 +1,8 @@
-"""The command that runs an entry of the table of analyses."""
+"""The command that runs an entry of the catalog of analyses."""
 
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,7 +12,7 @@ from nafe_cli.commands.framework import with_flags
 from nafe_cli.names import INTERCEPT
 from nafe_cli.options.model import ModelOptions
 from nafe_cli.options.option import OptionGroup
-from nafe_cli.options.output import OutputOptions, PanelOutputOptions, RunOptions
+from nafe_cli.options.output import OutputOptions, PanelOutputOptions, WarningOptions
 
 if TYPE_CHECKING:
     from nafe_cli.result import Result
@@ -30,9 +30,9 @@ DataArgument = Annotated[
 ]
 
 
-def command_for(analysis: Analysis) -> Callable[..., None]:
+def command_for(analysis: Analysis[Any]) -> Callable[..., None]:
     def on_data(
-        data: DataArgument, options: OptionGroup, outputs: PanelOutputOptions, run: RunOptions
+        data: DataArgument, options: OptionGroup, outputs: PanelOutputOptions, run: WarningOptions
     ) -> None:
         def compute() -> "Result":
             _check_outputs(analysis, outputs)
@@ -41,24 +41,24 @@ def command_for(analysis: Analysis) -> Callable[..., None]:
             result = analysis.run(data, options)
             return result.with_p_values() if outputs.p_values else result
 
-        deliver(compute, outputs, run, data, outputs.units_output, outputs.plot)
+        deliver(compute, outputs, run, data)
 
-    def without_data(options: OptionGroup, outputs: OutputOptions, run: RunOptions) -> None:
+    def without_data(options: OptionGroup, outputs: OutputOptions, run: WarningOptions) -> None:
         deliver(lambda: analysis.run(None, options), outputs, run)
 
     if analysis.reads_data:
         command = with_flags(
-            on_data, options=analysis.options, outputs=PanelOutputOptions, run=RunOptions
+            on_data, options=analysis.options, outputs=PanelOutputOptions, run=WarningOptions
         )
     else:
         command = with_flags(
-            without_data, options=analysis.options, outputs=OutputOptions, run=RunOptions
+            without_data, options=analysis.options, outputs=OutputOptions, run=WarningOptions
         )
     command.__doc__ = analysis.help
     return command
 
 
-def _check_outputs(analysis: Analysis, outputs: PanelOutputOptions) -> None:
+def _check_outputs(analysis: Analysis[Any], outputs: PanelOutputOptions) -> None:
     """Refuse, before the data is read, what this kind of result cannot give."""
     from nafe_cli.report import frames, layout, p_values
 

@@ -16,7 +16,7 @@ from nafe_cli.commands.reshape import reshape, tell_line
 from nafe_cli.commands.table import table
 from nafe_cli.commands.verify import VerifyOptions, verify
 from nafe_cli.errors import NafeError
-from nafe_cli.options.output import RunOptions, TableOptions, TableOutputOptions
+from nafe_cli.options.output import RunOptions, TableOptions, TableOutputOptions, WarningOptions
 from nafe_cli.options.preparing import DescribeOptions, DescribeOutputOptions, ReshapeOptions
 from nafe_cli.options.simulation import GenerateOptions
 from nafe_cli.terms.formulas import formula_message
@@ -25,10 +25,12 @@ from nafe_cli.version import __version__
 COMMANDS: dict[str, Callable[..., None]] = {
     **{name: command_for(analysis) for name, analysis in ANALYSES.items()},
     "describe": with_flags(
-        describe, options=DescribeOptions, outputs=DescribeOutputOptions, run=RunOptions
+        describe, options=DescribeOptions, outputs=DescribeOutputOptions, run=WarningOptions
     ),
-    "reshape": with_flags(reshape, options=ReshapeOptions, run=RunOptions),
-    "table": with_flags(table, options=TableOptions, outputs=TableOutputOptions, run=RunOptions),
+    "reshape": with_flags(reshape, options=ReshapeOptions, run=WarningOptions),
+    "table": with_flags(
+        table, options=TableOptions, outputs=TableOutputOptions, run=WarningOptions
+    ),
     "generate": with_flags(generate, options=GenerateOptions, run=RunOptions),
     "verify": with_flags(verify, options=VerifyOptions, run=RunOptions),
 }

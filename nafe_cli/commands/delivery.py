@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 from nafe_cli import runtime
 from nafe_cli.commands.console import ProgressBar, tell, writing_stdout
 from nafe_cli.commands.pace import Pace
-from nafe_cli.options.output import OutputOptions, RunOptions
+from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
+from nafe_cli.options.output import OutputOptions, RunOptions, WarningOptions
 from nafe_cli.report import atomic
 
 if TYPE_CHECKING:
@@ -40,23 +41,21 @@ def running(options: RunOptions) -> Iterator[None]:
 def deliver(
     compute: Callable[[], "Result"],
     output: OutputOptions,
-    run: RunOptions,
+    run: WarningOptions,
     data: str | None = None,
-    units_output: str | None = None,
-    plot: str | None = None,
 ) -> None:
     with running(run):
+        from nafe_cli.commands.output_files import output_files
         from nafe_cli.report import files
         from nafe_cli.report.selection import Selection
 
         shown = stdout_format(output.format, output.output, run, piped="csv")
-        tables = formats(output.output, "-o", files.TABLE_FORMATS)
-        kinds = dict(tables + formats([plot], "--plot", files.PLOT_FORMATS))
-        units = formats([units_output], "--units-output", files.UNIT_FORMATS)
-        wanted = {shown or "table", *kinds.values()}
+        planned = output_files(output)
+        reports = {each.kind for each in planned if each.is_report}
+        wanted = {shown or "table", *reports}
         for kind in wanted:
             files.check_format(kind, output.wide and not wanted & {"csv", "parquet", "xlsx"})
-        atomic.check_writable([*kinds, *dict(units)], data)
+        atomic.check_writable([each.name for each in planned], data)
 
         hashing = runtime.hash_input.set("json" in wanted)
         try:
@@ -65,12 +64,10 @@ def deliver(
             runtime.hash_input.reset(hashing)
         if shaped := output.keep or output.drop or output.label:
             Selection.of([result], output)  # a mistyped term fails the run before any file changes
-        atomic.write_all(
-            {name: files.render(result, kind, output.wide, output) for name, kind in kinds.items()}
-            | {name: files.render_frame(result.units, kind) for name, kind in units}
-        )
+        warnings = checked_warnings(result.diagnostics.alerts, run, result.diagnostics.by)
+        atomic.write_all({each.name: each.render(result, each.kind) for each in planned})
     notes = result.diagnostics.notes
-    if shaped and {*kinds.values(), shown} <= {*files.ROW_FORMATS, None}:
+    if shaped and {*reports, shown} <= {*files.ROW_FORMATS, None}:
         notes = [*notes, "--keep, --drop and --label do not change CSV, JSON or Parquet rows."]
     for note in [] if run.quiet else notes:
         tell("note", note)  # before the summary, so that they do not push it off the screen
@@ -80,13 +77,9 @@ def deliver(
                 sys.stdout.write(_summary(result, output))
             else:
                 sys.stdout.buffer.write(files.render(result, shown, output.wide, output))
-    _tell_rest(result, output, summarised=shown == "table", quiet=run.quiet)
-
-
-def formats(
-    names: Sequence[str | None], flag: str, allowed: Sequence[str]
-) -> list[tuple[str, str]]:
-    return [(name, atomic.extension(name, flag, allowed)) for name in names if name is not None]
+    if not (run.quiet or shown == "table"):
+        _tell_what_rows_omit(result, output)
+    tell_warnings(warnings)
 
 
 def stdout_format(
@@ -108,11 +101,11 @@ def _summary(result: "Result", display: OutputOptions) -> str:
     return render_summary(result, Console(), display)
 
 
-def _tell_rest(result: "Result", display: OutputOptions, summarised: bool, quiet: bool) -> None:
+def _tell_what_rows_omit(result: "Result", display: OutputOptions) -> None:
     from nafe_cli.report import facts
     from nafe_cli.report.selection import Selection
 
-    for group, own in () if quiet or summarised else facts.by_group(result).items():
+    for group, own in facts.by_group(result).items():
         lines = [f"Dropped {line}" for line in facts.dropped(own)]
         if base := facts.base_levels(own):
             lines.append(f"Base levels: {base}")
@@ -121,5 +114,3 @@ def _tell_rest(result: "Result", display: OutputOptions, summarised: bool, quiet
             found += facts.about_curve(Selection.of([result], display).described(own))
         for line in lines + [f"{name}: {text}" for name, text in found]:
             tell("note", f"{group}: {line}" if group else line)
-    for warning in result.diagnostics.warnings:
-        tell("warning", warning)

@@ -1,16 +1,21 @@
 import sys
 
+from nafe_cli.alerts import Alert
 from nafe_cli.commands.analysis import DataArgument
 from nafe_cli.commands.console import tell, writing_stdout
 from nafe_cli.commands.delivery import running
 from nafe_cli.commands.reshape import tell_line
-from nafe_cli.options.output import RunOptions
+from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
+from nafe_cli.options.output import WarningOptions
 from nafe_cli.options.preparing import DescribeOptions, DescribeOutputOptions
 from nafe_cli.report import atomic
 
 
 def describe(
-    data: DataArgument, options: DescribeOptions, outputs: DescribeOutputOptions, run: RunOptions
+    data: DataArgument,
+    options: DescribeOptions,
+    outputs: DescribeOutputOptions,
+    run: WarningOptions,
 ) -> None:
     """Look at a panel: what can be -x, and what must be a control.
 
@@ -42,6 +47,10 @@ def describe(
             periods = description.panel.periods
             repeats = periods is not None and periods.repeated_pairs > 0
             advice = reshape_advice(opened, options, options.unit, options.time, repeats)
+    alerts, line = description.alerts, None
+    if advice and advice.line and "wide-file" not in run.ignore_warning:
+        alerts, line = [*alerts, Alert("wide-file", advice.sentence)], advice.line
+    warnings = checked_warnings(alerts, run)
     atomic.write_all(
         {name: reports.render_description(description, kind) for name, kind in kinds.items()}
     )
@@ -57,8 +66,6 @@ def describe(
         notes += [f"{name}: {text}" for name, text in reports.panel_lines(description.panel)]
     for note in [] if run.quiet else notes:
         tell("note", note)
-    for warning in description.warnings:
-        tell("warning", warning)
-    if advice and advice.line:
-        tell("warning", advice.sentence)
-        tell_line(advice.line)
+    tell_warnings(warnings)
+    if line:
+        tell_line(line)

@@ -6,7 +6,8 @@ import typer
 
 from nafe_cli.commands.console import tell, writing_stdout
 from nafe_cli.commands.delivery import running
-from nafe_cli.options.output import RunOptions
+from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
+from nafe_cli.options.output import WarningOptions
 from nafe_cli.options.preparing import ReshapeOptions
 from nafe_cli.phrases import counted, listed, quoted
 from nafe_cli.report import atomic
@@ -20,7 +21,7 @@ WideArgument = Annotated[
 ]
 
 
-def reshape(data: WideArgument, options: ReshapeOptions, run: RunOptions) -> None:
+def reshape(data: WideArgument, options: ReshapeOptions, run: WarningOptions) -> None:
     """Make a long panel of a wide file, or one with a row per series.
 
     Periods in the header (1990, 1990 [YR1990], 2020-Q1, gdp1990) go into a column named period.
@@ -44,6 +45,9 @@ def reshape(data: WideArgument, options: ReshapeOptions, run: RunOptions) -> Non
         with open_unhashed(data, options, options.unit) as opened:
             panel = lengthen(opened.source, options)
     frame = panel.frame
+    warnings = checked_warnings(
+        panel.warnings + (formula_warning(frame) if kind == "csv" else []), run
+    )
     if output is None:
         with writing_stdout():
             write_data(frame, kind, sys.stdout.buffer)
@@ -61,8 +65,7 @@ def reshape(data: WideArgument, options: ReshapeOptions, run: RunOptions) -> Non
     )
     for note in [] if run.quiet else [*panel.notes, wrote]:
         tell("note", note)
-    for warning in panel.warnings + (formula_warning(frame) if kind == "csv" else []):
-        tell("warning", warning)
+    tell_warnings(warnings)
 
 
 def tell_line(line: str) -> None:

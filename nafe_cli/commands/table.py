@@ -3,9 +3,11 @@ from typing import Annotated
 
 import typer
 
-from nafe_cli.commands.console import tell, writing_stdout
-from nafe_cli.commands.delivery import formats, running, stdout_format
-from nafe_cli.options.output import RunOptions, TableOptions, TableOutputOptions
+from nafe_cli.alerts import Alert
+from nafe_cli.commands.console import writing_stdout
+from nafe_cli.commands.delivery import running, stdout_format
+from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
+from nafe_cli.options.output import TableOptions, TableOutputOptions, WarningOptions
 from nafe_cli.report import atomic
 
 
@@ -15,7 +17,7 @@ def table(
     ],
     options: TableOptions,
     outputs: TableOutputOptions,
-    run: RunOptions,
+    run: WarningOptions,
 ) -> None:
     """Set saved results side by side, as a paper's table.
 
@@ -37,13 +39,19 @@ def table(
         from nafe_cli.report.side_by_side import side_by_side
 
         shown = stdout_format(outputs.format, outputs.output, run, piped="table")
-        kinds = formats(outputs.output, "-o", FORMATS)
+        kinds = [(name, atomic.extension(name, "-o", FORMATS)) for name in outputs.output]
         for _, kind in kinds:
             files.check_format(kind)
         for name in results:
             atomic.check_writable(outputs.output, name)
         loaded = estimates(results)
         publication, rows = side_by_side(loaded, options)
+        alerts = [
+            Alert(alert.code, f"{name}: {alert.text(result.diagnostics.by)}")
+            for name, result in zip(results, loaded, strict=True)
+            for alert in result.diagnostics.alerts
+        ]
+        warnings = checked_warnings(alerts, run)
         atomic.write_all(
             {name: files.render_publication(publication, rows, kind) for name, kind in kinds}
         )
@@ -54,6 +62,4 @@ def table(
             else:
                 sys.stdout.buffer.write(files.render_publication(publication, rows, shown))
     if shown != "table":  # whose notes have just shown them
-        for name, result in zip(results, loaded, strict=True):
-            for warning in result.diagnostics.warnings:
-                tell("warning", f"{name}: {warning}")
+        tell_warnings(warnings)

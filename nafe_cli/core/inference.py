@@ -8,6 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from nafe_cli.core.arrays import Floats, Ints
+from nafe_cli.distributions import critical_value
 
 _NORMAL_IQR = 2 * NormalDist().inv_cdf(0.75)
 
@@ -21,9 +22,9 @@ class Estimates:
     critical: float = float("nan")  # the interval is coef ± critical · std_error
     band_critical: Floats | None = None  # (K,) likewise, simultaneous over τ
     units: Ints | None = None  # (m,) the unit behind each τ
-    deviations: Floats | None = (
-        None  # (K, m, draws) of the draws from ``coef``, where they are kept
-    )
+    # (K, m, draws) the draws less ``coef``, where they are kept
+    deviations: Floats | None = None
+    dof: float | None = None  # of the t distribution behind ``critical``; None for the normal
 
     def first(self, terms: int) -> Estimates:
         """Those of the leading terms, without the draws."""
@@ -41,30 +42,10 @@ class Estimates:
         return replace(
             self,
             std_error=errors,
-            critical=normal_critical(level),
+            critical=critical_value(level),
             band_critical=critical,
             deviations=deviations,
         )
-
-
-def normal_critical(level: float) -> float:
-    """The z of a two-sided interval."""
-    return -NormalDist().inv_cdf((1 - level) / 2)
-
-
-def t_critical(level: float, dof: float) -> float:
-    """The Student t of a two-sided interval."""
-    from scipy.special import stdtrit
-
-    return -float(stdtrit(dof, (1 - level) / 2))
-
-
-def t_p_value(statistic: Floats, dof: float) -> Floats:
-    """Two-sided."""
-    from scipy.special import stdtr
-
-    p_value: Floats = 2 * stdtr(dof, -np.abs(statistic))
-    return p_value
 
 
 def iqr_error(draws: Floats, size: float = 0) -> Floats:
@@ -100,7 +81,7 @@ def sup_t(deviations: Floats, std_error: Floats) -> Floats:
 def band_critical(deviations: Floats, std_error: Floats, level: float) -> Floats:
     """The sup-t critical value, never below the pointwise one."""
     critical = np.quantile(sup_t(deviations, std_error), level, axis=-1)
-    widest: Floats = np.maximum(critical, normal_critical(level))
+    widest: Floats = np.maximum(critical, critical_value(level))
     return widest
 
 

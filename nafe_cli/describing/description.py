@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from nafe_cli.alerts import Alert
+
 
 class Use(StrEnum):
     """The part that a column can play in a model."""
@@ -77,4 +79,4 @@ class Description:
     panel: PanelFacts
     columns: list[ColumnFacts]
     notes: list[str]
-    warnings: list[str]
+    alerts: list[Alert]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import polars as pl
 
+from nafe_cli.alerts import Alert
 from nafe_cli.cells.reader import CellReader
 from nafe_cli.core.arrays import Ints
 from nafe_cli.errors import DataError
@@ -40,7 +41,7 @@ class UnitSlots:
         rows = counted(self._padded, "row")
         return [f"Trimmed blanks around the unit id in {rows}."] if self._padded else []
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Alert]:
         return lookalike_warning(self._index.ids()) + aggregate_warning(self._index.ids())
 
 
@@ -54,14 +55,14 @@ class PeriodSlots:
     def __len__(self) -> int:
         return len(self._numbers)
 
-    def survey(self, rows: Iterable[UnitPeriods]) -> list[str]:
+    def survey(self, rows: Iterable[UnitPeriods]) -> list[Alert]:
         """Settle the reading as time effects would. What they would refuse is a warning."""
         self._timeline.as_levels = True
         try:
             if self._timeline.needs_survey([]):
                 self._timeline.survey(((i, self._calendar.read(c, str)) for i, c in rows), [])
         except DataError as error:
-            return [f"For a lag or time effects, {error}"]
+            return [Alert("unclear-periods", f"For a lag or time effects, {error}")]
         return []
 
     def read(self, cells: pl.Series, locate: Callable[[int], str]) -> pl.Series:
@@ -90,5 +91,7 @@ class PeriodSlots:
 
     def steps(self) -> tuple[str, Ints] | None:
         """What a lag counts in (empty for plain numbers), and each period counted in it."""
-        steps, name = self._timeline.steps(self._numbers.to_numpy()), self._timeline.name
-        return None if steps is None else ("" if name == "steps of 1" else name[:-1], steps)
+        timeline = self._timeline
+        if (steps := timeline.steps(self._numbers.to_numpy())) is None:
+            return None
+        return "" if timeline.counts_ones else timeline.name.removesuffix("s"), steps

@@ -30,7 +30,12 @@ _NARROWEST_NAME = 12
 def render_description(description: Description, kind: str) -> bytes:
     """As ``csv``, ``parquet`` or ``json``."""
     if kind == "json":
-        document = {"nafe_version": __version__, "command": "describe", **asdict(description)}
+        document: dict[str, object] = {
+            "nafe_version": __version__,
+            "command": "describe",
+            **asdict(description),
+        }
+        document["warnings"] = [alert.text() for alert in description.alerts]
         return json.dumps(document, indent=2, allow_nan=False).encode() + b"\n"
     types = {(int,): pl.Int64, (float,): pl.Float64}
     schema = {

@@ -9,7 +9,9 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from nafe_cli.alerts import Alert
 from nafe_cli.cells.plain_columns import cell_reader, reading_notes
+from nafe_cli.cells.reader import missing_word
 from nafe_cli.core.arrays import Floats
 from nafe_cli.describing.columns import number_facts, text_facts
 from nafe_cli.describing.coverage import Coverage
@@ -214,24 +216,30 @@ class _Survey:
             return replace(facts, use=Use.NEITHER, reason="needs a name of its own in the header")
         return facts
 
-    def _warnings(self, panel: PanelFacts) -> list[str]:
+    def _warnings(self, panel: PanelFacts) -> list[Alert]:
         style = self._reader.style
         found = [*self._source.warnings(), *self._units.warnings(), *self._reader.warnings()]
         if self._periods is not None and (why := self._periods.why_unordered()):
-            found.append(_sentence(why))
+            found.append(Alert("unclear-periods", _sentence(why)))
         if panel.periods and (example := panel.periods.repeat_example):
             pairs = panel.periods.repeated_pairs
             found.append(
-                f"{counted(pairs, '(unit, time) pair')} {'is' if pairs == 1 else 'are'} repeated, "
-                f"such as unit {quoted(example[0])} at {example[1]}. A model with --time refuses "
-                "them: remove the repeats, or keep one of each with --where."
+                Alert(
+                    "repeated-rows",
+                    f"{counted(pairs, '(unit, time) pair')} {'is' if pairs == 1 else 'are'} "
+                    f"repeated, such as unit {quoted(example[0])} at {example[1]}.",
+                    "A model with --time refuses them: remove the repeats, or keep one of each "
+                    "with --where.",
+                )
             )
-        found += [_sentence(refusal) for _, refusal in sorted(self._refusals.items())]
+        found += [
+            Alert("not-a-number", _sentence(refusal))
+            for _, refusal in sorted(self._refusals.items())
+        ]
         for column, tally in self._texts.items():
             if tally.levels is not None:
                 found += [
-                    f"The text column {quoted(self._name(column))} holds {quoted(word)}, which "
-                    "counts as a value. If it means missing, name it with --na."
+                    missing_word(self._name(column), word)
                     for word in tally.levels.filter(style.is_missing(tally.levels))
                 ]
         return found

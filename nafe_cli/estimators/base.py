@@ -1,24 +1,25 @@
 """What every estimator is given, and what it gives back."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
+from nafe_cli.alerts import Alert
 from nafe_cli.core.arrays import Floats
 from nafe_cli.core.draws.resample import Draws
 from nafe_cli.core.inference import Estimates, iqr_error
-from nafe_cli.core.ranks.ranking import Ranking
+from nafe_cli.core.ranks.ranking import Ranking, effective_count
 from nafe_cli.errors import UsageError
 from nafe_cli.estimators.units import Units
 from nafe_cli.limits import MAX_DRAWN_VALUES
+from nafe_cli.records import EstimatorRecord
 from nafe_cli.runtime import report_progress
 
 
 @dataclass(frozen=True)
 class EstimatorSettings:
-    """Each estimator takes from this what applies to it."""
+    """What is to be estimated, and how. Each estimator takes from this what applies to it."""
 
     taus: Sequence[float]
     reps: int = 0  # bootstrap draws
@@ -32,6 +33,8 @@ class EstimatorSettings:
     fe_se: str = "stata"
     robust: bool = False  # no error of the paper's estimator is below its unit's own
     contrasts: Sequence[tuple[float, float]] = ()  # of τ, each among ``taus``
+    xstar: Floats | None = None  # where units are ranked; the regressors' mean unless given
+    in_run: Collection[str] = ()  # the estimators that the user chose, and need not be advised
 
     @property
     def contrast_weights(self) -> Floats:
@@ -45,44 +48,49 @@ class EstimatorSettings:
 class EstimatorResult:
     terms: list[str]  # of the leading rows of the estimates; any others are not reported
     estimates: Estimates
-    convention: str | None = None  # of the errors
-    warnings: list[str] = field(default_factory=list)
-    figures: dict[str, Any] = field(default_factory=dict)  # by their name in ``Diagnostics``
+    record: EstimatorRecord = field(default_factory=EstimatorRecord)
+    alerts: list[Alert] = field(default_factory=list)
     contrasts: Estimates | None = None  # with a column for each one requested
-    ranking: Ranking | None = None  # if it ranks units in a way of its own
+    ranking: Ranking | None = None  # the one that it used
     notes: list[str] = field(default_factory=list)
 
 
-def drawn_convention(
+def drawn_record(
     units: Units,
-    request: EstimatorSettings,
+    settings: EstimatorSettings,
     through: str = "",
     spread: str = "IQR",
-    intervals: str = "normal",
-) -> str | None:
-    if not request.reps:
-        return None
-    drawn = "unit" if units.usable.clusters is None else "cluster"
+    dof: float | None = None,
+) -> EstimatorRecord:
+    """The record of standard errors that come from bootstrap draws."""
+    if not settings.reps:
+        return EstimatorRecord()
+    kind = "unit bootstrap" if units.usable.clusters is None else "cluster bootstrap"
     if units.terms.controls or units.terms.absorbed:
-        through += " with the common part"
-    draws = f"{spread} of {request.reps:,} draws, seed {request.seed}"
-    return f"{drawn} bootstrap{through}, {draws}; {intervals} intervals"
+        through += " with controls and fixed effects refitted"
+    draws = f"{spread} of {settings.reps:,} draws, seed {settings.seed}"
+    return EstimatorRecord(
+        se_kind=kind,
+        convention=f"{kind}{through}, {draws}; {'normal' if dof is None else 't'} intervals",
+        dof=dof,
+        draws=settings.reps,
+    )
 
 
-def draws(units: Units, request: EstimatorSettings, shifts: bool = True) -> Iterator[Draws]:
+def draws(units: Units, settings: EstimatorSettings, shifts: bool = True) -> Iterator[Draws]:
     done = 0
     report_progress("Bootstrap draws", 0)
-    for some in units.resampler.draws(request.reps, request.seed, shifts):
+    for some in units.resampler.draws(settings.reps, settings.seed, shifts):
         yield some
         done += len(some.weights)
-        report_progress("Bootstrap draws", done / request.reps)
+        report_progress("Bootstrap draws", done / settings.reps)
 
 
-def contrasts(estimates: Estimates, request: EstimatorSettings) -> Estimates | None:
+def contrasts(estimates: Estimates, settings: EstimatorSettings) -> Estimates | None:
     """The requested differences between τ, with the IQR errors of the draws' differences."""
-    if not request.contrasts:
+    if not settings.contrasts:
         return None
-    weights = request.contrast_weights
+    weights = settings.contrast_weights
     if estimates.deviations is None:
         return Estimates(estimates.coef @ weights)
     errors = iqr_error(weights.T @ estimates.deviations)
@@ -95,3 +103,14 @@ def check_draws(reps: int, values_per_draw: int) -> None:
             f"{reps:,} draws of {values_per_draw:,} estimates pass the limit of "
             f"{MAX_DRAWN_VALUES:,} values. Lower --reps or give fewer --tau."
         )
+
+
+def unequal_weights(weights: Floats | None, n: int, fewest: float) -> list[Alert]:
+    """Warn if the weights make n units count like fewer than ``fewest`` of equal weight."""
+    if (size := effective_count(weights, n)) >= fewest:
+        return []
+    message = (
+        f"The weights make {n:,} units count like {size:.0f}: the estimates are rough, and their "
+        "standard errors likely too small."
+    )
+    return [Alert("unequal-weights", message)]

@@ -17,7 +17,7 @@ from nafe_cli.estimators.base import (
     EstimatorSettings,
     check_draws,
     contrasts,
-    drawn_convention,
+    drawn_record,
 )
 from nafe_cli.estimators.means import within_ranked
 from nafe_cli.estimators.units import Units
@@ -25,24 +25,24 @@ from nafe_cli.names import INTERCEPT
 from nafe_cli.runtime import with_progress
 
 
-def estimate(units: Units, request: EstimatorSettings) -> EstimatorResult:
+def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     """A draw resamples the ranked units, or their clusters, through both steps."""
     terms = [INTERCEPT, *units.terms.regressors]
-    check_draws(request.reps, len(request.taus) * len(terms))
+    check_draws(settings.reps, len(settings.taus) * len(terms))
     block, x = _all_rows(units)
     problem = FixedEffectsQuantiles(within_ranked(units), units.as_within(block), x)
     resampler = Resampler(units.ranked.resampled_together, block.units)
 
     def draw(index: int) -> Floats:
-        return problem.estimate(request.taus, resampler.counts(request.seed, index))
+        return problem.estimate(settings.taus, resampler.counts(settings.seed, index))
 
     try:
-        estimates = Estimates(problem.estimate(request.taus))
-        if request.reps:
+        estimates = Estimates(problem.estimate(settings.taus))
+        if settings.reps:
             drawn = with_progress(
-                "FE-QR draws", units.mapper(draw, range(request.reps)), request.reps
+                "FE-QR draws", units.mapper(draw, range(settings.reps)), settings.reps
             )
-            estimates = estimates.with_draws(np.stack(list(drawn), axis=-1), request.level)
+            estimates = estimates.with_draws(np.stack(list(drawn), axis=-1), settings.level)
     except NoConvergence as error:
         raise DataError(
             f"{error}. Look for extreme outliers or nearly collinear regressors, or leave feqr out "
@@ -51,8 +51,8 @@ def estimate(units: Units, request: EstimatorSettings) -> EstimatorResult:
     return EstimatorResult(
         terms,
         estimates,
-        drawn_convention(units, request, through=" of both steps"),
-        contrasts=contrasts(estimates, request),
+        drawn_record(units, settings, through=" of both steps"),
+        contrasts=contrasts(estimates, settings),
     )
 
 

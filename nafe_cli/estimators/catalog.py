@@ -1,16 +1,13 @@
-"""The table of estimators, which commands, simulations, help and reports all read."""
+"""The catalog of estimators, which commands, simulations, help and reports all read.
 
-from __future__ import annotations
+Other code asks an entry what it can do, and never tests an estimator's name.
+"""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from enum import Enum, auto
-from pkgutil import resolve_name
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from nafe_cli.core.ranks.ranking import Ranking
-    from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
-    from nafe_cli.estimators.units import Units
+FEWEST_TO_SMOOTH = 20  # units
 
 
 class RowUse(Enum):
@@ -24,11 +21,11 @@ class RowUse(Enum):
 @dataclass(frozen=True)
 class Estimator:
     label: str
-    # As module:name, since --help must not wait for numpy. It is called with the units and the
-    # request and, if ``ranked``, with the ranking between them.
-    function: str
     has_tau: bool = True
     ranked: bool = False  # it depends on x*
+    selects_unit: bool = False  # β(τ) is one unit's regression, whose bootstrap can be exact
+    smooths: bool = False  # it pools neighbouring ranks, with a bandwidth
+    own_ranking: bool = False  # it ranks units by their intercepts and its curve
     unit_effects: bool = False  # each unit has an intercept, whatever the model says
     all_units: bool = False  # it uses the units that have no regression of their own, too
     rows: RowUse = RowUse.NONE
@@ -36,40 +33,33 @@ class Estimator:
     default_reps: int = 999  # where it draws
     on_request: bool = True  # otherwise it comes with the model
 
-    def run(
-        self, units: Units, request: EstimatorSettings, ranking: Ranking | None = None
-    ) -> EstimatorResult:
-        function = resolve_name(f"nafe_cli.estimators.{self.function}")
-        answer: EstimatorResult = (
-            function(units, ranking, request) if self.ranked else function(units, request)
-        )
-        terms = len(answer.terms)
-        contrasts = answer.contrasts and answer.contrasts.first(terms)
-        return replace(answer, estimates=answer.estimates.first(terms), contrasts=contrasts)
 
-
-COMMON = "common"
+PAPER, SMOOTH, JOINT, FEQR = "nafe", "smooth", "joint", "feqr"
+FE, FE_ALL, MEAN_GROUP, COMMON = "fe", "fe-all", "mg", "common"
 
 ESTIMATORS = {
-    "nafe": Estimator("nafe", "paper:estimate", ranked=True),
-    "smooth": Estimator("smooth", "smoothed:estimate", ranked=True, rows=RowUse.STREAMED),
-    "joint": Estimator("joint", "joint:estimate", ranked=True, rows=RowUse.STREAMED, periods=True),
-    "feqr": Estimator(
-        "FE-QR", "canay:estimate", unit_effects=True, rows=RowUse.IN_MEMORY, default_reps=200
+    PAPER: Estimator("nafe", ranked=True, selects_unit=True),
+    SMOOTH: Estimator("smooth", ranked=True, smooths=True, rows=RowUse.STREAMED),
+    JOINT: Estimator(
+        "joint",
+        ranked=True,
+        smooths=True,
+        own_ranking=True,
+        rows=RowUse.STREAMED,
+        periods=True,
     ),
-    "fe": Estimator("FE", "means:fixed_effects", has_tau=False, unit_effects=True),
-    "fe-all": Estimator(
-        "FE, all units",
-        "means:fixed_effects_on_all",
-        has_tau=False,
-        unit_effects=True,
-        all_units=True,
-    ),
-    "mg": Estimator("Mean group", "means:mean_of_units", has_tau=False),
-    COMMON: Estimator("Common", "means:controls", has_tau=False, on_request=False),
+    FEQR: Estimator("FE-QR", unit_effects=True, rows=RowUse.IN_MEMORY, default_reps=200),
+    FE: Estimator("FE", has_tau=False, unit_effects=True),
+    FE_ALL: Estimator("FE, all units", has_tau=False, unit_effects=True, all_units=True),
+    MEAN_GROUP: Estimator("Mean group", has_tau=False),
+    COMMON: Estimator("Common", has_tau=False, on_request=False),
 }
 
 
 def choices() -> list[str]:
     """The names that a user can ask for."""
     return [name for name, each in ESTIMATORS.items() if each.on_request]
+
+
+def chosen(names: Iterable[str]) -> list[Estimator]:
+    return [ESTIMATORS[name] for name in names]

@@ -1,68 +1,72 @@
 """``smooth``: the unit coefficients smoothed over rank, with a correction for noisy ranks."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from nafe_cli.alerts import Alert
 from nafe_cli.core.curves.smooth import TEST_TAUS, min_bandwidth, smooth
-from nafe_cli.core.ranks.ranking import Ranking, effective_count
+from nafe_cli.core.ranks.ranking import effective_count
 from nafe_cli.core.regression.lstsq import UnitFits
 from nafe_cli.errors import DataError, UsageError
+from nafe_cli.estimators import advice
 from nafe_cli.estimators.base import (
     EstimatorResult,
     EstimatorSettings,
     check_draws,
     contrasts,
-    drawn_convention,
+    drawn_record,
     draws,
+    unequal_weights,
 )
+from nafe_cli.estimators.catalog import FEWEST_TO_SMOOTH
 from nafe_cli.estimators.units import Units
 from nafe_cli.phrases import at_taus, counted
 
-MIN_UNITS = 20
 _FEW_UNITS = 45
-_FEW_SPARE_PERIODS = 4
+_FEW_RESIDUAL_DOF = 4
 
 
-def estimate(units: Units, ranking: Ranking, request: EstimatorSettings) -> EstimatorResult:
+def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     """Draws are made even if no errors are shown, since they serve the test."""
-    check_smoothable(units.fits, request.bandwidth)
-    _check_spare_rows(units.fits)
-    check_draws(request.reps, (len(request.taus) + len(TEST_TAUS)) * len(units.terms.reported))
+    check_smoothable(units.fits, settings.bandwidth)
+    _check_residual_dof(units.fits)
+    check_draws(settings.reps, (len(settings.taus) + len(TEST_TAUS)) * len(units.terms.reported))
+    ranking = units.ranking(settings.xstar)
     found = smooth(
         units.noise,
         ranking,
-        request.taus,
-        bandwidth=request.bandwidth,
-        level=request.level,
-        reps=request.reps,
-        rng=np.random.default_rng(request.seed),
-        bands=request.bands,
+        settings.taus,
+        bandwidth=settings.bandwidth,
+        level=settings.level,
+        reps=settings.reps,
+        rng=np.random.default_rng(settings.seed),
+        bands=settings.bands,
         clusters=units.ranked.clusters,
-        refitted=draws(units, request) if units.common else None,
+        refitted=draws(units, settings) if units.common else None,
     )
-    figures: dict[str, object] = {"bandwidth": found.bandwidth}
-    if found.p_values is not None:
-        figures["heterogeneity_p_values"] = dict(
-            zip(units.terms.reported, found.p_values.tolist(), strict=False)
-        )
-    warnings = rough_curve(units.fits) + _short_units(units.fits) + one_sided(request.taus)
+    record = replace(
+        drawn_record(units, settings),
+        bandwidth=found.bandwidth,
+        heterogeneity=dict(zip(units.terms.reported, found.tests, strict=False)) or None,
+    )
     return EstimatorResult(
         units.terms.reported,
         found.estimates,
-        drawn_convention(units, request),
-        warnings,
-        figures,
-        contrasts(found.estimates, request),
+        record,
+        rough_curve(units.fits) + _short_units(units) + one_sided(settings.taus),
+        contrasts(found.estimates, settings),
+        ranking,
     )
 
 
 def check_smoothable(fits: UnitFits, bandwidth: float | None) -> None:
     n = len(fits)
     least = min_bandwidth(effective_count(fits.factors.mean_weight, n))
-    if n < MIN_UNITS:
+    if n < FEWEST_TO_SMOOTH:
         raise DataError(
-            f"{n} units are too few to smooth over; it takes at least {MIN_UNITS}. Use the "
+            f"{n} units are too few to smooth over; it takes at least {FEWEST_TO_SMOOTH}. Use the "
             "paper's estimator, nafe."
         )
     if bandwidth is not None and not least <= bandwidth <= 1:
@@ -72,7 +76,7 @@ def check_smoothable(fits: UnitFits, bandwidth: float | None) -> None:
         )
 
 
-def _check_spare_rows(fits: UnitFits) -> None:
+def _check_residual_dof(fits: UnitFits) -> None:
     terms = len(fits.coef)
     if exact := int(np.count_nonzero(fits.dof == 0)):
         raise DataError(
@@ -81,30 +85,28 @@ def _check_spare_rows(fits: UnitFits) -> None:
         )
 
 
-def rough_curve(fits: UnitFits) -> list[str]:
-    if len(fits) < _FEW_UNITS:
-        return [f"{len(fits)} units are few to smooth over: read the curve as rough."]
-    if (size := effective_count(fits.factors.mean_weight, len(fits))) < _FEW_UNITS:
-        return [
-            f"The weights make {len(fits):,} units count like {size:.0f}, which are few to smooth "
-            "over: read the curve as rough."
-        ]
-    return []
+def rough_curve(fits: UnitFits) -> list[Alert]:
+    n, rough = len(fits), "Read the curve as rough."
+    if n < _FEW_UNITS:
+        return [Alert("few-units", f"{n} units are few to smooth over.", rough)]
+    return unequal_weights(fits.factors.mean_weight, n, _FEW_UNITS)
 
 
-def one_sided(taus: Sequence[float]) -> list[str]:
-    ends = [tau for tau in taus if not 0.05 <= tau <= 0.95]
-    return (
-        [f"At {at_taus(ends)} the smoothed curve leans on units from one side only."]
-        if ends
-        else []
-    )
+def one_sided(taus: Sequence[float]) -> list[Alert]:
+    if not (ends := [tau for tau in taus if not 0.05 <= tau <= 0.95]):
+        return []
+    message = f"At {at_taus(ends)} the smoothed curve leans on units from one side only."
+    return [Alert("extreme-tau", message)]
 
 
-def _short_units(fits: UnitFits) -> list[str]:
-    if (spare := int(np.median(fits.dof))) >= _FEW_SPARE_PERIODS:
+def _short_units(units: Units) -> list[Alert]:
+    if (dof := int(np.median(units.fits.dof))) >= _FEW_RESIDUAL_DOF:
         return []
     return [
-        f"The median unit has only {counted(spare, 'row')} more than coefficients. That is short "
-        "for the noise correction, so bias may remain and intervals may be too narrow."
+        Alert(
+            "short-units",
+            f"The median unit has only {counted(dof, 'observation')} more than coefficients, which "
+            "is short for the noise correction: bias may remain, and intervals may be too narrow.",
+            advice.either(advice.fewer_regressors(units), advice.longer_units(units)),
+        )
     ]

@@ -17,6 +17,7 @@ from nafe_cli.core.disturbances.noise import Noise
 from nafe_cli.core.disturbances.serial import Series
 from nafe_cli.core.disturbances.variance_function import fit_variance
 from nafe_cli.core.draws.resample import Resampler
+from nafe_cli.core.ranks.ranking import Ranking, pooled_mean, rank_units
 from nafe_cli.core.regression.factors import Factors, recombine
 from nafe_cli.core.regression.lstsq import UnitFits, lstsq
 from nafe_cli.core.regression.rows import (
@@ -93,6 +94,7 @@ class Units:
     mapper: Mapper = map
     clock: Clock | None = None  # where the rows have their periods
     ordered: bool = True  # the periods have an order
+    _first_ranking: list[Ranking] = field(default_factory=list, init=False)
 
     @cached_property
     def ranked(self) -> UnitSet:
@@ -116,6 +118,18 @@ class Units:
     def fits(self) -> UnitFits:
         """Of the ranked units, for the outcome less the common part."""
         return lstsq(self._net[0], self.terms.intercept, self.mapper)
+
+    def ranking(self, xstar: Floats | None = None) -> Ranking:
+        """The paper's ranking at x*, or at the regressors' mean.
+
+        Only the first is remembered: that is a run's own, and a scan asks for each other once.
+        """
+        if xstar is None:
+            xstar = pooled_mean(self.ranked.factors)[: self.terms.own]
+        if not self._first_ranking:
+            self._first_ranking.append(rank_units(self.fits, xstar, self.mapper))
+        first = self._first_ranking[0]
+        return first if np.array_equal(first.xstar, xstar) else rank_units(self.fits, xstar)
 
     @cached_property
     def rows(self) -> Rows:

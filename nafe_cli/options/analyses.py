@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from numbers import Real
 
 from nafe_cli.errors import UsageError
-from nafe_cli.estimators.catalog import ESTIMATORS, choices
+from nafe_cli.estimators.catalog import ESTIMATORS, PAPER, SMOOTH, Estimator, choices, chosen
 from nafe_cli.limits import MAX_GRID_POINTS
 from nafe_cli.options import checks as check
 from nafe_cli.options.model import ModelOptions, Numbers, Texts
@@ -110,28 +110,36 @@ class FitOptions(DataOptions, CurveOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._settle_estimators()
-        if self.bandwidth is not None and not {"smooth", "joint"} & set(self.names):
+        if self.bandwidth is not None and not any(each.smooths for each in self.chosen):
             raise UsageError(
                 "--bandwidth is for the estimators that smooth. Add --smooth or --estimator joint."
             )
-        if "joint" in self.names and not self.intercept:
-            raise UsageError("joint ranks units by their intercepts. Leave out --no-intercept.")
+        for each in self.chosen:
+            if each.own_ranking and not self.intercept:
+                raise UsageError(
+                    f"{each.label} ranks units by their intercepts. Leave out --no-intercept."
+                )
 
     def _settle_estimators(self) -> None:
-        if self.smooth and self.estimator not in (None, "smooth"):
+        if self.smooth and self.estimator not in (None, SMOOTH):
             raise UsageError(f"--smooth and --estimator {self.estimator} differ. Leave one out.")
-        self.smooth = self.smooth or self.estimator == "smooth"
+        self.smooth = self.smooth or self.estimator == SMOOTH
 
     @property
     def names(self) -> list[str]:
         """Of the estimators to run."""
-        return ["smooth" if self.smooth else self.estimator or "nafe"]
+        return [SMOOTH if self.smooth else self.estimator or PAPER]
+
+    @property
+    def chosen(self) -> list[Estimator]:
+        return chosen(self.names)
 
     @property
     def usual_reps(self) -> int:
         """The draws that the estimator's errors take; none where their limit is known."""
-        [name] = self.names
-        return ESTIMATORS[name].default_reps if name != "nafe" or self.beyond_shortcut else 0
+        [estimator] = self.chosen
+        exact = estimator.selects_unit and not self.beyond_shortcut
+        return 0 if exact else estimator.default_reps
 
     def with_taus(self, contrasts: list[tuple[float, float]]) -> None:
         """A contrast's two τ are estimated too."""
@@ -150,7 +158,7 @@ class ErrorOptions(FitOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.robust and "nafe" not in self.names:
+        if self.robust and not any(each.selects_unit for each in self.chosen):
             raise UsageError("--se robust is for the paper's estimator, nafe. Leave it out.")
         if self.robust and self.time is None:
             raise UsageError(
@@ -198,7 +206,7 @@ class BootstrapOptions(ErrorOptions):
         for flag, given in (
             ("--bands", self.bands),
             ("--smooth", self.smooth),
-            ("--estimator joint", self.estimator == "joint"),
+            (f"--estimator {self.estimator}", not self.chosen[0].selects_unit),
             ("--contrast", self.contrast),
             ("--reps", self.reps),
         ):
@@ -264,21 +272,20 @@ class CompareOptions(ErrorOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.with_taus(self.contrast)
-        chosen = [ESTIMATORS[name] for name in self.names]
-        if self.min_periods and all(each.all_units for each in chosen):
+        if self.min_periods and all(each.all_units for each in self.chosen):
             raise UsageError("fe-all uses every unit, whatever --min-periods is. Use fe instead.")
         if self.cluster and self.fe_se == "classical":
             raise UsageError("--fe-se classical is not clustered. Leave out it or --cluster.")
-        if self.contrast and not any(each.has_tau for each in chosen):
+        if self.contrast and not any(each.has_tau for each in self.chosen):
             raise UsageError("--contrast needs an estimator with τ. Add one to --estimators.")
 
     def _settle_estimators(self) -> None:
         """Here --smooth and --estimator add to the list."""
         names = self.estimators
-        for name in (self.estimator, "smooth" if self.smooth else None):
+        for name in (self.estimator, SMOOTH if self.smooth else None):
             if name and name not in names:
-                names.insert(names.index("nafe") + 1 if "nafe" in names else 0, name)
-        self.smooth = "smooth" in names
+                names.insert(names.index(PAPER) + 1 if PAPER in names else 0, name)
+        self.smooth = SMOOTH in names
 
     @property
     def names(self) -> list[str]:

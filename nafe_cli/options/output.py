@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from typing import TypedDict
 
+from nafe_cli.alerts import CODES
 from nafe_cli.errors import UsageError
 from nafe_cli.limits import MAX_THREADS
 from nafe_cli.options import checks as check
 from nafe_cli.options.model import Texts
 from nafe_cli.options.option import Option, OptionGroup, Plain
-from nafe_cli.phrases import quoted
+from nafe_cli.phrases import quoted, suggestion
 
 Labels = Texts | Mapping[str, str]
 
@@ -53,6 +54,17 @@ def _labels(value: object, flag: str) -> list[list[tuple[str, str]]]:
     return found
 
 
+def _codes(value: object, flag: str) -> list[str]:
+    codes = [code.strip() for item in check.texts(value, flag) for code in item.split(",")]
+    for code in codes:
+        if code not in CODES:
+            raise UsageError(
+                f"{flag} {quoted(code)} is no code of a warning. {suggestion(code, CODES)}Each "
+                "warning ends with its code in brackets, and docs/warnings.md lists them."
+            )
+    return codes
+
+
 P_VALUES: Plain[bool] = Option(
     "--p-values",
     None,
@@ -79,6 +91,29 @@ class RunOptions(OptionGroup):
         check.whole(1, MAX_THREADS),
         default=None,
         section="Running",
+    )
+
+
+class WarningOptions(RunOptions):
+    """For the commands that can warn."""
+
+    fail_on_warning: Plain[bool] = Option(
+        "--fail-on-warning",
+        None,
+        "On any warning, exit with status 4 and write nothing.",
+        check.switch,
+        default=False,
+        section="Running",
+    )
+    ignore_warning: Option[Texts, list[str]] = Option(
+        "--ignore-warning",
+        "CODE",
+        "Accept the warnings with this code, like few-units. Repeat, or use commas.",
+        _codes,
+        default=(),
+        section="Running",
+        repeats=True,
+        suggest=CODES,
     )
 
 

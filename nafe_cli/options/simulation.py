@@ -1,6 +1,7 @@
 """The options of ``generate`` and ``simulate``."""
 
 from nafe_cli.errors import UsageError
+from nafe_cli.estimators.catalog import FEQR, SMOOTH, chosen
 from nafe_cli.limits import MAX_GRID_POINTS, MAX_REPS, MAX_SIMULATED_PERIODS, MAX_SIMULATED_UNITS
 from nafe_cli.options import checks as check
 from nafe_cli.options.analyses import BANDWIDTH, LEVEL, SEED, TAU, estimators_option
@@ -119,8 +120,8 @@ class SimulateOptions(DesignOptions):
         super().__post_init__()
         if self.periods < 3:
             raise UsageError("a unit's regression needs 3 periods. Give --periods 3 or more.")
-        if self.bandwidth is not None and not {"smooth", "joint"} & set(self.estimators):
+        if self.bandwidth is not None and not any(e.smooths for e in chosen(self.estimators)):
             raise UsageError("--bandwidth is for a curve. Add smooth or joint to --estimators.")
 
     def draws_for(self, estimator: str) -> int:
-        return {"smooth": self.smooth_reps, "feqr": self.feqr_reps}.get(estimator, self.draws)
+        return {SMOOTH: self.smooth_reps, FEQR: self.feqr_reps}.get(estimator, self.draws)

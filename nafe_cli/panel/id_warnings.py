@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from nafe_cli.alerts import Alert
 from nafe_cli.phrases import listed, quoted
 
 # Totals, and the groups of countries of the World Bank, Eurostat and the OECD, in lower case.
@@ -28,7 +29,7 @@ _SURE_CODES = ("WLD", "EUU", "OED", "1W")  # the others may as well be tickers o
 _MOST_COUNTRIES = 400
 
 
-def lookalike_warning(ids: pl.Series, grouping: str | None = None) -> list[str]:
+def lookalike_warning(ids: pl.Series, grouping: str | None = None) -> list[Alert]:
     """Where two ids differ only in case, Unicode form, leading zeros, or a last . or .0.
 
     With a ``grouping``, they are its distinct levels.
@@ -47,12 +48,16 @@ def lookalike_warning(ids: pl.Series, grouping: str | None = None) -> list[str]:
         ("ids", "units") if grouping is None else ("values", f"levels of {quoted(grouping)}")
     )
     return [
-        f"The {these} {quoted(pair[0])} and {quoted(pair[1])} look alike but count as "
-        f"different {kind}. If they are one, mend the file."
+        Alert(
+            "lookalike-ids",
+            f"The {these} {quoted(pair[0])} and {quoted(pair[1])} look alike but count as "
+            f"different {kind}.",
+            "If they are one, mend the file.",
+        )
     ]
 
 
-def aggregate_warning(ids: pl.Series) -> list[str]:
+def aggregate_warning(ids: pl.Series) -> list[Alert]:
     """Where a few of the units are named like sums of the others."""
     if ids.dtype != pl.String:
         return []
@@ -66,6 +71,10 @@ def aggregate_warning(ids: pl.Series) -> list[str]:
     if not len(found) or (2 * len(found) > len(ids) and not whole):
         return []
     return [
-        f"The units include {listed([quoted(name) for name in found.head(5)], len(found))}, which "
-        "may be totals or groups of the others. If so, leave them out with --where."
+        Alert(
+            "aggregate-units",
+            f"The units include {listed([quoted(name) for name in found.head(5)], len(found))}, "
+            "which may be totals or groups of the others.",
+            "If so, leave them out with --where.",
+        )
     ]

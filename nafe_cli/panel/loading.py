@@ -1,6 +1,6 @@
 """Load a panel: read the rows, select the units, and set them up to be fitted."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from nafe_cli.alerts import Alert
 from nafe_cli.cells.numbers import NumberStyle
 from nafe_cli.core.arrays import Ints
 from nafe_cli.core.ranks.ranking import pooled_mean
@@ -30,22 +31,13 @@ from nafe_cli.options.analyses import DataOptions
 from nafe_cli.panel.group_models import GroupModels
 from nafe_cli.panel.id_warnings import aggregate_warning, lookalike_warning
 from nafe_cli.panel.kept_rows import ChosenRows
-from nafe_cli.panel.reading import RowAccount, RowNeeds, UnitsRead, read_panel
+from nafe_cli.panel.reading import PanelNeeds, RowAccount, UnitsRead, read_panel
 from nafe_cli.panel.unit_rule import Roster, UnitRule, costly_regressors, select_units
 from nafe_cli.phrases import listed, quoted
 from nafe_cli.reshaping.on_error import advising_reshape
 from nafe_cli.runtime import parallel_map
 from nafe_cli.sources.opening import open_input
 from nafe_cli.terms.model import Model
-
-
-@dataclass(frozen=True)
-class Needs:
-    """What the estimators want of a panel."""
-
-    rows: Callable[[Model], RowNeeds]  # asked once the model's columns are known
-    own_fits: bool = True  # otherwise no unit needs a regression of its own, and all are kept
-    all_units: bool = False  # also those that cannot have one
 
 
 @dataclass(frozen=True)
@@ -61,7 +53,7 @@ class Panel:
     rows_read: int
     dropped_rows: dict[str, int]
     notes: list[str]
-    warnings: list[str]
+    alerts: list[Alert]
 
     @property
     def regressors(self) -> list[str]:
@@ -82,7 +74,7 @@ class GroupsRead:
     account: RowAccount
     groups: dict[str | None, UnitsRead | NafeError]  # in the order of their levels
     options: DataOptions
-    needs: Needs
+    needs: PanelNeeds
 
     def panel(self, group: str | None) -> Panel:
         """Each group's reading is given up for its panel, so this can be asked once."""
@@ -93,27 +85,26 @@ class GroupsRead:
 
 
 @contextmanager
-def load_input(data: object, options: DataOptions, needs: Needs) -> Iterator[GroupsRead]:
-    def row_needs(model: Model) -> RowNeeds:
+def load_input(data: object, options: DataOptions, needs: PanelNeeds) -> Iterator[GroupsRead]:
+    def columns(model: Model) -> list[Column]:
         _unit_rule([variable.name for variable in model.regressors], options, needs)  # may refuse
-        wanted = needs.rows(model)
-        if options.absorb or options.time_effects or options.cce:
-            return replace(
-                wanted, columns=list(dict.fromkeys([*columns_of(model), *wanted.columns]))
-            )
-        return wanted
+        passes_over_rows = options.absorb or options.time_effects or options.cce
+        every = columns_of(model) if passes_over_rows else []
+        return list(dict.fromkeys([*every, *needs.columns(model)]))
 
     with ExitStack() as stack:
         opened = stack.enter_context(open_input(data, options, options.unit))
         stack.enter_context(advising_reshape(opened, options, options.unit, options.time))
         model = Model(options, opened.source, options)
-        groups, account = read_panel(GroupModels.surveyed(model), row_needs, stack)
+        groups, account = read_panel(
+            GroupModels.surveyed(model), replace(needs, columns=columns), stack
+        )
         if by := model.by:
             groups = {by.name_of(level): groups[level] for level in by.in_order(groups)}
         yield GroupsRead(opened.path, opened.sha256(), account, groups, options, needs)
 
 
-def _panel(reading: UnitsRead, options: DataOptions, needs: Needs) -> Panel:
+def _panel(reading: UnitsRead, options: DataOptions, needs: PanelNeeds) -> Panel:
     model, account, means = reading.model, reading.account, None
     rule = _unit_rule([variable.name for variable in model.regressors], options, needs)
     if options.cce and reading.factors.count.any():
@@ -162,7 +153,7 @@ def _panel(reading: UnitsRead, options: DataOptions, needs: Needs) -> Panel:
             *_id_notes(ids, model.cells.style),
             *costly_regressors(roster, model),
         ],
-        warnings=[
+        alerts=[
             *model.warnings(),
             *account.warnings,
             *lookalike_warning(roster.ids),
@@ -212,7 +203,7 @@ def _with_centred_means(units: UnitSet, means: PeriodMeans, ranked: Ints, terms:
     return replace(units, factors=replace(units.factors, mean=mean), rows=rows)
 
 
-def _unit_rule(regressors: list[str], options: DataOptions, needs: Needs) -> UnitRule:
+def _unit_rule(regressors: list[str], options: DataOptions, needs: PanelNeeds) -> UnitRule:
     given, coefficients = options.min_periods, len(regressors) + options.intercept
     if not needs.own_fits:
         return UnitRule(1, [], options.intercept)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nafe_cli.alerts import Alert
 from nafe_cli.core.arrays import Bools
 from nafe_cli.phrases import joined, quoted
 
@@ -64,11 +65,14 @@ def _codes(kind: np.dtype[Any]) -> dict[float, float]:
     return {float(kind.type(code)): code for code in sorted(_CODES)}
 
 
-def missing_code_warnings(columns: Mapping[str, Extremes]) -> list[str]:
+def missing_code_warnings(columns: Mapping[str, Extremes]) -> list[Alert]:
     return [
-        f"Column {quoted(name)} holds {joined(list(map(str, codes)))}, far from its other values "
-        f"({each.low:g} to {each.high:g}). If that marks a missing value, add "
-        f"{' '.join(f'--na={code}' for code in codes)}."
+        Alert(
+            "missing-code",
+            f"Column {quoted(name)} holds {joined(list(map(str, codes)))}, far from its other "
+            f"values ({each.low:g} to {each.high:g}).",
+            f"If that marks a missing value, add {' '.join(f'--na={code}' for code in codes)}.",
+        )
         for name, each in columns.items()
         if (codes := each.far_out())
     ]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from nafe_cli.alerts import Alert
 from nafe_cli.cells.plain_columns import reading_notes
 from nafe_cli.core.arrays import Bools, Ints
 from nafe_cli.core.regression.factors import Factors
@@ -37,7 +38,7 @@ class RowAccount:
     rows_read: int
     dropped_rows: dict[str, int]  # by cause
     notes: list[str]
-    warnings: list[str]
+    warnings: list[Alert]
 
 
 @dataclass(frozen=True)
@@ -56,20 +57,22 @@ class UnitsRead:
 
 
 @dataclass(frozen=True)
-class RowNeeds:
-    """What a caller wants of the rows, beyond their factors."""
+class PanelNeeds:
+    """What an analysis wants of a panel, beyond each unit's factor."""
 
-    columns: Sequence[Column] = ()  # to be kept
+    columns: Callable[[Model], Sequence[Column]]  # to be kept row by row
     # Called during the read with the usable rows to expect, so that it can refuse early.
-    check_size: Callable[[float], None] = lambda rows: None
+    check_size: Callable[[Model, float], None]
+    own_fits: bool = True  # otherwise no unit needs a regression of its own, and all are kept
+    all_units: bool = False  # also those that cannot have one
 
 
-Readings = dict[Any, UnitsRead | NafeError]  # by group, or under ``WHOLE``
+ReadGroups = dict[Any, UnitsRead | NafeError]  # by group, or under ``WHOLE``
 
 
 def read_panel(
-    models: GroupModels, needs: Callable[[Model], RowNeeds], stack: ExitStack
-) -> tuple[Readings, RowAccount]:
+    models: GroupModels, needs: PanelNeeds, stack: ExitStack
+) -> tuple[ReadGroups, RowAccount]:
     """Read every row once. ``stack`` closes the temporary files."""
 
     def parts(rows: UsableRows) -> _Parts:
@@ -77,7 +80,7 @@ def read_panel(
         own = {group: models.narrowed(group, each) for group, each in groups.items()}
         return {group: (each, factor_if_grouped(each)) for group, each in own.items()}
 
-    def consume(steps: Iterator[Step[_Parts]]) -> tuple[Readings, RowAccount]:
+    def consume(steps: Iterator[Step[_Parts]]) -> tuple[ReadGroups, RowAccount]:
         with ExitStack() as files:  # a read that must start again lets go of them at once
             found = _Reader(models, needs, files).read(steps)
             stack.enter_context(files.pop_all())
@@ -89,14 +92,12 @@ def read_panel(
 class _Reader:
     """A fault in one group is kept as that group's reading, and does not stop the rest."""
 
-    def __init__(
-        self, models: GroupModels, needs: Callable[[Model], RowNeeds], files: ExitStack
-    ) -> None:
+    def __init__(self, models: GroupModels, needs: PanelNeeds, files: ExitStack) -> None:
         self._models, self._needs, self._files = models, needs, files
-        self._states: dict[Any, tuple[Model, RowNeeds, Accumulator]] = {}
+        self._states: dict[Any, tuple[Model, Accumulator]] = {}
         self._faults: dict[Any, NafeError] = {}
 
-    def read(self, steps: Iterator[Step[_Parts]]) -> tuple[Readings, RowAccount]:
+    def read(self, steps: Iterator[Step[_Parts]]) -> tuple[ReadGroups, RowAccount]:
         model, rows_read, padded_ids = self._models.shared, 0, 0
         tally: Counter[str] = Counter()
         dropped: Counter[str] = Counter()
@@ -121,7 +122,7 @@ class _Reader:
         whole = RowAccount(
             rows_read + removed.total(), _in_order(dropped + removed, model), notes, warnings
         )
-        readings: Readings = dict(self._faults)
+        readings: ReadGroups = dict(self._faults)
         for group in self._states.keys() - self._faults.keys():
             try:
                 readings[group] = self._finish(group, whole)
@@ -131,9 +132,8 @@ class _Reader:
 
     def _start(self, group: Any) -> None:
         model = self._models.of(group)
-        needs = self._needs(model)
-        state = self._files.enter_context(closing(Accumulator(model, needs.columns)))
-        self._states[group] = model, needs, state
+        state = self._files.enter_context(closing(Accumulator(model, self._needs.columns(model))))
+        self._states[group] = model, state
 
     def _add(self, group: Any, rows: UsableRows, reduced: FactoredRows | None, done: float) -> None:
         if group in self._faults:
@@ -143,23 +143,23 @@ class _Reader:
         try:
             if group not in self._states:
                 self._start(group)
-            _, needs, state = self._states[group]
+            model, state = self._states[group]
             state.add(rows, reduced, done)
             if done and group is WHOLE:  # how much of a group is still to come is unknown
-                needs.check_size((state.rows_read - state.dropped.total()) / done)
+                self._needs.check_size(model, (state.rows_read - state.dropped.total()) / done)
         except NafeError as error:
             if group is WHOLE:
                 raise
             self._faults[group] = error
 
     def _finish(self, group: Any, account: RowAccount) -> UnitsRead:
-        model, needs, state = self._states[group]
+        model, state = self._states[group]
         ids, factors, selected, repeats = state.finish()
         if repeats:
             raise _repeats_error(repeats, ids, model)
         _check_range(factors, model)
         if group is not WHOLE:
-            needs.check_size(float(factors.count.sum()))
+            self._needs.check_size(model, float(factors.count.sum()))
             account = replace(
                 account, rows_read=state.rows_read, dropped_rows=_in_order(state.dropped, model)
             )
@@ -193,7 +193,7 @@ def _notes(tally: Counter[str], padded_ids: int, model: Model) -> list[str]:
     notes += model.header.notes.values()
     if padded_ids:
         notes.append(f"Trimmed blanks around the unit id in {counted(padded_ids, 'row')}.")
-    if model.lags and model.timeline and model.timeline.name != "steps of 1":
+    if model.lags and model.timeline and not model.timeline.counts_ones:
         notes.append(f"Lags count in {model.timeline.name}.")
     return notes
 

@@ -143,4 +143,5 @@ def _too_few_units(roster: Roster, reading: UnitsRead, needed: int) -> DataError
         f"A unit needs {needed} complete rows over which each regressor varies. Check --unit, "
         "--where and the terms."
     )
-    return DataError(" ".join([*sentences, *account.notes, *model.warnings(), remedy]))
+    warnings = [alert.text() for alert in model.warnings()]
+    return DataError(" ".join([*sentences, *account.notes, *warnings, remedy]))

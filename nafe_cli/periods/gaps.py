@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from nafe_cli.alerts import Alert
 from nafe_cli.core.arrays import Floats
 from nafe_cli.periods.scale_choice import PLAIN
 from nafe_cli.periods.scales import WEEK_PLACES, Scale
@@ -25,7 +26,7 @@ _USUAL_ADVICE = (
 
 def gap_warnings(
     scale: Scale, seen: Floats, lags: Sequence[int], spell: Callable[[float], str]
-) -> list[str]:
+) -> list[Alert]:
     """``seen`` are the distinct periods, as the calendar numbers them."""
     steps, first = np.unique(scale.steps(seen), return_index=True)
     steps, numbers = steps[~np.isnan(steps)], seen[first][~np.isnan(steps)]
@@ -37,9 +38,12 @@ def gap_warnings(
         if len(lost):
             places = listed([spell(number) for number in lost[:3]], len(lost))
             return [
-                f"A {'lag' if lag > 0 else 'lead'} of {abs(lag)} is missing for every unit at "
-                f"{places}: it counts in {scale.name}, and the periods have regular gaps. "
-                + _ADVICE.get(scale.step, _USUAL_ADVICE)
+                Alert(
+                    "regular-gaps",
+                    f"A {'lag' if lag > 0 else 'lead'} of {abs(lag)} is missing for every unit at "
+                    f"{places}: it counts in {scale.name}, and the periods have regular gaps.",
+                    _ADVICE.get(scale.step, _USUAL_ADVICE),
+                )
             ]
     return []
 

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from nafe_cli.alerts import Alert
 from nafe_cli.core.arrays import Floats, Ints
 from nafe_cli.errors import DataError
 from nafe_cli.periods.calendar import STRAY, Calendar
@@ -74,6 +75,12 @@ class Timeline:
         if not self.ordered:
             return "no order"
         return self.scale.name if self.scale else "no regular step"
+
+    @property
+    def counts_ones(self) -> bool:
+        """Whether the periods are plain numbers, and a step is 1."""
+        scale = self.scale if self.ordered else None
+        return scale is not None and scale.step == 1 and scale.coding.unit == "number"
 
     def steps(self, periods: NDArray[Any]) -> Ints | None:
         """Values of ``PERIOD`` in the steps that lags count; None if there is no regular step."""
@@ -224,19 +231,26 @@ class Timeline:
             raise self._stray_error(cells[0])
         return False
 
-    def warnings(self, lags: Sequence[int]) -> list[str]:
+    def warnings(self, lags: Sequence[int]) -> list[Alert]:
         found, name = [], quoted(self.calendar.name)
         if self.calendar.has_order and (cells := self._stray_cells()):
             found.append(
-                f"Column {name} holds {listed(list(map(quoted, cells)), most=3)} beside periods "
-                f"like {self._example()}. Each counts as a period of its own. If such rows do not "
-                "belong, remove them with --keep-if."
+                Alert(
+                    "stray-periods",
+                    f"Column {name} holds {listed(list(map(quoted, cells)), most=3)} beside "
+                    f"periods like {self._example()}. Each counts as a period of its own.",
+                    "If such rows do not belong, remove them with --keep-if.",
+                )
             )
         elif lags and self.calendar.strays:
             unread = sorted(map(quoted, self.calendar.strays.values()))
             found.append(
-                f"No lag reaches the rows of {listed(unread, most=3)} in column {name}, which are "
-                f"not periods like {self._example()}. To leave them out, use --keep-if."
+                Alert(
+                    "unreached-periods",
+                    f"No lag reaches the rows of {listed(unread, most=3)} in column {name}, which "
+                    f"are not periods like {self._example()}.",
+                    "To leave them out, use --keep-if.",
+                )
             )
         if lags and (scale := self.scale):
             seen = self._with_values

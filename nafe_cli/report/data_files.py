@@ -4,6 +4,7 @@ from typing import IO
 
 import polars as pl
 
+from nafe_cli.alerts import Alert
 from nafe_cli.phrases import quoted
 from nafe_cli.report.escaping import for_spreadsheet
 from nafe_cli.report.frames import to_parquet
@@ -21,7 +22,7 @@ def write_data(frame: pl.DataFrame, kind: str, file: IO[bytes]) -> None:
         file.write(batch.write_csv(include_header=not index).encode())
 
 
-def formula_warning(frame: pl.DataFrame) -> list[str]:
+def formula_warning(frame: pl.DataFrame) -> list[Alert]:
     """Results guard such text with an apostrophe. In data, that would change an id."""
     texts = list(frame.columns)
     for column in frame:
@@ -29,8 +30,12 @@ def formula_warning(frame: pl.DataFrame) -> list[str]:
             starts_oddly = column.filter(column.str.contains(r"^[=+@-]."))
             texts += starts_oddly.unique(maintain_order=True).to_list()
     return [
-        f"The CSV holds {quoted(text)} as written, which a spreadsheet would take for a formula. "
-        "Import it there as text, or write Parquet."
+        Alert(
+            "spreadsheet-formula",
+            f"The CSV holds {quoted(text)} as written, which a spreadsheet would take for a "
+            "formula.",
+            "Import it there as text, or write Parquet.",
+        )
         for text in texts
         if for_spreadsheet(text) != text
     ][:1]

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from math import isfinite
 from typing import Any
 
-from nafe_cli.result_data import ResultData
+from nafe_cli.result_data import Diagnostics, ResultData
 
 SCHEMA_VERSION = 1
 
@@ -19,8 +19,12 @@ def to_document(result: ResultData) -> dict[str, Any]:
         "input": asdict(result.input) if result.input else None,
         "sample": asdict(result.sample) if result.sample else None,
         "xstar": result.xstar,
-        "diagnostics": asdict(result.diagnostics),
-        "groups": result.groups and {name: asdict(each) for name, each in result.groups.items()},
+        "diagnostics": _diagnostics(result.diagnostics),
+        "groups": result.groups
+        and {
+            name: asdict(each) | {"diagnostics": _diagnostics(each.diagnostics)}
+            for name, each in result.groups.items()
+        },
         "results": [
             {name: _finite(value) for name, value in row.items()}
             for row in result.table.iter_rows(named=True)
@@ -30,6 +34,21 @@ def to_document(result: ResultData) -> dict[str, Any]:
 
 def to_json(result: ResultData) -> str:
     return json.dumps(to_document(result), indent=2, allow_nan=False) + "\n"
+
+
+def _diagnostics(found: Diagnostics) -> dict[str, Any]:
+    return {
+        "noise_share": found.noise_share,
+        "bandwidth": found.bandwidth,
+        "heterogeneity_p_values": found.heterogeneity_p_values,
+        "conventions": found.conventions,
+        "warnings": found.warnings,
+        "notes": found.notes,
+        "gradient": found.gradient,
+        "monotonicity_denied": found.monotonicity_denied,
+        "rho": found.rho,
+        **asdict(found),
+    }
 
 
 def _finite(value: object) -> object:

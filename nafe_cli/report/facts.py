@@ -56,7 +56,7 @@ def wider_sample(result: ResultData) -> list[Fact]:
         return []
     users = [name for name in estimators(result) if ESTIMATORS[name].all_units]
     if s["controls"] or s["cce"] or kept.absorbed_levels:
-        users.insert(0, "the common part")
+        users.insert(0, "the controls and fixed effects")
     if not users:
         return []
     return [
@@ -109,17 +109,21 @@ def ranking(result: ResultData) -> list[Fact]:
 
 
 def smoothing(result: ResultData) -> list[Fact]:
-    if (bandwidth := result.diagnostics.bandwidth) is None:
-        return []
-    origin = "default" if result.settings["bandwidth"] is None else "as given"
-    name = "Smooth" if "smooth" in estimators(result) else "Joint"
-    return [(name, f"bandwidth {bandwidth:.3g} ({origin}); an extension of the paper's method")]
+    origin = "default" if result.settings.get("bandwidth") is None else "as given"
+    return [
+        (
+            ESTIMATORS[name].label.capitalize(),
+            f"bandwidth {record.bandwidth:.3g} ({origin}); an extension of the paper's method",
+        )
+        for name, record in result.diagnostics.estimators.items()
+        if record.bandwidth is not None
+    ]
 
 
 def conventions(result: ResultData) -> list[Fact]:
     found, several = result.diagnostics.conventions, result.layout.across == "estimator"
     return [
-        (f"{ESTIMATORS[name].label} errors" if several or name == COMMON else "Errors", text)
+        (f"{ESTIMATORS[name].label} SEs" if several or name == COMMON else "SEs", text)
         for name, text in found.items()
     ]
 

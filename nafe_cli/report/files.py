@@ -16,7 +16,6 @@ ROW_FORMATS = ("csv", "json", "parquet")
 PAPER_FORMATS = ("md", "tex", "html", "docx", "xlsx")
 TABLE_FORMATS = ROW_FORMATS + PAPER_FORMATS
 PLOT_FORMATS = ("png", "svg", "pdf")
-UNIT_FORMATS = ROW_FORMATS
 
 # By format: what it is, the module that it needs, that module's package, and nafe's extra.
 _NEEDS = {

@@ -68,7 +68,7 @@ def line_each(result: ResultData, digits: int | None) -> Grid:
             cells.append(number(r["p_value"], ".3f"))
         section = sections.setdefault(heading, [Row("heading", heading)])
         section.append(Row("numbers", r["term"], cells))
-    columns = ["Estimate", "Error", f"{level(result)} interval"]
+    columns = ["Estimate", "Std. error", f"{level(result)} interval"]
     if "p_value" in result.table:
         columns.append("p-value")
     return Grid(columns, [row for section in sections.values() for row in section])

@@ -1,13 +1,11 @@
 """Tests that a coefficient is zero, which agree with the rows' intervals."""
 
 from dataclasses import replace
-from functools import cache
-from math import erfc, sqrt
-from statistics import NormalDist
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import polars as pl
 
+from nafe_cli.distributions import two_sided_p_value
 from nafe_cli.errors import UsageError
 from nafe_cli.result_data import ResultData
 
@@ -26,41 +24,21 @@ def no_errors(flag: str) -> UsageError:
 
 
 def with_p_values(result: Found) -> Found:
-    """With ``statistic`` = estimate / std_error, and its two-sided ``p_value``.
+    """Add ``statistic`` = estimate / std_error, and its two-sided ``p_value``.
 
-    The distribution is that of the row's interval, estimate ± c · std_error: the normal if c is its
-    quantile, and otherwise Student's t with the degrees of freedom that give c. So p < 1 − level
-    just where the interval excludes zero. Rows with no error, or one of zero, get neither.
+    The distribution is that of the row's interval, so p < 1 − level just where the interval
+    excludes zero. Rows with no standard error, or one of zero, get neither column.
     """
     if not has_errors(result):
         raise no_errors("--p-values")
     error = pl.when(pl.col("std_error") > 0).then("std_error")
-    statistic = pl.col("estimate") / error
-    critical = (pl.col("conf_high") - pl.col("conf_low")) / (2 * error)
-    p_values = [
-        None if t is None or c is None else _p_value(t, _dof(c, result.settings["level"]))
-        for t, c in result.table.select(t=statistic, c=critical.round_sig_figs(12)).iter_rows()
-    ]
-    table = result.table.with_columns(
-        statistic=statistic, p_value=pl.Series(p_values, dtype=pl.Float64)
-    )
-    return replace(result, table=table)
+    table = result.table.with_columns(statistic=pl.col("estimate") / error)
 
+    def p_value(row: dict[str, Any]) -> float | None:
+        if row["statistic"] is None:
+            return None
+        found = result.groups[row["group"]].diagnostics if result.groups else result.diagnostics
+        return two_sided_p_value(row["statistic"], found.estimators[row["estimator"]].dof_of(row))
 
-@cache
-def _dof(critical: float, level: float) -> float | None:
-    """None for the normal. Any t that is this close to it has some 10⁸ degrees of freedom."""
-    if critical < -NormalDist().inv_cdf((1 - level) / 2) * (1 + 1e-8):
-        return None
-    from scipy.special import stdtridf
-
-    dof = float(stdtridf((1 - level) / 2, -critical))
-    return round(dof) if abs(dof - round(dof)) < 1e-6 * dof else dof  # joint's are no whole number
-
-
-def _p_value(statistic: float, dof: float | None) -> float:
-    if dof is None:
-        return erfc(abs(statistic) / sqrt(2))
-    from scipy.special import stdtr
-
-    return 2 * float(stdtr(dof, -abs(statistic)))
+    p_values = pl.Series(list(map(p_value, table.iter_rows(named=True))), dtype=pl.Float64)
+    return replace(result, table=table.with_columns(p_value=p_values))

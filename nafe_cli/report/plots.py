@@ -151,9 +151,8 @@ def _series(index: int) -> tuple[str, Any, str]:
 
 def _curve(axes: Axes, result: ResultData, rows: pl.DataFrame) -> None:
     colour = _SERIES[0][0]
-    estimator = rows["estimator"][0]
-    names = {"nafe": "β(τ)", "smooth": "Smoothed β(τ)"}
-    name = names.get(estimator, f"β(τ), {ESTIMATORS[estimator].label}")
+    estimator = ESTIMATORS[rows["estimator"][0]]
+    name = "β(τ)" if estimator.selects_unit else f"β(τ), {estimator.label}"
     _line(axes, rows["tau"], rows["estimate"], 0, name)
     if "conf_low" in rows:
         _interval(axes, rows["tau"], rows, colour, f"{facts.level(result)} interval")

@@ -119,19 +119,24 @@ class Selection:
             given = by_term or {}
             return {self.name(term): given[term] for term in self.terms if term in given}
 
-        warnings = found.warnings
-        if self.labels:
-            texts = {quoted(term): quoted(text) for term, text in self.labels.items()}
-            pattern = re.compile("|".join(map(re.escape, texts)))
-            warnings = [pattern.sub(lambda match: texts[match[0]], each) for each in warnings]
+        texts = {quoted(term): quoted(text) for term, text in self.labels.items()}
+        pattern = re.compile("|".join(map(re.escape, texts)))
+
+        def labelled(message: str) -> str:
+            return pattern.sub(lambda match: texts[match[0]], message) if texts else message
+
         return replace(
             found,
-            heterogeneity_p_values=chosen(found.heterogeneity_p_values),
-            gradient=chosen(found.gradient),
-            conventions={
-                k: text for k, text in found.conventions.items() if controls or k != COMMON
+            estimators={
+                name: replace(
+                    record,
+                    heterogeneity=chosen(record.heterogeneity),
+                    gradient=chosen(record.gradient),
+                    convention=record.convention if controls or name != COMMON else None,
+                )
+                for name, record in found.estimators.items()
             },
-            warnings=warnings,
+            alerts=[replace(alert, message=labelled(alert.message)) for alert in found.alerts],
         )
 
 

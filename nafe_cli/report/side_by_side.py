@@ -1,6 +1,5 @@
 """Several results as one table for a paper: a column for each result, or for each of its groups."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -209,9 +208,9 @@ def _about(column: Column, terms: list[str]) -> dict[str, Cell]:
         "Estimator": "; ".join(ESTIMATORS[name].label for name in estimators),
         "Where": column.typed["where"] or "",
         "Units": number(kept.n_units, ",.0f"),
-        "Rows": number(kept.n_rows, ",.0f"),
+        "Observations": number(kept.n_rows, ",.0f"),
         "Units dropped": number(kept.units_read - kept.n_units, ",.0f"),
-        "Rows dropped": number(kept.rows_read - kept.n_rows, ",.0f"),
+        "Observations dropped": number(kept.rows_read - kept.n_rows, ",.0f"),
         "Time effects": "Yes" if _has_time_effects(column.typed) else "No",
         "Other effects": ", ".join(absorbed) or "No",
         "Period means (CCE)": "Yes" if given.get("cce") else "No",
@@ -223,10 +222,17 @@ def _about(column: Column, terms: list[str]) -> dict[str, Cell]:
             for term in terms
         },
         "Noise share": number(result.diagnostics.noise_share if ranked else None, ".3f"),
-        "Bandwidth": number(result.diagnostics.bandwidth, ".3f"),
-        "Errors": _kind_of_errors(result),
+        "Bandwidth": _bandwidth(result),
+        "Standard errors": _kind_of_errors(result),
         "Clusters": f"{kept.n_clusters:,} ({given['cluster']})" if kept.n_clusters else "",
     }
+
+
+def _bandwidth(result: ResultData) -> Cell:
+    found = {n: r.bandwidth for n, r in result.diagnostics.estimators.items() if r.bandwidth}
+    if len(found) > 1:
+        return "; ".join(f"{ESTIMATORS[name].label} {value:.3f}" for name, value in found.items())
+    return number(next(iter(found.values()), None), ".3f")
 
 
 def _sorting_rule(result: ResultData, terms: list[str]) -> str:
@@ -245,14 +251,9 @@ def _has_time_effects(given: dict[str, Any]) -> bool:
 
 
 def _kind_of_errors(result: ResultData) -> str:
-    """The first words of the convention, which the notes have in full."""
-    found = [text for name, text in result.diagnostics.conventions.items() if name != COMMON]
-    if len(found) != 1:
-        return _IN_NOTES if found else "none"
-    if result.settings.get("se") == "robust":
-        return "robust"
-    first = re.split(r"[,;]| \(| with | of both", found[0])[0]
-    return _IN_NOTES if _is_long(first) else first
+    records = result.diagnostics.estimators
+    kinds = {each.se_kind for name, each in records.items() if each.se_kind and name != COMMON}
+    return _IN_NOTES if len(kinds) > 1 else next(iter(kinds), "none")
 
 
 def _notes(columns: list[Column], options: TableOptions) -> list[str]:

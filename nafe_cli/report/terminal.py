@@ -35,16 +35,20 @@ def render_summary(
 ) -> str:
     """Styled for ``console``. It leaves room for the warnings, which the caller prints below."""
     width = min(console.width, 100)
-    below = [textwrap.wrap(f"warning: {w}", width - 2) for w in result.diagnostics.warnings]
+    below = [textwrap.wrap(f"warning: {w}", width - 2) for w in _warnings(result)]
     return _Summary(result, Screen(console), display or DisplayOptions()).text(sum(map(len, below)))
 
 
 def summary_text(result: ResultData, display: DisplayOptions) -> str:
     """The summary with its warnings and notes, as plain text."""
     remarks = [f"Note: {note}" for note in result.diagnostics.notes]
-    remarks += [f"Warning: {warning}" for warning in result.diagnostics.warnings]
+    remarks += [f"Warning: {warning}" for warning in _warnings(result)]
     below = [line for remark in remarks for line in textwrap.wrap(visible(remark), 80)]
     return (_Summary(result, Screen(), display).text(len(below)) + "\n".join(below)).rstrip()
+
+
+def _warnings(result: ResultData) -> list[str]:
+    return [alert.line(result.diagnostics.by) for alert in result.diagnostics.alerts]
 
 
 class _Summary:

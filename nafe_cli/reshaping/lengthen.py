@@ -13,6 +13,7 @@ from unicodedata import normalize
 import numpy as np
 import polars as pl
 
+from nafe_cli.alerts import Alert
 from nafe_cli.cells.plain_columns import cell_reader, reading_notes, written
 from nafe_cli.core.arrays import Ints
 from nafe_cli.errors import DataError
@@ -37,7 +38,7 @@ class LongPanel:
     frame: pl.DataFrame  # the unit, the period, the carried columns, and the variables
     variables: list[str]
     notes: list[str]
-    warnings: list[str]
+    warnings: list[Alert]
 
 
 def lengthen(source: Source, options: ReshapeOptions) -> LongPanel:
@@ -48,7 +49,7 @@ class _Reshaping:
     def __init__(self, columns: Columns, options: ReshapeOptions) -> None:
         self._columns, self._names, self._options = columns, columns.names, options
         self._plan = plan = Plan.of(columns, options)
-        self._notes, self._warnings = list(plan.notes), list[str]()
+        self._notes, self._warnings = list(plan.notes), list[Alert]()
         numbers = [columns.field(column, ReadAs.NUMBER) for column in plan.values]
         self._reader = cell_reader(
             columns.source, options, columns.origins[plan.unit].column, None, numbers
@@ -132,7 +133,9 @@ class _Reshaping:
         said = f"Left out {counted(len(lost), 'row')} without {what}, starting at {lost.locate(0)}"
         cells = (written(lost.cells(column, ReadAs.NUMBER)) for column in self._plan.values)
         if count := sum(int((~self._style.is_missing(each)).sum()) for each in cells):
-            self._warnings.append(f"{said}, and with them {counted(count, 'value')}.")
+            self._warnings.append(
+                Alert("rows-without-key", f"{said}, and with them {counted(count, 'value')}.")
+            )
         else:
             self._notes.append(f"{said}; they hold no values.")
         return table.filter(~lacking)
@@ -147,11 +150,17 @@ class _Reshaping:
             values[stub] = dict(zip(columns, read, strict=True))
             if read[0].dtype == pl.String:
                 self._warnings.append(
-                    f"Kept {quoted(stub) if stub else 'the values'} as text, since most cells are "
-                    f"not numbers, like {quoted(pl.concat(read).drop_nulls().first())}."
+                    Alert(
+                        "not-a-number",
+                        f"Kept {quoted(stub) if stub else 'the values'} as text, since most cells "
+                        f"are not numbers, like {quoted(pl.concat(read).drop_nulls().first())}.",
+                    )
                 )
         # Outside Eurostat's own files, the letters might have been units of measurement.
-        (self._notes if self._columns.has_joined_key else self._warnings).extend(letters.account())
+        if self._columns.has_joined_key:
+            self._notes += letters.account()
+        else:
+            self._warnings += [Alert("status-letters", text) for text in letters.account()]
         return values
 
     def _keys(self) -> list[pl.Series]:
@@ -240,7 +249,10 @@ class _Reshaping:
                 name += "_"
             if name != wanted:
                 self._warnings.append(
-                    f"Two columns would be called {quoted(wanted)}; one is now {quoted(name)}."
+                    Alert(
+                        "renamed-column",
+                        f"Two columns would be called {quoted(wanted)}; one is now {quoted(name)}.",
+                    )
                 )
             named[name] = column.alias(name)
         return list(named.values())
@@ -254,15 +266,19 @@ def _stacked(by_period: dict[str, pl.Series], periods: Sequence[str]) -> tuple[p
     return stacked, np.array([starts.get(period, -1) for period in periods])
 
 
-def _lookalike_warning(series: Sequence[str]) -> list[str]:
+def _lookalike_warning(series: Sequence[str]) -> list[Alert]:
     """A slip in one row's name would split a series in two."""
     first: dict[str, str] = {}
     for name in series:
         folded = normalize("NFKC", name).casefold().rstrip(".")
         if (earlier := first.setdefault(folded, name)) != name:
             return [
-                f"The series {quoted(earlier)} and {quoted(name)} look alike but became two "
-                "variables. If they are one, mend the file."
+                Alert(
+                    "lookalike-ids",
+                    f"The series {quoted(earlier)} and {quoted(name)} look alike but became two "
+                    "variables.",
+                    "If they are one, mend the file.",
+                )
             ]
     return []
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from nafe_cli.core.arrays import Floats
 from nafe_cli.core.inference import Estimates
-from nafe_cli.core.ranks.ranking import pooled_mean, rank_units
 from nafe_cli.core.regression.collinearity import find_defects
 from nafe_cli.core.regression.factors import Factors, factorize
 from nafe_cli.core.regression.rows import OUTCOME, Column, Role, RowBlock, RowsInMemory, regressor
 from nafe_cli.errors import DataError
 from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
 from nafe_cli.estimators.catalog import ESTIMATORS, RowUse
+from nafe_cli.estimators.dispatch import run_estimator
 from nafe_cli.estimators.units import Terms, Units, UnitSet
 from nafe_cli.options.simulation import SimulateOptions
 from nafe_cli.runtime import without_progress
@@ -48,9 +48,8 @@ class Experiment:
         seed = int(np.random.default_rng([options.seed, index, 3]).integers(2**63))
 
         def estimate(name: str, xstar: float | None) -> EstimatorResult:
-            point = pooled_mean(units.ranked.factors) if xstar is None else np.array([xstar])
             reps = options.draws_for(name)
-            request = EstimatorSettings(
+            settings = EstimatorSettings(
                 options.tau,
                 reps,
                 seed,
@@ -58,10 +57,10 @@ class Experiment:
                 exact=True,
                 shortcut=not options.time_effects,
                 bandwidth=options.bandwidth,
+                xstar=None if xstar is None else np.array([xstar]),
             )
-            ranking = rank_units(units.fits, point) if ESTIMATORS[name].ranked else None
-            answer = ESTIMATORS[name].run(units, request, ranking)
-            return EstimatorResult(answer.terms, answer.estimates)
+            found = run_estimator(name, units, settings)
+            return EstimatorResult(found.terms, found.estimates)
 
         with without_progress():
             return [estimate(*case) for case in self.cases()]

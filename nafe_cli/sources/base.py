@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import polars as pl
 
+from nafe_cli.alerts import Alert
+
 # Rows read at a time from a format that counts in rows. Fixed, so that the same file gives the
 # same bytes on any machine.
 BATCH_ROWS = 1 << 19
@@ -58,7 +60,7 @@ class Source(ABC):
         """What was skipped; complete once all rows have been read."""
         return []
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Alert]:
         """What had to be guessed."""
         return []
 

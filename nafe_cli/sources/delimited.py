@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from nafe_cli.alerts import Alert
 from nafe_cli.core.arrays import Ints
 from nafe_cli.errors import DataError
 from nafe_cli.limits import MAX_LINE_BYTES
@@ -72,10 +73,11 @@ class DelimitedSource(Source):
     def notes(self) -> list[str]:
         return [*self._dialect.notes, *self._footer]
 
-    def warnings(self) -> list[str]:
-        guess = (
-            "The file is not UTF-8 and was read as Windows-1252. If names look wrong, give its "
-            "--encoding, such as cp1250 or cp1251."
+    def warnings(self) -> list[Alert]:
+        guess = Alert(
+            "guessed-encoding",
+            "The file is not UTF-8 and was read as Windows-1252.",
+            "If names look wrong, give its --encoding, such as cp1250 or cp1251.",
         )
         return [guess] if self._stream.guessed_code_page else []
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from nafe_cli.alerts import Alert
 from nafe_cli.errors import DataError, UsageError
 from nafe_cli.options.reading import ReadOptions
 from nafe_cli.phrases import counted, listed, quoted
@@ -27,7 +28,7 @@ class ExcelSource(MemorySource):
         self._book = Workbook(path, name)
         self._notes: list[str] = []
         self._merge_notes: dict[int, str] = {}  # by column, as are the warnings
-        self._warnings: dict[int, str] = {}
+        self._warnings: dict[int, Alert] = {}
         self._sheet, text = self._choose_sheet(options.sheet, unit)
         skip = options.skip_rows or 0
         top = _rows(text[skip : skip + header.HEADER_SEARCH_ROWS])
@@ -58,7 +59,7 @@ class ExcelSource(MemorySource):
     def notes(self) -> list[str]:
         return [*self._notes, *self._merge_notes.values()]
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Alert]:
         return list(self._warnings.values())
 
     def frame(self, fields: Sequence[Field]) -> pl.DataFrame:
@@ -123,8 +124,10 @@ class ExcelSource(MemorySource):
         if only_zeros and self._cells.awaits_calculation:
             raise DataError(f"{found(Stored.ZERO)} stored as 0 and not calculated. {_RECALCULATE}")
         if only_zeros or (count[Stored.ZERO] and self._cells.awaits_calculation):
-            self._warnings[column] = (
-                f"The {found(Stored.ZERO)} stored as 0 and perhaps not calculated. {_RECALCULATE}"
+            self._warnings[column] = Alert(
+                "uncalculated-formulas",
+                f"The {found(Stored.ZERO)} stored as 0 and perhaps not calculated.",
+                _RECALCULATE,
             )
 
     def _choose_sheet(self, wanted: str | None, unit: str) -> tuple[str, pl.DataFrame]:

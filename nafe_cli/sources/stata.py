@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from nafe_cli.alerts import Alert
 from nafe_cli.errors import DataError, UsageError
 from nafe_cli.phrases import install_hint, quoted
 from nafe_cli.runtime import require_memory
@@ -58,10 +59,14 @@ class StataSource(MemorySource):
         self._shown: set[int] = set()  # those whose text is used
         self.names = [self._decoded(stored) for stored in self._stored_names]
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Alert]:
         return [
-            f"The text of column {quoted(self.names[column])} is not UTF-8 and was read as "
-            "Windows-1252. If it looks wrong, give its --encoding, such as cp1250 or cp1251."
+            Alert(
+                "guessed-encoding",
+                f"The text of column {quoted(self.names[column])} is not UTF-8 and was read as "
+                "Windows-1252.",
+                "If it looks wrong, give its --encoding, such as cp1250 or cp1251.",
+            )
             for column in sorted(self._guessed & self._shown)
         ]
 

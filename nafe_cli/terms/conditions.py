@@ -4,6 +4,7 @@ import operator
 from collections.abc import Iterator
 from functools import partial, reduce
 
+from nafe_cli.alerts import Alert
 from nafe_cli.phrases import quoted
 from nafe_cli.terms.expressions import Compiler
 from nafe_cli.terms.operations import Expression, apply, watched
@@ -13,7 +14,9 @@ from nafe_cli.terms.syntax import COMPARISONS, Node, parse
 class Conditions:
     def __init__(self, compiler: Compiler) -> None:
         self._compiler = compiler
-        self._idle: dict[tuple[str, int], str] = {}  # warnings, by flag and place of the condition
+        self._idle: dict[
+            tuple[str, int], Alert
+        ] = {}  # warnings, by flag and place of the condition
 
     def compile(self, text: str | None, flag: str) -> Expression | None:
         if text is None:
@@ -24,15 +27,16 @@ class Conditions:
             part = compiler.condition(node)
             compares = any(each.op in (*COMPARISONS, "in") for each in node.walk())
             if compares and {field.column for field in part.fields} == {compiler.time}:
-                self._idle[flag, place] = (
-                    f"{_described(node)} on the period in {compiler.context} excludes no row. "
-                    "Check that it is written as the file writes its periods."
+                self._idle[flag, place] = Alert(
+                    "idle-condition",
+                    f"{_described(node)} on the period in {compiler.context} excludes no row.",
+                    "Check that it is written as the file writes its periods.",
                 )
                 part = watched(part, False, partial(self._idle.pop, (flag, place), None))
             parts.append(part)
         return apply(lambda *each: reduce(operator.and_, each), *parts, logical=True)
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Alert]:
         """Once all rows have been read."""
         return list(self._idle.values())
 

@@ -5,6 +5,7 @@ The term keeps its meaning. Parentheses around it say that it is meant, and sile
 
 from collections.abc import Iterator, Sequence
 
+from nafe_cli.alerts import Alert
 from nafe_cli.names import matching
 from nafe_cli.phrases import listed, quoted
 from nafe_cli.terms.syntax import Node, split_at
@@ -15,7 +16,7 @@ _SQUARE_ENDINGS = ("sq", "_sq", "squared", "_squared")
 
 def formula_habits(
     flag: str, terms: Sequence[Term], model: Sequence[Term], header: Sequence[str]
-) -> Iterator[str]:
+) -> Iterator[Alert]:
     """About sums, ranges and products among ``terms``, which are some of the ``model``'s."""
     noun = "one regressor" if flag == "-x" else "one control"
     main_effects = {term.parts[0].tree for term in model if len(term.parts) == 1}
@@ -27,22 +28,25 @@ def formula_habits(
         trees = [part.tree for part in term.parts]
         if any(map(_is_sum, trees)):
             apart = ",".join(filter(None, split_at(term.text, "+")))
-            yield f"{start}, the sum. For separate ones, write {apart}. {meant}"
+            yield Alert(
+                "formula-habit", f"{start}, the sum.", f"For separate ones, write {apart}. {meant}"
+            )
         elif len(trees) > 1 or trees[0].bracketed:
             continue
         elif trees[0].op == "-" and all(arg.op == "column" for arg in trees[0].args):
             first, last = (matching(arg.value, header) for arg in trees[0].args)
             names = header[first[0] : last[0] + 1] if first and last else []
             listing = ",".join(names if len(names) <= 12 else [*names[:2], "...", names[-1]])
-            span = f" For a range of columns, list them: {listing}." if names else ""
-            yield f"{start}, the difference.{span} {meant}"
+            span = f"For a range of columns, list them: {listing}. " if names else ""
+            yield Alert("formula-habit", f"{start}, the difference.", span + meant)
         elif len(factors := [f for f in _operands(trees[0], "*") if f.columns()]) > 1 and (
             not main_effects.issuperset(factors)
         ):
             apart = ",".join(split_at(term.text.replace("**", "^"), "*"))
-            yield (
-                f"{start}, the product, without its main effects. With them, write "
-                f"{apart},{term.text}. {meant}"
+            yield Alert(
+                "formula-habit",
+                f"{start}, the product, without its main effects.",
+                f"With them, write {apart},{term.text}. {meant}",
             )
 
 
@@ -53,7 +57,7 @@ def lagged_outcomes(outcome: Variable, terms: Sequence[Term]) -> list[str]:
     return [text for text, columns in lagged.items() if columns and wanted <= columns]
 
 
-def left_behind(moved: Sequence[int], regressors: Sequence[Variable]) -> Iterator[str]:
+def left_behind(moved: Sequence[int], regressors: Sequence[Variable]) -> Iterator[Alert]:
     """About x*, where the regressors at ``moved`` are set and others tied to them are not."""
     for place in moved:
         one = regressors[place]
@@ -61,10 +65,11 @@ def left_behind(moved: Sequence[int], regressors: Sequence[Variable]) -> Iterato
             other for j, other in enumerate(regressors) if j not in moved and _tied(one, other)
         ]
         if others:
-            yield (
+            yield Alert(
+                "xstar-impossible",
                 f"x* moves {quoted(one.name)} while {listed([quoted(o.name) for o in others])} "
-                "stays put, so it is no possible point. Set each with --xstar, to values that "
-                "belong together."
+                "stays put, so it is no possible point.",
+                "Set each with --xstar, to values that belong together.",
             )
 
 

@@ -8,6 +8,7 @@ from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
+from nafe_cli.alerts import Alert
 from nafe_cli.cells.reader import CellReader
 from nafe_cli.core.regression.rows import (
     CLUSTER,
@@ -168,10 +169,14 @@ class Model:
         model.groupings = {k: g for k, g in self.groupings.items() if k not in self.unexpanded}
         return model
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Alert]:
         """What was guessed, or asked for and never met, once all rows have been read."""
         unmatched = [
-            f"No row of {quoted(column)} is {quoted(text)}. Check its spelling and case."
+            Alert(
+                "unmatched-text",
+                f"No row of {quoted(column)} is {quoted(text)}.",
+                "Check its spelling and case.",
+            )
             for column, text in self._compiler.unmatched
         ]
         habits = [

@@ -9,7 +9,10 @@ from nafe_cli.result_data import KEY_COLUMNS
 Row = dict[str, Any]
 
 _MOST_SHOWN = 20
-_WORDING = ("conventions", "warnings", "notes", "verdict")  # a release may change it
+# A release may change the wording, and when it warns.
+_WORDING = ("conventions", "warnings", "alerts", "notes", "verdict")
+_WORDING_IN_RECORDS = ("convention", "se_kind", "null")
+_RECORDS = ("estimators", "tests")
 _UNUSED = ("rows_read", "units_read", "dropped_rows", "dropped_units")  # of the sample
 # A value that is zero but for rounding is judged against this share of its kind's largest.
 _FLOOR = 1e-4
@@ -50,9 +53,23 @@ def _figure_differences(old: dict[str, Any], new: dict[str, Any], rtol: float) -
                 found += _changed(f"sample {key}", was, now, rtol)
         found += _changed("x*", old["xstar"], new["xstar"], rtol, floor=1e-12)
     for key, was, now in _recorded(old["diagnostics"], new["diagnostics"]):
-        if key not in _WORDING:
+        if key in _RECORDS:
+            found += _record_differences(key, was, now, rtol)
+        elif key not in _WORDING:
             found += _changed(key, was, now, rtol, floor=1e-12)
     return found
+
+
+def _record_differences(what: str, was: Any, now: Any, rtol: float) -> list[str]:
+    """Compare nested records in the keys that the old one has, since a release may add others."""
+    if not (isinstance(was, dict) and isinstance(now, dict)):
+        return _changed(what, was, now, rtol, floor=1e-12)
+    return [
+        line
+        for key, old, new in _recorded(was, now)
+        if key not in _WORDING_IN_RECORDS or isinstance(old, dict)  # a term may have such a name
+        for line in _record_differences(f"{what}.{key}", old, new, rtol)
+    ]
 
 
 def _shared_groups(old: dict[str, Any], new: dict[str, Any]) -> list[tuple[str, Row, Row]]:

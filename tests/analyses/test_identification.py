@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 
 import nafe_cli
 from nafe_cli.core.common_part import absorb
@@ -87,13 +87,3 @@ def test_a_scan_warns_of_its_furthest_point():
     ]
     warnings = nafe_cli.xstar_scan(data, **GAPMINDER, grid=[8, 10.5, 11]).diagnostics.warnings
     assert [each for each in warnings if "strays" in each] == [f"With x* at 11: {expected}"]
-
-
-def test_p_values_agree_with_joints_intervals_on_few_clusters():
-    panel = rich_panel(6, n=60).with_columns(few=pl.col("unit") ** 2 // 7 % 4)
-    result = nafe_cli.bootstrap(panel, **MODEL, estimator="joint", cluster="few", reps=30)
-    rows = result.with_p_values().table
-    critical = ((rows["conf_high"] - rows["estimate"]) / rows["std_error"])[0]
-    dof = optimize.brentq(lambda dof: stats.t.ppf(0.975, dof) - critical, 0.5, 100)
-    assert abs(dof - round(dof)) > 0.01
-    np.testing.assert_allclose(rows["p_value"], 2 * stats.t.sf(rows["statistic"].abs(), dof), 1e-5)

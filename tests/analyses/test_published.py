@@ -44,6 +44,7 @@ def test_oil_compare(oil, kind, error):
     assert intercepts == close([8.1534203, 8.1096560, 8.0888863])
 
 
+@pytest.mark.slow
 def test_oil_feqr_errors(oil):
     result = nafe_cli.compare(oil, **OIL, estimators="feqr", reps=400)
     assert column(result, "std_error", **WEALTH) == approx([0.065, 0.065, 0.066], rel=0.15)

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import nafe_cli
-from nafe_cli.analyses.prepared import Plan
+from nafe_cli.analyses.prepared import panel_needs
 from nafe_cli.core.common_part import absorb
 from nafe_cli.core.draws.reranking import after_shift
 from nafe_cli.core.inference import iqr_error
@@ -30,8 +30,8 @@ def test_a_draw_is_the_derivative_of_a_full_refit(monkeypatch, levels):
     panel = rich_panel(0, n=20)
     model = {"controls": ["w1", "w2"], "absorb": ["region:time", "sector"], "weights": "size"}
     counts = 1 + 1e-5 * np.random.default_rng(0).normal(size=20)
-    plan = Plan("fit", FitOptions(**MODEL, **model), ["nafe"])
-    with load_input(panel, plan.options, plan.needs) as loaded:
+    options = FitOptions(**MODEL, **model)
+    with load_input(panel, options, panel_needs(options, ["nafe"])) as loaded:
         units = loaded.panel(None).units
         response, change = units.resampler.response, units.common.refit(counts[None])
         shift = response.of_coefficients()(change)[:, 0]
@@ -46,6 +46,7 @@ def test_a_draw_is_the_derivative_of_a_full_refit(monkeypatch, levels):
     np.testing.assert_allclose(shift.T, np.subtract(after, before), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_errors_agree_with_those_of_full_refits():
     panel, taus = rich_panel(1, n=40), np.arange(2, 9) / 10
     model, reps = {"controls": ["w1"], "absorb": ["time"], "weights": "size"}, 120
@@ -97,6 +98,7 @@ def test_the_smoother_resamples_clusters(more):
 
 
 @pytest.mark.usefixtures("any_batches")
+@pytest.mark.slow
 def test_row_order_changes_no_draw_and_the_result_verifies(nafe):
     panel = rich_panel(4, n=40, periods=12)
     flags = ["--unit", "unit", "--time", "time", "-y", "y", "-x", "x1,x2", "--reps", 20, "--smooth"]

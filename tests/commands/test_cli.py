@@ -134,6 +134,7 @@ def lasting(folder):
     return entries & set(folder.iterdir())
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_causes_no_noise(csv):
     for command in (
         ["fit", csv, *FLAGS],
@@ -146,6 +147,7 @@ def test_a_closed_pipe_causes_no_noise(csv):
             assert (child.wait(), child.stderr.read()) == (0, b"")
 
 
+@pytest.mark.slow
 def test_standard_input_and_process_substitution(csv, panel):
     expected = fit(csv).table.write_csv().encode()
     panel.write_parquet(parquet := io.BytesIO())
@@ -153,6 +155,7 @@ def test_standard_input_and_process_substitution(csv, panel):
     assert process("fit", "/dev/stdin", *FLAGS, input=parquet.getvalue()).stdout == expected
 
 
+@pytest.mark.slow
 def test_the_same_bytes_whatever_the_thread_count(tmp_path):
     panel = random_panel(n=6000, shortest=90, longest=110).with_columns(
         unit=pl.format("u{}", "unit")

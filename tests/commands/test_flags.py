@@ -144,7 +144,7 @@ QUICK = {
 # These change no result, and each has its test below.
 DELIVERY = {"--output", "--format", "--wide", "--digits", "--units-output", "--plot"}
 DELIVERY |= {"--keep", "--drop", "--label", "--p-values"}  # see tests/report
-RUNNING = {"--quiet", "--threads"}
+RUNNING = {"--quiet", "--threads", "--fail-on-warning", "--ignore-warning"}  # see test_warnings.py
 
 
 @pytest.fixture(scope="module")

@@ -66,6 +66,7 @@ def test_the_result_satisfies_the_documented_equations(name, curve):
 
 
 @pytest.mark.parametrize("curve", ["flat", "logistic", "hump"])
+@pytest.mark.slow
 def test_beats_the_paper_and_covers_on_real_regressors(curve):
     squares, held = np.zeros(2), []
     for seed in range(25):
@@ -86,7 +87,7 @@ def test_thinned_draws_agree_with_whole_ones():
     ratios = thin.estimates.std_error / whole.estimates.std_error
     assert not np.allclose(ratios, 1)
     assert np.median(ratios) == pytest.approx(1, abs=0.15)
-    errors = [each.figures["gradient"]["x1"]["std_error"] for each in (thin, whole)]
+    errors = [each.record.gradient["x1"].std_error for each in (thin, whole)]
     assert errors[0] == pytest.approx(errors[1], rel=0.2)
 
 
@@ -103,17 +104,19 @@ def test_a_variance_that_rises_in_x_is_found_and_fakes_no_gradient():
     assert found.theta / found.scale == pytest.approx([1], abs=0.05)
     assert variance(draw("normal")) is None
     result = answer("joint", rising, EstimatorSettings(TAUS, 60, errors=False))
-    assert result.figures["gradient"]["x1"]["p_value"] > 0.01
-    assert "weighs each unit's rows" in result.notes[0]
+    assert result.record.gradient["x1"].p_value > 0.01
+    assert "weighs each unit's observations" in result.notes[0]
 
 
-def test_failure_to_settle_is_reported(monkeypatch):
+def test_failure_to_converge_is_reported(monkeypatch):
     source, units = real("gapminder", "hump")
-    assert not any("settle" in w for w in answer("joint", units, EstimatorSettings(TAUS)).warnings)
+    assert "not-converged" not in [
+        a.code for a in answer("joint", units, EstimatorSettings(TAUS)).alerts
+    ]
     monkeypatch.setattr(joint, "MOST_ROUNDS", 2)
     assert (
-        "did not settle"
-        in answer("joint", units, EstimatorSettings(TAUS), source.xstar).warnings[0]
+        "did not converge"
+        in answer("joint", units, EstimatorSettings(TAUS), source.xstar).alerts[0].message
     )
 
 
@@ -127,4 +130,4 @@ def test_exact_fits_give_the_exact_curve():
         found.estimates.coef, [np.multiply(TAUS, 5), np.add(TAUS, 1)], atol=2e-3
     )
     flat = answer("joint", units_of(x, rank + 2 * x[0]), EstimatorSettings(TAUS, 20))
-    assert flat.figures["gradient"]["x1"]["p_value"] == 1
+    assert flat.record.gradient["x1"].p_value == 1

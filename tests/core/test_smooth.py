@@ -38,6 +38,7 @@ def test_agrees_with_the_documented_steps_done_plainly():
 
 
 @pytest.mark.parametrize("n", [150, 1500])
+@pytest.mark.slow
 def test_beats_the_paper_and_covers(n):
     figures, rejected = zip(*map(Case(n, 15, taus=(0.25, 0.5, 0.75)), range(60)), strict=True)
     (mse, coverage, _), (paper_mse, _, _) = np.mean(figures, axis=(0, 3))
@@ -46,6 +47,7 @@ def test_beats_the_paper_and_covers(n):
     assert np.mean(rejected) > 0.95
 
 
+@pytest.mark.slow
 def test_a_constant_slope_is_seldom_rejected():
     case = Case(100, 30, "constant", taus=(0.5,))
     assert np.mean([case(index)[1] for index in range(100)]) < 0.11

@@ -1,13 +1,15 @@
 """Results with groups, contrasts, a gradient or checks, put together from plain ones."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 
 import polars as pl
 from markdown_it import MarkdownIt
 
 import nafe_cli
+from nafe_cli.alerts import Alert
+from nafe_cli.records import HypothesisTest
 from nafe_cli.result_data import Diagnostics, Group, Layout
 from tests.helpers import GAPMINDER, SAMPLES
 
@@ -33,14 +35,17 @@ def grouped(command="bootstrap", **options):
         frames = (getattr(part, name).with_columns(group=pl.lit(c)) for c, part in parts.items())
         return pl.concat(frames)
 
-    warnings = [f"continent = {c}: {w}" for c, p in parts.items() for w in p.diagnostics.warnings]
+    alerts = [replace(a, group=c) for c, p in parts.items() for a in p.diagnostics.alerts]
+    alerts.append(
+        Alert("group-failed", "2 units are too few to rank.", "Leave the group out.", "Oceania")
+    )
     return replace(
         pooled,
         settings=pooled.settings | {"by": "continent"},
         table=stacked("table"),
         _units=lambda: stacked("units"),
         diagnostics=Diagnostics(
-            conventions=pooled.diagnostics.conventions, warnings=[*warnings, FAILED]
+            estimators=pooled.diagnostics.estimators, alerts=alerts, by="continent"
         ),
         groups={c: Group(p.sample, p.xstar, p.diagnostics) for c, p in parts.items()},
     )
@@ -61,11 +66,14 @@ def with_contrast(result):
 
 
 def with_gradient(result):
+    test = partial(HypothesisTest, null="the gradient is zero", distribution="t", statistic=None)
     gradient = {
-        "(Intercept)": {"estimate": 77.25, "std_error": None, "p_value": None},
-        SLOPE: {"estimate": -4.321, "std_error": 2.125, "p_value": 0.042},
+        "(Intercept)": test(estimate=77.25, p_value=None),
+        SLOPE: test(estimate=-4.321, std_error=2.125, p_value=0.042),
     }
-    found = replace(result.diagnostics, gradient=gradient, monotonicity_denied=0.035)
+    name, record = next(iter(result.diagnostics.estimators.items()))
+    record = replace(record, gradient=gradient, monotonicity_denied=0.035)
+    found = replace(result.diagnostics, estimators=result.diagnostics.estimators | {name: record})
     return replace(result, diagnostics=found)
 
 

@@ -8,12 +8,9 @@ import docx
 import openpyxl
 import polars as pl
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 
 import nafe_cli
-from nafe_cli.report.caveats import short
 from nafe_cli.report.files import render
 from tests.helpers import FLAGS, MODEL, ROOT, SAMPLES, random_panel
 from tests.report.results import gapminder, markdown_rows
@@ -83,34 +80,6 @@ def test_the_flags_shape_what_people_see_and_no_rows(nafe, csv, command):
         assert "Intercept" not in each
     assert nafe(*line, "--keep", "x9", "-o", "b.csv").status == 2
     assert not Path("b.csv").exists()
-
-
-@pytest.mark.parametrize(
-    ("warning", "brief"),
-    [
-        (
-            "The units' order is noise (0.62): beware. Use fewer.",
-            "The units' order is noise (0.62): beware",
-        ),
-        ("At τ = 0.5 units tie.", "At τ = 0.5 units tie"),
-        (
-            "The ids 'A. B' and 'x=='y'' look alike. Mend it.",
-            "The ids 'A. B' and 'x=='y'' look alike",
-        ),
-        (
-            "Units (Congo, Rep. Of) are totals. --where drops them.",
-            "Units (Congo, Rep. Of) are totals",
-        ),
-        ("city = St. Louis: 5 units are few. Add more.", "city = St. Louis: 5 units are few"),
-    ],
-)
-def test_a_warning_is_cut_to_its_first_sentence(warning, brief):
-    assert short(warning) == brief
-
-
-@given(st.text())
-def test_any_text_has_a_short_form_that_begins_it(warning):
-    assert warning.startswith(short(warning))
 
 
 def test_caveats_are_in_every_format():

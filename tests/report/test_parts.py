@@ -3,7 +3,6 @@
 import json
 from dataclasses import replace
 
-import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -11,7 +10,6 @@ import nafe_cli
 from nafe_cli.analyses.catalog import ANALYSES
 from nafe_cli.commands.analysis import command_for
 from nafe_cli.commands.app import COMMANDS
-from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.report.files import TABLE_FORMATS, render
 from nafe_cli.verification.differences import differences
 from tests.helpers import FLAGS, SAMPLES
@@ -87,7 +85,6 @@ def test_groups_are_columns_and_their_warnings_are_their_own():
 
 def test_groups_are_saved_loaded_and_compared(write):
     result = with_contrast(grouped(exact=True))
-    result = replace(result, settings=gapminder(exact=True).settings)
     loaded = nafe_cli.load(write(result.to_json(), "a.json"))
     assert loaded.groups == result.groups
     assert_frame_equal(loaded.table, result.table)
@@ -118,12 +115,8 @@ def test_a_contrast_stands_beside_the_taus(command):
     assert command == "compare" or "Guatemala" in result.summary()
 
 
-def test_the_gradient_and_monotonicity_of_a_joint_fit(monkeypatch, command_of, write):
-    monkeypatch.setitem(ESTIMATORS, "joint", replace(ESTIMATORS["smooth"], label="joint"))
-    smooth = with_gradient(gapminder(smooth=True, reps=20))
-    table = smooth.table.with_columns(estimator=pl.lit("joint"))
-    found = replace(smooth.diagnostics, conventions={"joint": "unit bootstrap"})
-    result = replace(smooth, table=table, diagnostics=found)
+def test_the_gradient_and_monotonicity_of_the_joint_estimator(command_of, write):
+    result = with_gradient(gapminder(estimator="joint", reps=20))
     for text in (result.summary(), result.to_markdown(), command_of(result).err):
         text = " ".join(text.split())
         assert all(each in text for each in ("-4.321 (2.125) p=0.042", "3.5% of units", "Joint"))
@@ -132,7 +125,7 @@ def test_the_gradient_and_monotonicity_of_a_joint_fit(monkeypatch, command_of, w
     assert lines == [["Gradient", "-4.321**", ""], ["Gradient", "77.250", ""]]
     assert "3.5% of units" in beside
     assert "77.25" not in result.to_markdown(keep=SLOPE)
-    assert nafe_cli.load(write(result.to_json(), "a.json")).diagnostics == found
+    assert nafe_cli.load(write(result.to_json(), "a.json")).diagnostics == result.diagnostics
 
 
 def test_checks_have_a_summary_and_every_table_format(command_of):

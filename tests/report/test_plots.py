@@ -1,7 +1,6 @@
 """A plot shows the numbers of its result."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from threading import Event, current_thread, main_thread
 
 import matplotlib as mpl
@@ -48,10 +47,8 @@ def test_the_scan():
     assert drawn(axes, "Base x*").get_xdata()[0] == result.xstar["x2"]
 
 
-def test_a_comparison_of_more_estimators_than_there_are_colours(monkeypatch):
-    for name in ("second", "third"):
-        monkeypatch.setitem(ESTIMATORS, name, replace(ESTIMATORS["mg"], label=name))
-    names = ["nafe", "smooth", "feqr", "fe", "mg", "second", "third"]
+def test_a_comparison_of_more_estimators_than_there_are_colours():
+    names = ["nafe", "smooth", "joint", "feqr", "fe", "fe-all", "mg"]
     result = nafe_cli.compare(PANEL, **MODEL, estimators=names, reps=0)
     axes, looks = panels(result)["x2"], set()
     for name in names:

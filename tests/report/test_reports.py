@@ -188,6 +188,7 @@ def test_the_scan_does_not_repeat_equal_rows():
 @pytest.mark.parametrize(
     ("kind", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
 )
+@pytest.mark.slow
 def test_plots_are_reproducible(results, kind, start):
     result = results[{"png": "bands", "svg": "scan", "pdf": "compare"}[kind]]
     assert render(result, kind).startswith(start)

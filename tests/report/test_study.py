@@ -31,7 +31,7 @@ def test_the_taus_stay_together_and_other_estimates_have_a_line_each(result):
 def test_the_errors_of_controls_are_explained_where_one_is_shown(result, keep, explained):
     beside = nafe_cli.table(result, keep=keep).to_markdown()
     for text in (result.summary(keep=keep), result.to_markdown(keep=keep), beside):
-        assert ("Common errors" in text) == explained
+        assert ("Common SEs" in text) == explained
 
 
 def test_the_notes_go_group_by_group():

@@ -45,12 +45,12 @@ def test_different_taus_and_terms_line_up(wages):
     assert ["", "", "(0.0211)"] in rows
     for row in (
         ["Units", "246", "246"],
-        ["Rows", "1,968", "1,968"],
+        ["Observations", "1,968", "1,968"],
         ["Units dropped", "299", "299"],
         ["Time effects", "Yes", "Yes"],
         ["Weights", "hours", "No"],
         ["x*", "mean", "mean"],
-        ["Errors", "none", "unit bootstrap"],
+        ["Standard errors", "none", "unit bootstrap"],
     ):
         assert row in rows
     assert "Controls, Long: married, expersq." in str(table)
@@ -91,7 +91,7 @@ def test_files_of_the_first_format_stand_beside_new_ones(nafe):
     assert ["smooth, τ = 0.5", "", "", "12.89", "", "", ""] in rows
     assert ["FE", "", "", "", "9.77", "", ""] in rows
     assert ["nafe, x* = 8, τ = 0.5", "", "", "", "", "8.14", ""] in rows
-    assert ["Rows dropped", "30", "0", "0", "0", "0", "0"] in rows
+    assert ["Observations dropped", "30", "0", "0", "0", "0", "0"] in rows
     assert "Intercept" not in out
 
 

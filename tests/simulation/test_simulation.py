@@ -59,6 +59,7 @@ def test_a_replication_is_compare_on_the_generated_panel():
     assert column(result) == pytest.approx(np.concatenate([each.coef.ravel() for each in found]))
 
 
+@pytest.mark.slow
 def test_the_number_of_workers_changes_nothing(monkeypatch):
     tables = []
     for workers in (1, 3):
@@ -95,6 +96,7 @@ def test_the_columns_and_their_meaning(nafe):
     ],
     ids=lambda cell: cell["study"],
 )
+@pytest.mark.slow
 def test_cells_of_the_papers_tables(cell):
     assert rerun(PUBLISHED.filter(**cell), reps=200)["within"].all()
 

@@ -57,6 +57,7 @@ def test_namibia():
     assert result.units.filter(unit="NA")["status"].item() == "ok"
 
 
+@pytest.mark.slow
 def test_world_bank_workbook():
     path = shared("messy/wdi_databank_long.xlsx")
     with zipfile.ZipFile(path) as book:

@@ -1,8 +1,9 @@
 """Hand a simulated balanced panel to the estimators, without a file."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from nafe_cli.core.ranks.ranking import pooled_mean, rank_units
 from nafe_cli.core.regression.rows import (
     OUTCOME,
     PERIOD,
@@ -12,7 +13,7 @@ from nafe_cli.core.regression.rows import (
     RowsInMemory,
     regressor,
 )
-from nafe_cli.estimators.catalog import ESTIMATORS
+from nafe_cli.estimators.dispatch import run_estimator
 from nafe_cli.estimators.units import Terms, Units, UnitSet
 
 
@@ -36,9 +37,8 @@ def units_of(x, y, time_effects=False, clusters=None, present=None):
     )
 
 
-def answer(name, units, request, xstar=None):
-    point = pooled_mean(units.fits.factors) if xstar is None else xstar
-    return ESTIMATORS[name].run(units, request, rank_units(units.fits, point))
+def answer(name, units, settings, xstar=None):
+    return run_estimator(name, units, replace(settings, xstar=xstar))
 
 
 def covered(estimates, term, truth):

@@ -40,9 +40,9 @@ class Cell:
                 for name, found in ({"joint": joint} | others).items()
             },
             "coverage": 100 * covered(joint.estimates, 1, truth).mean(),
-            "gradient_rejects": 100.0 * (joint.figures["gradient"]["x1"]["p_value"] <= 0.05),
-            "denied": 100 * joint.figures["monotonicity_denied"],
-            "warned": 100.0 * any("joint" in warning for warning in joint.warnings),
+            "gradient_rejects": 100.0 * (joint.record.gradient["x1"].p_value <= 0.05),
+            "denied": 100 * joint.record.monotonicity_denied,
+            "warned": 100.0 * any("joint" in alert.message for alert in joint.alerts),
         }
 
     def measure(self):

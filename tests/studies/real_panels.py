@@ -38,8 +38,8 @@ class Cell:
             "joint": answer("joint", units, request, source.xstar),
         }
         p_values = {
-            "smooth": answers["smooth"].figures["heterogeneity_p_values"]["x1"],
-            "joint": answers["joint"].figures["gradient"]["x1"]["p_value"],
+            "smooth": answers["smooth"].record.heterogeneity["x1"].p_value,
+            "joint": answers["joint"].record.gradient["x1"].p_value,
         }
         return [
             (
@@ -48,7 +48,7 @@ class Cell:
                 error**2,
                 bool(held),
                 bool(p_values[name] <= 0.05) if name in p_values else None,
-                any("settle" in w for w in found.warnings),
+                any(alert.code == "not-converged" for alert in found.alerts),
             )
             for name, found in answers.items()
             for tau, error, held in zip(

@@ -92,7 +92,7 @@ class Case:
             error, se = each.coef[1] - truth, each.std_error[1]
             band = (np.abs(error) <= each.band_critical[1] * se).all()
             rows.append([error**2, np.abs(error) <= each.critical * se, np.full(len(se), band)])
-        return np.array(rows), smoothed.p_values[1:] <= 0.05
+        return np.array(rows), np.array([test.p_value <= 0.05 for test in smoothed.tests[1:]])
 
     def measure(self):
         figures, rejected = zip(*replications(self, REPS), strict=True)

@@ -9,9 +9,11 @@ import pytest
 from nafe_cli import DataError, UsageError
 from nafe_cli.core.regression.rows import PERIOD
 from nafe_cli.options.analyses import FitOptions
-from nafe_cli.panel.loading import Needs, load_input
-from nafe_cli.panel.reading import RowNeeds
+from nafe_cli.panel.loading import load_input
+from nafe_cli.panel.reading import PanelNeeds
 from tests.helpers import MODEL, column, fit, random_panel
+
+NEEDS = PanelNeeds(lambda model: [PERIOD], lambda model, rows: None)
 
 PLAIN = random_panel(n=6, shortest=18, longest=20).with_columns(pl.col("time") - 2000)
 PLAIN = PLAIN.filter((pl.col("time") != 7) | (pl.col("unit") != 2))
@@ -262,8 +264,7 @@ def test_refusals(name, changes, error, words):
 @pytest.mark.parametrize("name", [*READINGS][::3])
 def test_kept_periods_sort_in_time_order_and_turn_into_steps(name):
     spell, period, *_ = READINGS[name]
-    needs = Needs(lambda model: RowNeeds([PERIOD]))
-    with load_input(spelled(spell), FitOptions(**MODEL, period=period), needs) as loaded:
+    with load_input(spelled(spell), FitOptions(**MODEL, period=period), NEEDS) as loaded:
         panel = loaded.panel(None)
         [block], timeline = panel.rows.blocks(), panel.model.timeline
         periods = block.values[PERIOD]
@@ -276,7 +277,7 @@ def test_kept_periods_sort_in_time_order_and_turn_into_steps(name):
     ("spell", "ordered"), [(lambda t, u: f"wave {t}", False), (lambda t, u: 2001 + t / 999, True)]
 )
 def test_periods_without_steps(spell, ordered):
-    with load_input(spelled(spell), FitOptions(**MODEL), Needs(lambda model: RowNeeds())) as loaded:
+    with load_input(spelled(spell), FitOptions(**MODEL), NEEDS) as loaded:
         panel = loaded.panel(None)
         assert panel.model.timeline.ordered == ordered
         assert panel.model.timeline.steps(np.zeros(1)) is None

@@ -1,7 +1,5 @@
 """Tests of the hypothesis that the first k slopes are the same in all units."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from nafe_cli.core.arrays import Floats, Ints, run_starts
@@ -9,17 +7,22 @@ from nafe_cli.core.regression.factors import Factors, recombine, uncentre
 from nafe_cli.core.regression.pooled import within_slopes
 from nafe_cli.core.regression.projection import project
 from nafe_cli.core.regression.rows import PERIOD, RowBlock
+from nafe_cli.records import HypothesisTest
 
 _PLACEBOS = 30
 
 
-@dataclass(frozen=True)
-class Test:
-    statistic: float
-    p_value: float
+def _test(statistic: float, p_value: float, distribution: str, *dof: float) -> HypothesisTest:
+    return HypothesisTest(
+        null="all units have the same slopes",
+        statistic=statistic,
+        p_value=float(p_value),
+        distribution=distribution,
+        dof=list(dof),
+    )
 
 
-def f_test(factors: Factors, k: int, residual_dof: int) -> Test:
+def f_test(factors: Factors, k: int, residual_dof: int) -> HypothesisTest:
     """((RSS_pooled − RSS) / ((n − 1)·k)) / (RSS / dof), which takes errors as independent."""
     from scipy.special import fdtrc
 
@@ -28,10 +31,12 @@ def f_test(factors: Factors, k: int, residual_dof: int) -> Test:
     restrictions = (len(factors) - 1) * k
     gained = _lost_by_pooling(factors, within_slopes(factors)).sum() / restrictions
     statistic = float(gained / (factors.residual_squares.sum() / residual_dof))
-    return Test(statistic, float(fdtrc(restrictions, residual_dof, statistic)))
+    return _test(
+        statistic, fdtrc(restrictions, residual_dof, statistic), "F", restrictions, residual_dof
+    )
 
 
-def delta_tests(block: RowBlock, k: int, seed: int) -> tuple[Test, Test | None]:
+def delta_tests(block: RowBlock, k: int, seed: int) -> tuple[HypothesisTest, HypothesisTest | None]:
     """Pesaran and Yamagata's (2008) adjusted Δ on whitened rows in time order, and its placebo.
 
     With e_i a unit's residuals under the weighted pooled slopes, ν_i their degrees of freedom and
@@ -59,7 +64,7 @@ def delta_tests(block: RowBlock, k: int, seed: int) -> tuple[Test, Test | None]:
         return float(standard.sum() / np.sqrt(len(dof)))
 
     seen, patterns = delta(tested), _period_patterns(block)
-    plain = Test(seen, float(ndtr(-seen)))
+    plain = _test(seen, ndtr(-seen), "normal")
     if np.mean(np.bincount(patterns)[patterns] > 1) < 0.5:
         return plain, None
     rng, starts, placebos = np.random.default_rng(seed), run_starts(block.lengths), []
@@ -72,7 +77,7 @@ def delta_tests(block: RowBlock, k: int, seed: int) -> tuple[Test, Test | None]:
     if spread < 1e-9 * (1 + abs(seen)):  # all units have the same regressors
         return plain, None
     excess = float((seen - np.mean(placebos)) / spread)
-    return plain, Test(excess, float(stdtr(_PLACEBOS - 1, -excess)))
+    return plain, _test(excess, stdtr(_PLACEBOS - 1, -excess), "t", _PLACEBOS - 1)
 
 
 def _period_patterns(block: RowBlock) -> Ints:

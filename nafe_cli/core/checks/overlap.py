@@ -8,6 +8,9 @@ from nafe_cli.core.arrays import Floats, Mapper, run_starts
 from nafe_cli.core.regression.factors import Factors
 from nafe_cli.core.regression.rows import RowBlock, Rows
 
+_SOME, _MANY = 0.005, 0.1  # shares of units
+_FAR = 3  # standard deviations
+
 
 @dataclass(frozen=True)
 class Stray:
@@ -17,6 +20,15 @@ class Stray:
     predicted: tuple[float, float]
     share: float  # of units whose Y* lies outside the observed range
     reach: float  # how far the furthest does, in standard deviations of the outcome
+
+    @property
+    def is_noticeable(self) -> bool:
+        return self.share >= _SOME
+
+    @property
+    def is_serious(self) -> bool:
+        """Whether many units stray, or some and the furthest of them far."""
+        return self.share >= (_SOME if self.reach > _FAR else _MANY)
 
     @classmethod
     def of(cls, y_star: Floats, observed: tuple[float, float], factors: Factors) -> "Stray":

@@ -16,6 +16,7 @@ from nafe_cli.core.ranks.scan import rank_correlation
 from nafe_cli.core.regression.collinearity import find_defects
 from nafe_cli.core.regression.lstsq import lstsq
 from nafe_cli.core.regression.rows import RowBlock
+from nafe_cli.records import HypothesisTest
 
 FEWEST_UNITS = 10
 _DRAWS = 199
@@ -25,9 +26,9 @@ _DRAWS = 199
 class Stability:
     units: int  # that can be fitted in both halves
     correlation: float  # Spearman's
-    p_unrelated: float  # of so high a one, were the halves unrelated
-    if_stable: float  # the mean one that stable ranks would give
-    p_stable: float  # of so low a one, were ranks stable
+    unrelated: HypothesisTest  # against a higher correlation
+    if_stable: float  # the mean correlation that stable ranks would give
+    stable: HypothesisTest  # against a lower correlation
 
 
 def stability(series: Series, xstar: Floats, rho: float, seed: int) -> Stability | None:
@@ -60,9 +61,17 @@ def stability(series: Series, xstar: Floats, rho: float, seed: int) -> Stability
     differences = (np.sqrt(total) * rng.standard_normal(n) for _ in range(_DRAWS))
     drawn = np.array([_spearman(mean - share * d, mean + (1 - share) * d) for d in differences])
     p_stable = (1 + (drawn <= seen + 1e-12).sum()) / (1 + _DRAWS)
-    return Stability(
-        n, seen, float(ndtr(-seen * np.sqrt(n - 1))), float(drawn.mean()), float(p_stable)
+    z = seen * float(np.sqrt(n - 1))
+    unrelated = HypothesisTest(
+        null="early and late ranks are unrelated",
+        statistic=z,
+        p_value=float(ndtr(-z)),
+        distribution="normal",
     )
+    stable = HypothesisTest(
+        null="ranks are stable", statistic=seen, p_value=float(p_stable), distribution="simulated"
+    )
+    return Stability(n, seen, unrelated, float(drawn.mean()), stable)
 
 
 def _spearman(a: Floats, b: Floats) -> float:

@@ -7,9 +7,10 @@ import numpy as np
 from nafe_cli.core.arrays import Floats, Ints
 from nafe_cli.core.common_part.fit import CommonFit
 from nafe_cli.core.draws.resample import Draws
-from nafe_cli.core.inference import Estimates, t_critical
+from nafe_cli.core.inference import Estimates
 from nafe_cli.core.regression.pooled import clustered_variance
 from nafe_cli.core.regression.projection import residual_dof
+from nafe_cli.distributions import critical_value
 
 
 def within(fit: CommonFit, clusters: Ints | None, kind: str, level: float) -> Estimates:
@@ -35,8 +36,10 @@ def within(fit: CommonFit, clusters: Ints | None, kind: str, level: float) -> Es
     if kind == "stata":
         absorbed = fit.absorbed_dof(np.arange(groups) if clusters is None else clusters)
         variance *= groups / (groups - 1) * (rows - 1) / (rows - k - 1 - absorbed)
-    critical = t_critical(level, groups - 1 if kind in ("stata", "plain") else dof)
-    return Estimates(pooled.coef[:, None], np.sqrt(variance)[:, None], critical)
+    if kind in ("stata", "plain"):
+        dof = groups - 1
+    errors = np.sqrt(variance)[:, None]
+    return Estimates(pooled.coef[:, None], errors, critical_value(level, dof), dof=dof)
 
 
 def mean_group(
@@ -56,7 +59,7 @@ def mean_group(
         errors = np.sqrt(
             clustered_variance(shares * (coef - mean), clusters) * groups / (groups - 1)
         )
-    return Estimates(mean, errors[:, None], t_critical(level, groups - 1))
+    return Estimates(mean, errors[:, None], critical_value(level, groups - 1), dof=groups - 1)
 
 
 def mean_group_draws(coef: Floats, draws: Iterable[Draws]) -> Floats:

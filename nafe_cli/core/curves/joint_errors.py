@@ -10,8 +10,10 @@ import numpy as np
 from nafe_cli.core.arrays import Floats, Ints, Mapper
 from nafe_cli.core.curves.joint import JointFit, UnitLines
 from nafe_cli.core.draws.resample import Draws
-from nafe_cli.core.inference import Estimates, band_critical, normal_critical, t_critical, t_p_value
+from nafe_cli.core.inference import Estimates, band_critical
 from nafe_cli.core.ranks.ranking import effective_count
+from nafe_cli.distributions import critical_value, two_sided_p_value
+from nafe_cli.records import HypothesisTest
 
 _ROUNDS = 4  # from the sample's own settled Y*
 _UNITS_AT_ONCE = 1 << 16  # over all samples of a job, to stay in cache
@@ -37,25 +39,43 @@ class Scatter:
         return cls(max(effective_count(by_cluster, len(by_cluster)) - 2, 1), level)
 
     def estimates(self, coef: Floats, deviations: Floats, bias: Floats, bands: bool) -> Estimates:
-        scatter, critical = self._errors(deviations), t_critical(self.level, self.dof)
+        scatter, critical = self._errors(deviations), critical_value(self.level, self.dof)
         uniform = None
         if bands:
             uniform = band_critical(deviations, np.sqrt((deviations**2).mean(axis=-1)), self.level)
-            uniform *= critical / normal_critical(self.level)
-        return Estimates(coef, np.hypot(scatter, bias), critical, uniform)
+            uniform *= critical / critical_value(self.level)
+        return Estimates(coef, np.hypot(scatter, bias), critical, uniform, dof=self.dof)
 
-    def test(
-        self, gradient: Floats, deviations: Floats, coef: Floats
-    ) -> tuple[list[float], list[float]]:
-        """The errors of the gradients, and the p-values of their being zero."""
+    def tests(self, gradient: Floats, deviations: Floats, coef: Floats) -> list[HypothesisTest]:
+        """Test that each term's gradient is zero."""
         errors = self._errors(deviations)
         rounding = 1e-10 * np.abs(coef).max(axis=1)  # which is no evidence
-        statistic = np.where(np.abs(gradient) > rounding, gradient, 0) / np.maximum(errors, 1e-300)
-        return errors.tolist(), t_p_value(statistic, self.dof).tolist()
+        statistics = np.where(np.abs(gradient) > rounding, gradient, 0) / np.maximum(errors, 1e-200)
+        return [
+            replace(
+                untested(value),
+                std_error=float(error),
+                statistic=float(statistic),
+                p_value=two_sided_p_value(statistic, self.dof),
+                dof=[self.dof],
+            )
+            for value, error, statistic in zip(gradient, errors, statistics, strict=True)
+        ]
 
     def _errors(self, deviations: Floats) -> Floats:
         errors: Floats = np.sqrt((deviations**2).mean(axis=-1) * (self.dof + 2) / self.dof)
         return errors
+
+
+def untested(gradient: float) -> HypothesisTest:
+    """The record of a gradient that has no draws to test it with."""
+    return HypothesisTest(
+        null="the gradient is zero",
+        estimate=float(gradient),
+        statistic=None,
+        p_value=None,
+        distribution="t",
+    )
 
 
 @dataclass(frozen=True)

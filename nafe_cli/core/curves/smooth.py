@@ -21,12 +21,13 @@ from nafe_cli.core.inference import (
     Estimates,
     band_critical,
     iqr_error,
-    normal_critical,
     resample_counts,
     sup_t,
 )
 from nafe_cli.core.ranks.ranking import Ranking, effective_count, sort_with_ties
 from nafe_cli.core.regression.lstsq import UnitFits
+from nafe_cli.distributions import critical_value
+from nafe_cli.records import HypothesisTest
 
 TEST_TAUS = tuple(tenth / 10 for tenth in range(1, 10))
 
@@ -46,7 +47,7 @@ _DRAWS_AT_ONCE = 100
 class Smoothed:
     estimates: Estimates
     bandwidth: float
-    p_values: Floats | None  # (K,) of "this term is the same at every τ"; None without draws
+    tests: list[HypothesisTest]  # that each term is the same at every τ; none without draws
 
 
 def min_bandwidth(n: float) -> float:
@@ -134,7 +135,7 @@ def smooth(
     curve = _curves(sums.sum(axis=0, keepdims=True), [*taus, *TEST_TAUS], bandwidth)
     coef = curve[:, : len(taus), 0] + centre[:, None]
     if not reps:
-        return Smoothed(Estimates(coef), bandwidth, None)
+        return Smoothed(Estimates(coef), bandwidth, [])
     grid, back = np.unique([*taus, *TEST_TAUS], return_inverse=True)
     resampled = _resampled(sums, reps, rng)
     if refitted is not None:
@@ -144,7 +145,7 @@ def smooth(
     own, tested = np.split(deviations, [len(taus)], axis=1)
     errors = iqr_error(own)
     critical = band_critical(own, errors, level) if bands else None
-    estimates = Estimates(coef, errors, normal_critical(level), critical, deviations=own)
+    estimates = Estimates(coef, errors, critical_value(level), critical, deviations=own)
     return Smoothed(estimates, bandwidth, _flatness_test(curve[:, len(taus) :], tested, centre))
 
 
@@ -207,12 +208,20 @@ def _curves(sums: Floats, taus: Sequence[float], bandwidth: float) -> Floats:
     return out
 
 
-def _flatness_test(curve: Floats, deviations: Floats, centre: Floats) -> Floats:
-    """Bootstrap p-values of the largest t statistic of β(τ) minus its mean over ``TEST_TAUS``."""
+def _flatness_test(curve: Floats, deviations: Floats, centre: Floats) -> list[HypothesisTest]:
+    """Bootstrap tests by the largest t statistic of β(τ) minus its mean over ``TEST_TAUS``."""
     curve = curve - curve.mean(axis=1, keepdims=True)
     deviations = deviations - deviations.mean(axis=1, keepdims=True)
     errors = iqr_error(deviations)
     errors[errors <= 1e-12 * np.abs(centre[:, None])] = 0  # rounding error is no evidence
-    beyond = sup_t(deviations, errors) >= sup_t(curve, errors)
-    p_values: Floats = (1 + beyond.sum(axis=1)) / (1 + deviations.shape[2])
-    return p_values
+    seen = sup_t(curve, errors)
+    p_values = (1 + (sup_t(deviations, errors) >= seen).sum(axis=1)) / (1 + deviations.shape[2])
+    return [
+        HypothesisTest(
+            null="the coefficient is the same at every τ",
+            statistic=float(statistic),
+            p_value=float(p_value),
+            distribution="bootstrap",
+        )
+        for statistic, p_value in zip(seen[:, 0], p_values, strict=True)
+    ]

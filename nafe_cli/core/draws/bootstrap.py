@@ -16,9 +16,9 @@ from nafe_cli.core.inference import (
     band_critical,
     error_between,
     iqr_error,
-    normal_critical,
 )
 from nafe_cli.core.ranks.ranking import positions
+from nafe_cli.distributions import critical_value
 
 
 def select(coef: Floats, order: Ints, taus: Sequence[float]) -> Estimates:
@@ -65,7 +65,7 @@ def drawn_bootstrap(
         if bands:
             critical[term] = band_critical(draws - point.coef[term, :, None], errors[term], level)
     return Estimates(
-        point.coef, errors, normal_critical(level), critical if bands else None, point.units
+        point.coef, errors, critical_value(level), critical if bands else None, point.units
     )
 
 
@@ -84,7 +84,7 @@ def exact_bootstrap(coef: Floats, order: Ints, taus: Sequence[float], *, level: 
             for share in (0.25, 0.75)
         )
         errors[:, column] = error_between(low, high, size)
-    return Estimates(point.coef, errors, normal_critical(level), units=point.units)
+    return Estimates(point.coef, errors, critical_value(level), units=point.units)
 
 
 @lru_cache(maxsize=1024)

@@ -11,6 +11,9 @@ from nafe_cli.core.arrays import EPS, Bools, Floats, Ints, Mapper, unit_chunks
 from nafe_cli.core.regression.factors import Factors
 from nafe_cli.core.regression.lstsq import UnitFits
 
+# The noise shares above which a ranking is blurred, and above which it is mostly noise.
+NOISY, NOISE_DOMINATES = 0.3, 0.5
+
 
 @dataclass(frozen=True)
 class Ranking:

@@ -1,0 +1,84 @@
+"""Warnings as data. docs/warnings.md explains each code."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+# Users name these in --ignore-warning, so a code is never renamed and never changes its meaning.
+Code = Literal[
+    # The file
+    "guessed-encoding",
+    "uncalculated-formulas",
+    "unused-na",
+    "missing-word",
+    "missing-code",
+    "numeric-labels",
+    "lookalike-ids",
+    "aggregate-units",
+    # Periods
+    "stray-periods",
+    "unreached-periods",
+    "regular-gaps",
+    # The model as it was typed
+    "unmatched-text",
+    "idle-condition",
+    "formula-habit",
+    "lagged-outcome",
+    "dropped-control",
+    "slope-includes-control",
+    "intercept-kept",
+    "group-failed",
+    # x* and the ranking
+    "xstar-outside-data",
+    "xstar-impossible",
+    "ystar-strays",
+    "noise-dominates",
+    "noisy-ranking",
+    "shared-unit",
+    "tied-ranks",
+    # Standard errors
+    "few-units",
+    "few-clusters",
+    "unequal-weights",
+    "extreme-tau",
+    "zero-standard-error",
+    "noisy-unit",
+    "no-residual-dof",
+    # Curves
+    "short-units",
+    "not-converged",
+    "not-monotone",
+    # describe and reshape
+    "unclear-periods",
+    "repeated-rows",
+    "not-a-number",
+    "wide-file",
+    "rows-without-key",
+    "status-letters",
+    "renamed-column",
+    "spreadsheet-formula",
+    # simulate
+    "design-not-monotone",
+    "heavy-tails",
+    # A result file that was written before warnings had codes
+    "uncoded",
+]
+CODES: tuple[str, ...] = get_args(Code)
+
+
+@dataclass(frozen=True)
+class Alert:
+    """A warning: the result stands, but should not be taken at face value."""
+
+    code: Code
+    message: str  # what is wrong, as a sentence
+    advice: str | None = None  # what to do about it, likewise
+    group: str | None = None  # the one group of --by that it is about
+
+    def text(self, by: str | None = None) -> str:
+        """The warning in full. That of one group starts with the column ``by`` and its level."""
+        start = "" if self.group is None else f"{by} = {self.group}: "
+        return f"{start}{self.message} {self.advice}" if self.advice else start + self.message
+
+    def line(self, by: str | None = None) -> str:
+        """The warning as the terminal shows it, with its code."""
+        return f"{self.text(by)} [{self.code}]"

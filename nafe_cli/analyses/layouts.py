@@ -1,0 +1,31 @@
+"""How each command's rows are shown to people."""
+
+from nafe_cli.result_data import Layout
+
+LAYOUTS = {
+    "fit": Layout("Nonadditive fixed effects"),
+    "bootstrap": Layout(
+        "Nonadditive fixed effects, with bootstrap standard errors", intervals=True
+    ),
+    "xstar-scan": Layout(
+        "Nonadditive fixed effects, as the sorting point moves",
+        down="xstar",
+        headings=("term",),
+        chart="scan",
+    ),
+    "compare": Layout(
+        "Estimators compared on one sample",
+        down="tau",
+        across="estimator",
+        headings=("term",),
+        chart="comparison",
+    ),
+    "diagnose": Layout("Checks of the model", down="check", across=None, chart=None),
+    "simulate": Layout(
+        "Monte Carlo simulation",
+        down="tau",
+        across=None,
+        headings=("term", "estimator", "xstar"),
+        chart=None,
+    ),
+}

@@ -1,0 +1,33 @@
+"""Show warnings, and apply ``--fail-on-warning`` and ``--ignore-warning``."""
+
+from collections.abc import Iterable
+
+from nafe_cli.alerts import Alert
+from nafe_cli.commands.console import tell
+from nafe_cli.errors import FailedOnWarning
+from nafe_cli.options.output import WarningOptions
+from nafe_cli.phrases import counted
+
+
+def checked_warnings(
+    alerts: Iterable[Alert], options: WarningOptions, by: str | None = None
+) -> list[str]:
+    """The lines to show for the alerts that are not ignored. ``by`` names their groups' column.
+
+    Call this before anything is written: under --fail-on-warning it shows them and ends the run.
+    """
+    found = [alert for alert in alerts if alert.code not in options.ignore_warning]
+    lines = [alert.line(by) for alert in found]
+    if lines and options.fail_on_warning:
+        tell_warnings(lines)
+        codes = ",".join(dict.fromkeys(alert.code for alert in found))
+        raise FailedOnWarning(
+            f"--fail-on-warning: the run has {counted(len(lines), 'warning')}, so nothing was "
+            f"written. Mend the cause, or accept it with --ignore-warning {codes}."
+        )
+    return lines
+
+
+def tell_warnings(lines: Iterable[str]) -> None:
+    for line in lines:
+        tell("warning", line)

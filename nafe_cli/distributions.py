@@ -1,0 +1,22 @@
+"""Critical values and p-values of the normal and of Student's t. scipy loads only for t."""
+
+from math import erfc, sqrt
+from statistics import NormalDist
+
+
+def critical_value(level: float, dof: float | None = None) -> float:
+    """The multiple of a standard error in a two-sided interval: t with ``dof``, or else z."""
+    if dof is None:
+        return -NormalDist().inv_cdf((1 - level) / 2)
+    from scipy.special import stdtrit
+
+    return -float(stdtrit(dof, (1 - level) / 2))
+
+
+def two_sided_p_value(statistic: float, dof: float | None = None) -> float:
+    """The p-value under Student's t with ``dof``, or else under the normal."""
+    if dof is None:
+        return erfc(abs(statistic) / sqrt(2))
+    from scipy.special import stdtr
+
+    return 2 * float(stdtr(dof, -abs(statistic)))

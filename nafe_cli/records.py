@@ -1,0 +1,52 @@
+"""What a result records of each estimator and each test, beside its rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class HypothesisTest:
+    """A test, with the estimate behind it if it has one. Without draws, its figures are None."""
+
+    null: str
+    statistic: float | None
+    p_value: float | None
+    distribution: str  # of the statistic under the null: normal, t, F, bootstrap or simulated
+    dof: list[float] = field(default_factory=list)  # one for t, and two for F
+    estimate: float | None = None
+    std_error: float | None = None
+
+
+@dataclass(frozen=True)
+class RowDof:
+    """The degrees of freedom of the rows that have these keys, such as one x* of a scan."""
+
+    keys: dict[str, Any]
+    dof: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class EstimatorRecord:
+    """How one estimator got its standard errors, and its figures other than the estimates."""
+
+    se_kind: str | None = None  # a few words, like "cluster bootstrap"
+    convention: str | None = None  # the same in full; its wording may change
+    dof: float | None = None  # of the t distribution of its intervals; None for the normal
+    other_dof: list[RowDof] = field(default_factory=list)  # of the rows that differ from that
+    draws: int = 0
+    bandwidth: float | None = None
+    rho: float | None = None  # of the disturbances as an AR(1), under --se robust
+    # The share of units near whose own regressors the fitted outcome falls with rank.
+    monotonicity_denied: float | None = None
+    # By term: is the coefficient the same at every τ?
+    heterogeneity: dict[str, HypothesisTest] | None = None
+    # By term: the slope of a straight line fitted to the coefficient over ranks 0 to 1.
+    gradient: dict[str, HypothesisTest] | None = None
+
+    def dof_of(self, row: Mapping[str, Any]) -> float | None:
+        """The degrees of freedom of one of this estimator's rows."""
+        for other in self.other_dof:
+            if all(row.get(key) == value for key, value in other.keys.items()):
+                return other.dof
+        return self.dof
