@@ -25,11 +25,13 @@ Code = Literal[
     "lagged-outcome",
     "dropped-control",
     "slope-includes-control",
+    "rank-includes-control",
     "intercept-kept",
     "group-failed",
     # x* and the ranking
     "xstar-outside-data",
     "xstar-impossible",
+    "no-shared-periods",
     "ystar-strays",
     "noise-dominates",
     "noisy-ranking",

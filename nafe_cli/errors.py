@@ -11,6 +11,10 @@ class DataError(NafeError):
     """The data cannot give a result."""
 
 
+class NoRanking(DataError):
+    """The controls and fixed effects trade against the units' levels."""
+
+
 class UsageError(NafeError):
     """An option or argument is wrong."""
 

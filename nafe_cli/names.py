@@ -1,5 +1,6 @@
 """Match a name that a user typed to the names that exist: columns of a file, or terms."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 
@@ -9,13 +10,23 @@ INTERCEPT = "(Intercept)"
 def matching(wanted: str, names: Sequence[str], expressions: bool = False) -> list[int]:
     """The places of the names that match: exactly or else but for case and outer blanks.
 
-    Between ``expressions``, inner blanks and backticks do not matter either.
+    Between ``expressions``, inner blanks and backticks do not matter either, and nor does the order
+    of an interaction's factors.
     """
-    for form in (str, _squeezed if expressions else _folded):
+    for form in (str, _squeezed, _unordered) if expressions else (str, _folded):
         target = form(wanted)
         if found := [place for place, name in enumerate(names) if form(name) == target]:
             return found
     return []
+
+
+def factors_in(term: str) -> tuple[str, ...]:
+    """The factors of an interaction in a fixed order, so that a:b and b:a have the same."""
+    return tuple(sorted(factor.strip() for factor in re.split(r":(?![^(\[]*[)\]])", term)))
+
+
+def _unordered(name: str) -> str:
+    return ":".join(factors_in(_squeezed(name)))
 
 
 def _folded(name: str) -> str:

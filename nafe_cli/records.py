@@ -14,6 +14,7 @@ class HypothesisTest:
     p_value: float | None
     distribution: str  # of the statistic under the null: normal, t, F, bootstrap or simulated
     dof: list[float] = field(default_factory=list)  # one for t, and two for F
+    method: str | None = None  # where the statistic can be computed in several ways
     estimate: float | None = None
     std_error: float | None = None
 
@@ -36,6 +37,8 @@ class EstimatorRecord:
     other_dof: list[RowDof] = field(default_factory=list)  # of the rows that differ from that
     draws: int = 0
     bandwidth: float | None = None
+    noise_share: float | None = None  # of its ranking, if that is not the paper's
+    tied_units: int = 0  # that share their Y* with another, in the paper's ranking
     rho: float | None = None  # of the disturbances as an AR(1), under --se robust
     # The share of units near whose own regressors the fitted outcome falls with rank.
     monotonicity_denied: float | None = None

@@ -59,6 +59,8 @@ class Sample:
     absorbed_levels: dict[str, int] = field(default_factory=dict)  # by effect
     base_levels: dict[str, str] = field(default_factory=dict)  # by category
     period_reading: str | None = None  # of the time column, like "months"
+    # Whether Y* holds the controls and fixed effects at values that differ between units.
+    reference_by_unit: bool = False
 
 
 @dataclass(frozen=True)

@@ -22,10 +22,12 @@ LONG_ENOUGH_FOR_DYNAMICS = 30
 
 
 def noise(
-    share: float, names: Collection[str], units: Units, settings: EstimatorSettings
+    share: float | None, names: Collection[str], units: Units, settings: EstimatorSettings
 ) -> list[Alert]:
     """Warn if the paper's ranking is noisy, and one of the estimators with these names uses it."""
     users = [each for each in chosen(names) if each.ranked and not each.own_ranking]
+    if share is None:
+        return []
     if any(each.smooths for each in users) and NOISY < share <= NOISE_DOMINATES:
         return [
             Alert(
@@ -124,5 +126,23 @@ def short_dynamics(model: Model, periods: Ints) -> list[Alert]:
             f"{quoted(terms[0])} is a lagged outcome, and the median unit has only {typical} "
             "observations: that biases each unit's regression, and more units do not help.",
             f"To accept that, write ({terms[0]}).",
+        )
+    ]
+
+
+def unaligned_sets(units: Units, has_time: bool) -> list[Alert]:
+    """Warn where the ranking spans connected sets that cannot be compared period by period."""
+    sets = units.response and units.response.reference.sets
+    if not sets or sets.aligned:
+        return []
+    fault, remedy = "Some share no period with the rest", "Rank each part alone, with --by."
+    if not has_time:
+        fault, remedy = "They may have different periods", "Name the periods with --time."
+    return [
+        Alert(
+            "no-shared-periods",
+            f"The fixed effects part the units into {sets.count:,} sets, which are ranked together "
+            f"by their mean levels. {fault}, so a common trend would pass for rank.",
+            remedy,
         )
     ]

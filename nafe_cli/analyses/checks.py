@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nafe_cli.analyses import cautions
+from nafe_cli.core.arrays import Ints
 from nafe_cli.core.checks.dependence import cross_dependence
-from nafe_cli.core.checks.equal_slopes import delta_tests, f_test
+from nafe_cli.core.checks.equal_slopes import delta_tests, f_test, pooled_squares
 from nafe_cli.core.checks.overlap import Stray, holding_shares
 from nafe_cli.core.checks.stability import FEWEST_UNITS, stability
 from nafe_cli.core.disturbances.serial import MOST_RHO, Series
@@ -45,7 +46,9 @@ def _rejects(test: HypothesisTest) -> bool:
     return test.p_value is not None and test.p_value <= _SIZE
 
 
-def delta(units: Units, series: Series, rho: float, seed: int) -> Iterator[Check]:
+def delta(units: Units, chosen: Ints, seed: int) -> Iterator[Check]:
+    """The common part is refitted under the null: that of the units' own slopes inflates Δ."""
+    series, rho = units.series_if_pooled(chosen), units.rho
     block = series.whitened(rho).only(series.fits.dof > 0)
     test, placebo = delta_tests(block, len(units.terms.regressors), seed)
     verdict = "No sign that slopes differ across units, so fixed effects may do: see nafe compare."
@@ -68,11 +71,17 @@ def delta(units: Units, series: Series, rho: float, seed: int) -> Iterator[Check
 
 def classical_f(units: Units) -> Check:
     fits, k = units.fits, len(units.terms.regressors)
-    dof = int(fits.dof.sum()) - (units.common.parameters if units.common else 0)
-    if dof < 1:
+    if common := units.common:
+        separate, pooled = (
+            (fit.pooled.residual_squares, fit.residual_dof) for fit in (common, units.within_usable)
+        )
+    else:
+        separate = float(fits.factors.residual_squares.sum()), int(fits.dof.sum())
+        pooled = pooled_squares(fits.factors, k), separate[1] + (len(fits) - 1) * k
+    if separate[1] < 1:
         why = "the model has no residual degrees of freedom, so use fewer terms"
         return not_run("slopes", why, "F")
-    test = f_test(fits.factors, k, dof)
+    test = f_test(separate, pooled)
     found = "rejects" if _rejects(test) else "does not reject"
     verdict = (
         f"F({test.dof[0]:,}, {test.dof[1]:,}) {found} equal slopes, but takes the disturbances as "
@@ -120,12 +129,14 @@ def stable_ranks(series: Series, ranking: Ranking, rho: float, seed: int) -> Ite
     yield Check("stability", "if ranks were stable", found.if_stable, found.stable, verdict)
 
 
-def dependence(units: Units) -> Iterator[Check]:
+def dependence(units: Units, notes: list[str]) -> Iterator[Check]:
     assert units.periods is not None
     found = cross_dependence(units.rows, units.fits, units.periods, units.mapper)
     if found is None:
-        yield not_run("cd", "no two units have residuals in one period, so check --time")
+        yield not_run("cd", "no two units have residuals in two periods, so check --time")
         return
+    if found.units:
+        notes.append(f"CD uses {found.units:,} units, spread evenly over the ids.")
 
     def tested(z: float) -> tuple[HypothesisTest, str]:
         test = HypothesisTest(
@@ -133,6 +144,7 @@ def dependence(units: Units) -> Iterator[Check]:
             statistic=z,
             p_value=two_sided_p_value(z),
             distribution="normal",
+            method="pairwise" if found.pairwise else None,
         )
         if _rejects(test):
             return test, "Units move together, so add --time-effects or --cce."
@@ -150,7 +162,8 @@ def dependence(units: Units) -> Iterator[Check]:
     yield Check("cd", "mean correlation", found.mean_correlation, *tested(found.self_normalised))
 
 
-def persistence(series: Series, ranking: Ranking, rho: float) -> Iterator[Check]:
+def persistence(units: Units, chosen: Ints, series: Series, ranking: Ranking) -> Iterator[Check]:
+    rho = units.rho
     verdict = "The disturbances are hardly persistent, so the usual noise share can stand."
     if abs(rho) > _PERSISTENT:
         extent = (
@@ -159,40 +172,51 @@ def persistence(series: Series, ranking: Ranking, rho: float) -> Iterator[Check]
         verdict = f"The disturbances are {extent}, so use --estimator joint or --se robust."
     yield Check("serial", "rho", rho, None, verdict)
     known = series.fits.dof > 0
+    inflation = units.errors[chosen].inflation(ranking.xstar)
     weights = series.fits.factors.mean_weight
     noise = np.average(
-        series.noise(rho).at(ranking.xstar)[0][known],
+        (series.noise(rho).at(ranking.xstar)[0] * inflation)[known],
         weights=None if weights is None else weights[known],
     )
     if not (across := ranking.variance()):
         return
     share = float(noise / across)
-    verdict = "Even with that persistence the ranking is mostly signal, so it can be used."
+    verdict = "Even with that persistence the paper's ranking is mostly signal, so it can be used."
     if share > NOISY:
         extent = "dominates" if share > NOISE_DOMINATES else "blurs"
-        verdict = f"With that persistence, noise {extent} the ranking, so use --estimator joint."
+        verdict = (
+            f"With that persistence, noise {extent} the paper's ranking, so use --estimator joint."
+        )
     yield Check("serial", "noise share", share, None, verdict)
 
 
-def overlap(units: Units, ranking: Ranking, stray: Stray) -> Iterator[Check]:
+def overlap(
+    units: Units, ranking: Ranking, stray: Stray, joint: tuple[EstimatorRecord, Stray] | None
+) -> Iterator[Check]:
+    """The statistics are of the paper's ranking. Where that is in doubt, ``joint``'s is named."""
     shares = holding_shares(units.ranked.rows, ranking.xstar, len(units.fits), units.mapper)
     for term, share in zip(units.terms.regressors, shares, strict=False):
         verdict = f"x* lies within the own range of {share:.0%} of units, so "
-        if share < _FEW_HOLD:
-            verdict += "most ranks rest on extrapolation: run nafe xstar-scan."
+        if share >= _FEW_HOLD:
+            verdict += "it can stay where it is"
         else:
-            verdict += "it can stay where it is."
-        yield Check("overlap", term, float(share), None, verdict)
+            verdict += (
+                "the paper's ranking extrapolates most units' own slopes: run nafe xstar-scan"
+            )
+            if joint and joint[0].noise_share is not None:
+                verdict += (
+                    "; joint leans on its curve instead, and has a noise share of "
+                    f"{joint[0].noise_share:.3f}"
+                )
+        yield Check("overlap", term, float(share), None, f"{verdict}.")
     ranges = cautions.ranges(stray)
-    verdict = f"Y* stays near the observed outcomes ({ranges}), so the ranking is plausible."
+    verdict = f"The paper's Y* stays near the observed outcomes ({ranges}), so it is plausible"
     if stray.is_noticeable:
+        then = "its ranks rest on extrapolation" if stray.is_serious else "read its ends with care"
         verdict = (
-            f"Y* lies beyond all observed outcomes for {stray.share:.0%} of units ({ranges}), so "
-            "read the lowest and highest ranks with care."
+            f"The paper's Y* lies beyond all observed outcomes for {stray.share:.0%} of units "
+            f"({ranges}), so {then}"
         )
-    if stray.is_serious:
-        verdict = (
-            f"Y* strays beyond all observed outcomes for {stray.share:.0%} of units ({ranges}), so "
-            "ranks rest on extrapolation: see the warning."
-        )
-    yield Check("overlap", "Y* beyond the outcomes", stray.reach, None, verdict)
+    if joint and (stray.is_noticeable or joint[1].is_noticeable):
+        verdict += f"; joint's lies beyond them for {joint[1].share:.0%} of units"
+    yield Check("overlap", "Y* beyond the outcomes", stray.reach, None, f"{verdict}.")

@@ -13,7 +13,7 @@ from nafe_cli.estimators.base import EstimatorSettings
 from nafe_cli.estimators.catalog import FEWEST_TO_SMOOTH, JOINT
 from nafe_cli.estimators.units import Units
 from nafe_cli.options.analyses import DiagnoseOptions
-from nafe_cli.records import HypothesisTest
+from nafe_cli.records import EstimatorRecord, HypothesisTest
 from nafe_cli.result import Result
 
 _ORDER = ("slopes", "gradient", "stability", "cd", "serial", "overlap")
@@ -47,20 +47,31 @@ def _diagnose(prepared: PreparedPanel, options: DiagnoseOptions) -> Result:
         xstar=prepared.xstar,
     )
     alerts, notes = cautions.straying(stray, units, settings), list[str]()
-    rows = list(checks.overlap(units, prepared.ranking, stray))
+    rows, records, of_joint = list[Check](), {}, None
     factors = units.fits.factors
     if (factors.residual_squares <= factors.negligible()[-1] ** 2).all():
         why = "every unit fits exactly, so use fewer terms or raise --min-periods"
         rows += [not_run(name, why) for name in ("slopes", "stability", "cd", "serial")]
     else:
         rows += [*_in_time_order(prepared, options.seed, notes), checks.classical_f(units)]
-        rows += _dependence(prepared)
+        rows += _dependence(prepared, notes)
     if why_not := _why_no_curve(units):
         rows.append(not_run("gradient", why_not))
     else:
         joint = prepared.estimate(JOINT, settings)
         rows += checks.gradients(units, joint.record)
         alerts, notes = alerts + joint.alerts, notes + joint.notes
+        assert joint.ranking is not None
+        record = joint.record
+        of_joint = record, prepared.stray(joint.ranking)
+        # Its gradients are among the tests, and it has no rows whose standard errors need words.
+        records[JOINT] = EstimatorRecord(
+            dof=record.dof,
+            draws=record.draws,
+            noise_share=record.noise_share,
+            tied_units=record.tied_units,
+        )
+    rows += checks.overlap(units, prepared.ranking, stray, of_joint)
     rows.sort(key=lambda row: _ORDER.index(row.check))
     table = pl.DataFrame([row.cells() for row in rows], _SCHEMA, orient="row")
     tests: dict[str, dict[str, HypothesisTest]] = {}
@@ -68,7 +79,7 @@ def _diagnose(prepared: PreparedPanel, options: DiagnoseOptions) -> Result:
         if row.test and row.term:
             tests.setdefault(row.check, {})[row.term] = row.test
     result = result_of(prepared, settings, {}, table, alerts, notes)
-    return replace(result, diagnostics=replace(result.diagnostics, tests=tests))
+    return replace(result, diagnostics=replace(result.diagnostics, estimators=records, tests=tests))
 
 
 def _why_no_curve(units: Units) -> str | None:
@@ -98,12 +109,12 @@ def _in_time_order(prepared: PreparedPanel, seed: int, notes: list[str]) -> Iter
             "the ids."
         )
     series = units.series(chosen)
-    yield from checks.delta(units, series, units.rho, seed)
+    yield from checks.delta(units, chosen, seed)
     yield from checks.stable_ranks(series, prepared.ranking, units.rho, seed)
-    yield from checks.persistence(series, prepared.ranking, units.rho)
+    yield from checks.persistence(units, chosen, series, prepared.ranking)
 
 
-def _dependence(prepared: PreparedPanel) -> Iterator[Check]:
+def _dependence(prepared: PreparedPanel, notes: list[str]) -> Iterator[Check]:
     terms, model = prepared.units.terms, prepared.panel.model
     if not prepared.units.periods:
         yield not_run("cd", "this needs the periods, so give --time")
@@ -114,7 +125,7 @@ def _dependence(prepared: PreparedPanel) -> Iterator[Check]:
             "mean correlation to zero, so run without them to see it",
         )
     else:
-        yield from checks.dependence(prepared.units)
+        yield from checks.dependence(prepared.units, notes)
 
 
 diagnose = public(run, DiagnoseOptions)

@@ -113,6 +113,7 @@ def _totals(samples: list[Sample], account: RowAccount) -> Sample:
         rows_read=account.rows_read,
         dropped_rows=dict(+dropped_rows),
         dropped_units=list(dropped_units.values()),
+        reference_by_unit=any(each.reference_by_unit for each in samples),
         period_reading=samples[0].period_reading,
     )
 

@@ -8,9 +8,8 @@ from typing import Any
 
 import polars as pl
 
-from nafe_cli.alerts import Alert
 from nafe_cli.analyses import tidy
-from nafe_cli.analyses.sorting_point import columns_to_place
+from nafe_cli.analyses.sorting_point import PlacedXstar, columns_to_place
 from nafe_cli.core.arrays import Floats
 from nafe_cli.core.checks.overlap import Stray
 from nafe_cli.core.ranks.ranking import Ranking
@@ -38,8 +37,11 @@ class PreparedPanel:
     needs: PanelNeeds
     source: Input
     panel: Panel
-    xstar: Floats  # of all of a unit's regressors, reported or not
-    alerts: list[Alert]  # about x*
+    placed: PlacedXstar
+
+    @property
+    def xstar(self) -> Floats:
+        return self.placed.values
 
     @property
     def units(self) -> Units:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from math import isnan
 
 import polars as pl
 
@@ -13,7 +12,6 @@ from nafe_cli.analyses.groups import by_group
 from nafe_cli.analyses.layouts import LAYOUTS
 from nafe_cli.analyses.prepared import PreparedPanel
 from nafe_cli.analyses.sorting_point import place_xstar
-from nafe_cli.core.ranks.ranking import noise_share
 from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
 from nafe_cli.options.analyses import DataOptions
 from nafe_cli.panel.group_models import WHOLE
@@ -35,8 +33,8 @@ def analyse(
 
         def run(group: str | None) -> Result:
             panel, source = read.panel(group), Input(read.path, read.sha256)
-            xstar, alerts = place_xstar(panel, options.xstar)
-            return work(PreparedPanel(command, options, needs, source, panel, xstar, alerts))
+            placed = place_xstar(panel, options.xstar)
+            return work(PreparedPanel(command, options, needs, source, panel, placed))
 
         return run(WHOLE) if options.by is None else by_group(read, run)
 
@@ -60,18 +58,21 @@ def result_of(
     ``alerts`` and ``notes`` are those of the analysis itself, and not of the panel or an estimator.
     """
     panel, units, model = prepared.panel, prepared.units, prepared.panel.model
-    fitted, share = None, float("nan")
+    fitted, share, own_alerts = None, None, []
     if prepared.needs.own_fits:
         # The table of units shows the paper's ranks, unless only another ranking was used.
         rankings = [each.ranking for each in results.values() if each.ranking]
-        fitted = units.fits, rankings[0] if len(rankings) == 1 else prepared.ranking
-        share = noise_share(units.fits, prepared.ranking)
+        fitted = units.errors, rankings[0] if len(rankings) == 1 else prepared.ranking
+        share = units.noise_share(prepared.ranking)
+        own_alerts = cautions.unaligned_sets(units, model.time is not None)
+        notes = [*prepared.placed.notes, *notes]
     sample = _sample(prepared)
     every_alert = [
         *panel.alerts,
         *cautions.short_dynamics(model, units.ranked.factors.count),
         *cautions.noise(share, results.keys(), units, settings),
-        *prepared.alerts,
+        *prepared.placed.alerts,
+        *own_alerts,
         *(
             alert
             for each in results.values()
@@ -94,7 +95,7 @@ def result_of(
         sample=sample,
         xstar=dict(zip(panel.regressors, prepared.xstar.tolist(), strict=False)),
         diagnostics=Diagnostics(
-            noise_share=None if isnan(share) else share,
+            noise_share=share,
             estimators=records,
             alerts=list(dict.fromkeys(every_alert)),
             notes=[*panel.notes, *notes, *(note for r in results.values() for note in r.notes)],
@@ -110,6 +111,7 @@ def _sample(prepared: PreparedPanel) -> Sample:
     roster, ranked, usable = panel.roster, panel.units.ranked, panel.units.usable.factors
     periods, both = ranked.factors.count, prepared.options.common_part or prepared.needs.all_units
     terms = panel.model.x + panel.model.common
+    response = panel.units.response if prepared.needs.own_fits else None
     dropped = [
         DroppedUnits(
             str(reason), len(at), roster.ids.gather(at[:IDS_RECORDED]).cast(pl.String).to_list()
@@ -130,5 +132,6 @@ def _sample(prepared: PreparedPanel) -> Sample:
         n_clusters=None if ranked.clusters is None else int(ranked.clusters.max()) + 1,
         absorbed_levels=panel.units.terms.absorbed,
         base_levels={name: base for term in terms for name, base in term.base_levels.items()},
+        reference_by_unit=bool(response and response.reference.differs_by_unit),
         period_reading=panel.model.timeline.name if panel.model.timeline else None,
     )

@@ -57,7 +57,7 @@ def load(path: str | os.PathLike[str]) -> Result:
             sample=_read(Sample | None, on_data.get("sample"), "sample"),
             xstar=_read(dict[str, float] | None, document["xstar"], "xstar"),
             diagnostics=_read(Diagnostics, document["diagnostics"], "diagnostics"),
-            table=_table(document["results"]),
+            table=_table(document["results"], "point" in document["settings"].get("xstar", ())),
             layout=analysis.layout,
             nafe_version=document["nafe_version"],
             groups=_read(dict[str, Group] | None, on_data.get("groups"), "groups"),
@@ -91,8 +91,11 @@ def _read(kind: Any, saved: Any, key: str) -> Any:
     raise ValueError(f"its {key} holds {quoted(saved, 30)}")
 
 
-def _table(rows: list[dict[str, Any]]) -> pl.DataFrame:
-    """JSON has no infinity, and a column of nulls shows no type."""
+def _table(rows: list[dict[str, Any]], from_parts: bool) -> pl.DataFrame:
+    """JSON has no infinity, and a column of nulls shows no type.
+
+    A scan in which terms follow ``from_parts`` may have no stable intervals at all.
+    """
     columns: dict[str, pl.Series] = {}
     for name in rows[0]:
         values = [row[name] for row in rows]
@@ -100,10 +103,14 @@ def _table(rows: list[dict[str, Any]]) -> pl.DataFrame:
             column = pl.Series(values, dtype=pl.String)
         elif name in _FIGURES or (column := pl.Series(values)).dtype == pl.Null:
             column = pl.Series(values, dtype=pl.Float64)
-        if name in _OPEN_ENDS:
+        if name in _OPEN_ENDS and not (from_parts and not any(map(_has_end, rows))):
             column = column.set(column.is_null() & columns["unit"].is_not_null(), _OPEN_ENDS[name])
         columns[name] = column
     return pl.DataFrame(columns)
+
+
+def _has_end(row: dict[str, Any]) -> bool:
+    return any(row[name] is not None for name in _OPEN_ENDS)
 
 
 def _check_rows(result: Result) -> None:

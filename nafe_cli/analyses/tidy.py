@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from nafe_cli.core.arrays import Floats, Ints
+from nafe_cli.core.common_part.unit_errors import UnitErrors
 from nafe_cli.core.inference import Estimates
 from nafe_cli.core.ranks.ranking import Ranking
-from nafe_cli.core.regression.lstsq import UnitFits
 from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
 from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.panel.unit_rule import Roster
@@ -65,7 +65,7 @@ def _rows(
 
 
 def unit_rows(
-    roster: Roster, fitted: tuple[UnitFits, Ranking] | None, terms: list[str]
+    roster: Roster, fitted: tuple[UnitErrors, Ranking] | None, terms: list[str]
 ) -> pl.DataFrame:
     """A coefficient's column is named as its term, with ``coef_`` before a name that is taken."""
     kept = roster.kept
@@ -82,17 +82,17 @@ def unit_rows(
     }
     if fitted is None:
         return pl.DataFrame(columns)
-    fits, ranking = fitted
+    errors, ranking = fitted
     if ranking.weights is not None:
         columns["weight"] = for_all(ranking.weights)
     columns["rank"] = for_all(ranking.ranks() + 1).cast(pl.Int64)
     columns["y_star"] = for_all(ranking.y_star)
-    errors = {f"se_{term}" for term in terms}
-    for term, coef in zip(terms, fits.coef, strict=False):
-        while term in columns or term in errors:
+    taken = {f"se_{term}" for term in terms}
+    for term, coef in zip(terms, errors.fits.coef, strict=False):
+        while term in columns or term in taken:
             term = f"coef_{term}"
         columns[term] = for_all(coef)
-    for term, error in zip(terms, np.sqrt(fits.coef_leverage() * fits.sigma2), strict=False):
+    for term, error in zip(terms, np.sqrt(errors.coef_variance()), strict=False):
         columns[f"se_{term}"] = for_all(error)
     return pl.DataFrame(columns)
 

@@ -8,7 +8,7 @@ from nafe_cli.analyses import cautions
 from nafe_cli.analyses.prepared import PreparedPanel, panel_needs
 from nafe_cli.analyses.public import public
 from nafe_cli.analyses.running import analyse, result_of
-from nafe_cli.analyses.sorting_point import regressor_place
+from nafe_cli.analyses.sorting_point import followers, regressor_place, xstar_mover
 from nafe_cli.core.ranks.scan import rank_correlation, stable_range
 from nafe_cli.core.regression.rows import Column, regressor
 from nafe_cli.errors import UsageError
@@ -41,7 +41,9 @@ def _scan(prepared: PreparedPanel, options: ScanOptions) -> Result:
     term = panel.regressors[column.place]
     points = options.grid or sorted(set(panel.rows.quantiles(column, _DECILES).tolist()))
     alerts = cautions.outside(term, points, panel.rows.extremes(column)) if options.grid else []
-    alerts += left_behind([column.place], panel.model.regressors)
+    moving = followers(panel.model, column.place) if options.xstar.from_parts else [column.place]
+    alerts += left_behind(moving, panel.model.regressors, not options.xstar.from_parts)
+    moved = xstar_mover(panel, options.xstar, prepared.xstar, column.place)
     settings = prepared.settings(
         options,
         reps=options.reps or 0,
@@ -55,15 +57,13 @@ def _scan(prepared: PreparedPanel, options: ScanOptions) -> Result:
     midranks = base.ranking.midranks()
 
     def at(point: float) -> tuple[pl.DataFrame, list[Alert], float | None]:
-        xstar = prepared.xstar.copy()
-        xstar[column.place] = point
-        there = replace(settings, xstar=xstar)
+        there = replace(settings, xstar=moved(point))
         with without_progress():
             found = prepared.estimate(name, there)
         ranking = found.ranking
         assert ranking is not None
         stable = np.full((2, len(options.tau)), np.nan)
-        if found.estimates.units is not None:
+        if found.estimates.units is not None and len(moving) == 1:  # Y* moves along lines
             stable = point + stable_range(
                 ranking, fits.slopes[column.place], ranking.picks(options.tau)
             )

@@ -36,7 +36,8 @@ def verify(
 ) -> None:
     """Rerun a JSON result and check that it still holds.
 
-    Exits 0 if it does, and 3 if anything moved, which it then shows. It writes no file.
+    Exits 0 if it does, and 3 if anything moved, which it then shows. Where a figure has been
+    corrected since the result was written, it names the correction. It writes no file.
 
     \b
     Example:
@@ -53,5 +54,5 @@ def verify(
         with writing_stdout():
             for line in [verdict.headline, *(f"  {line}" for line in verdict.differences)]:
                 print(for_console(line, sys.stdout.encoding))
-    if verdict.differences:
+    if not verdict.holds:
         raise typer.Exit(DIFFERENT)

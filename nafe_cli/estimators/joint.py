@@ -6,6 +6,7 @@ import numpy as np
 
 from nafe_cli.alerts import Alert
 from nafe_cli.core.arrays import Floats
+from nafe_cli.core.common_part.unit_errors import UnitErrors
 from nafe_cli.core.curves.joint import MOST_ROUNDS, JointFit, UnitLines, default_bandwidth, settle
 from nafe_cli.core.curves.joint_errors import (
     Scatter,
@@ -17,7 +18,8 @@ from nafe_cli.core.curves.joint_errors import (
 )
 from nafe_cli.core.curves.smooth import min_bandwidth
 from nafe_cli.core.inference import Estimates
-from nafe_cli.core.ranks.ranking import NOISY, effective_count, sort_with_ties
+from nafe_cli.core.ranks.ranking import NOISY, effective_count, noise_share, sort_with_ties
+from nafe_cli.core.regression.lstsq import UnitFits
 from nafe_cli.estimators import advice
 from nafe_cli.estimators.base import (
     EstimatorResult,
@@ -45,7 +47,7 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     ranking, (fits, weighted) = units.ranking(settings.xstar), units.efficient_fits
     size = effective_count(ranking.weights, len(fits))
     bandwidth = settings.bandwidth or max(default_bandwidth(size), min_bandwidth(size))
-    fit = settle(UnitLines.of(fits, ranking.xstar, ranking.weights), ranking.xstar, bandwidth)
+    fit = settle(UnitLines.of(fits, ranking), ranking, bandwidth)
     figures = fit.figures(fit.lines, fit.curves, taus)[..., 0]
     coef, gradient, weights = figures[:, :-1], figures[:, -1], settings.contrast_weights
     estimates, contrasts = Estimates(coef), Estimates(coef @ weights)
@@ -59,9 +61,13 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
             estimates = scatter.estimates(coef, drawn, off, settings.bands)
             contrasts = scatter.estimates(coef @ weights, weights.T @ drawn, off @ weights, False)
     order, joined = sort_with_ties(fit.start[0], ranking.rounding)
+    own = replace(ranking, y_star=fit.start[0] + fit.lines.origin, order=order, joined=joined)
+    share = noise_share(_variance_of_y_star(fit, fits, units).__getitem__, own)
     record = replace(
         drawn_record(units, settings, spread="estimated bias and root mean square", dof=dof),
         bandwidth=bandwidth,
+        noise_share=share,
+        tied_units=ranking.tied_units(),
         gradient=dict(zip(terms, tests, strict=False)),
         monotonicity_denied=fit.denied,
     )
@@ -69,11 +75,17 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         terms,
         estimates,
         record,
-        rough_curve(units.fits) + one_sided(settings.taus) + _alerts(fit, units, settings),
+        rough_curve(units.fits) + one_sided(settings.taus) + _alerts(fit, share, units, settings),
         contrasts if settings.contrasts else None,
-        replace(ranking, y_star=fit.start[0], order=order, joined=joined),
+        own,
         [_WEIGHTED] if weighted else [],
     )
+
+
+def _variance_of_y_star(fit: JointFit, fits: UnitFits, units: Units) -> Floats:
+    """A unit's own slopes carry its Y* only a part of the way to x*, and the curve's the rest."""
+    points = fits.factors.x_mean + (1 - fit.trust) * fit.lines.away[:, 0]
+    return UnitErrors(fits).variance_at(points) * units.errors.inflation(points)
 
 
 def _deviations(fit: JointFit, units: Units, settings: EstimatorSettings) -> Floats:
@@ -83,7 +95,9 @@ def _deviations(fit: JointFit, units: Units, settings: EstimatorSettings) -> Flo
     return resampled(fit, taus, draws(units, settings), units.mapper)
 
 
-def _alerts(fit: JointFit, units: Units, settings: EstimatorSettings) -> list[Alert]:
+def _alerts(
+    fit: JointFit, share: float | None, units: Units, settings: EstimatorSettings
+) -> list[Alert]:
     found = []
     if not fit.settled:
         found.append(
@@ -106,12 +120,12 @@ def _alerts(fit: JointFit, units: Units, settings: EstimatorSettings) -> list[Al
                 advice.either(advice.other_estimator(SMOOTH, units, settings, "compare")),
             )
         )
-    if (fit.lines.level_error**2).mean() > NOISY * fit.start.var():
+    if share is not None and share > NOISY:
         found.append(
             Alert(
                 "noisy-ranking",
-                "Noise in the units' mean outcomes blurs joint's ranks: any real slope of its "
-                "curve comes out too flat.",
+                f"Noise blurs joint's ranks (noise share {share:.2f}): any real slope of its curve "
+                "comes out too flat.",
                 advice.either(advice.longer_units(units)),
             )
         )

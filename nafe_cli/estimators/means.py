@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from nafe_cli.alerts import Alert
 from nafe_cli.core.common_part.fit import CommonFit
+from nafe_cli.core.common_part.identification import FreeChange
 from nafe_cli.core.comparison.means import mean_group, mean_group_draws, within
 from nafe_cli.core.inference import Estimates
 from nafe_cli.core.regression.collinearity import find_defects
@@ -26,7 +27,7 @@ def fixed_effects(units: Units, settings: EstimatorSettings) -> EstimatorResult:
 
 
 def fixed_effects_on_all(units: Units, settings: EstimatorSettings) -> EstimatorResult:
-    fit = units.within(units.usable)
+    fit = units.within_usable
     if names := _explained(units.terms.regressors, fit):
         raise DataError(
             f"{names} does not vary beyond the unit effects and the other terms, so fixed effects "
@@ -47,17 +48,29 @@ def within_ranked(units: Units) -> CommonFit:
 
 def controls(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     """The controls' coefficients, in the regression that gives each unit its own slopes."""
-    assert units.common is not None
-    fit, names = units.common, units.terms.controls
+    assert units.response is not None
+    fit, names = units.response.fit, units.terms.controls
     estimates, record = Estimates(fit.pooled.coef[:, None]), EstimatorRecord()
+    alerts = _dropped(names, fit, "The")
     if settings.errors and fit.kept:
         estimates = within(fit, units.usable.clusters, "plain", settings.level)
         record = _clustered_record(units, "no small-sample factor", estimates)
-    alerts = _dropped(names, fit, "The")
-    for place in sorted(set(range(len(names))) - set(fit.kept)):
-        if slopes := units.regressors_among(fit.slopes_hiding(place, units.places)):
-            message = f"The slope of {slopes} includes any effect of {quoted(names[place])}."
+        alerts += _exact_fit(fit, "the controls have")
+    for place in sorted(set(range(len(names))) - set(fit.kept) - units.terms.dummies.keys()):
+        change, name = FreeChange.of_control(fit, place, units.places), quoted(names[place])
+        varies = fit.factors.sums_of_squares()[fit.own + place].sum() > change.floor**2
+        if slopes := units.terms.regressors_at(change.slopes):
+            message = f"The slope of {slopes} includes any effect of {name}."
             alerts.append(Alert("slope-includes-control", message))
+        elif varies and change.moves_ranks(units.response.reference):
+            alerts.append(
+                Alert(
+                    "rank-includes-control",
+                    f"The units' levels, and so their ranks, include any effect of {name}: it "
+                    "trades against them, as age and year do against cohort.",
+                    "Leave out the control that you would rather hold to have no effect.",
+                )
+            )
     return EstimatorResult([names[place] for place in fit.kept], estimates, record, alerts)
 
 
@@ -97,7 +110,20 @@ def _fixed_effects(
     estimates = within(fit, used.clusters, settings.fe_se, settings.level)
     record = EstimatorRecord(se_kind=kind, convention=convention, dof=estimates.dof)
     kept = [names[place] for place in fit.kept]
-    return EstimatorResult(kept, estimates, record, _dropped(names, fit, f"In {name}, the"))
+    alerts = _dropped(names, fit, f"In {name}, the") + _exact_fit(fit, f"{name} has")
+    return EstimatorResult(kept, estimates, record, alerts)
+
+
+def _exact_fit(fit: CommonFit, subject: str) -> list[Alert]:
+    if fit.residual_dof > 0:
+        return []
+    return [
+        Alert(
+            "no-residual-dof",
+            f"The model has no residual degrees of freedom, so {subject} no standard errors.",
+            "Use fewer terms or effects, or more periods.",
+        )
+    ]
 
 
 def _clustered_record(units: Units, factor: str, estimates: Estimates) -> EstimatorRecord:

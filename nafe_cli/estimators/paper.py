@@ -42,6 +42,7 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         alerts += _bootstrap_alerts(ranking, settings.taus)
         estimates = _bootstrap(units, ranking, settings, estimates)
         record = _exact_record(settings) if exact else drawn_record(units, settings)
+    record = replace(record, tied_units=ranking.tied_units())
     found = EstimatorResult(
         terms, estimates, record, alerts, contrasts(estimates, settings), ranking
     )

@@ -49,6 +49,7 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     record = replace(
         drawn_record(units, settings),
         bandwidth=found.bandwidth,
+        tied_units=ranking.tied_units(),
         heterogeneity=dict(zip(units.terms.reported, found.tests, strict=False)) or None,
     )
     return EstimatorResult(

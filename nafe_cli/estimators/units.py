@@ -12,12 +12,15 @@ import numpy as np
 
 from nafe_cli.core.arrays import Floats, Ints, Mapper
 from nafe_cli.core.common_part.fit import CommonFit, fit_common
+from nafe_cli.core.common_part.reference import Structure
 from nafe_cli.core.common_part.response import Response
+from nafe_cli.core.common_part.set_levels import PeriodsOf
+from nafe_cli.core.common_part.unit_errors import UnitErrors
 from nafe_cli.core.disturbances.noise import Noise
 from nafe_cli.core.disturbances.serial import Series
 from nafe_cli.core.disturbances.variance_function import fit_variance
 from nafe_cli.core.draws.resample import Resampler
-from nafe_cli.core.ranks.ranking import Ranking, pooled_mean, rank_units
+from nafe_cli.core.ranks.ranking import Ranking, noise_share, pooled_mean, rank_units
 from nafe_cli.core.regression.factors import Factors, recombine
 from nafe_cli.core.regression.lstsq import UnitFits, lstsq
 from nafe_cli.core.regression.rows import (
@@ -30,34 +33,11 @@ from nafe_cli.core.regression.rows import (
     renumbering,
 )
 from nafe_cli.core.regression.sample_periods import Clock, SamplePeriods
-from nafe_cli.errors import DataError
-from nafe_cli.names import INTERCEPT
-from nafe_cli.phrases import joined, quoted
+from nafe_cli.estimators.identified import identified_reference
+from nafe_cli.estimators.terms import Terms
 
 _ROWS_FOR_RHO = 100_000  # these tell it to about 0.003
 _FEWEST_SPACED = 50
-
-
-@dataclass(frozen=True)
-class Terms:
-    """The columns of the model. The factor has the regressors, any period means, controls and y."""
-
-    regressors: list[str]
-    controls: list[str] = field(default_factory=list)
-    absorbed: dict[str, int] = field(default_factory=dict)  # the levels of each effect
-    period_means: int = 0  # further regressors, which are not reported
-    intercept: bool = True
-    dummies: dict[int, str] = field(default_factory=dict)  # the category of some controls, by place
-
-    @property
-    def own(self) -> int:
-        """The number of slopes in a unit's regression."""
-        return len(self.regressors) + self.period_means
-
-    @property
-    def reported(self) -> list[str]:
-        """The names of a unit's leading coefficients."""
-        return [INTERCEPT, *self.regressors] if self.intercept else self.regressors
 
 
 @dataclass(frozen=True)
@@ -101,18 +81,27 @@ class Units:
         return self.usable.only(self.places)
 
     @cached_property
-    def common(self) -> CommonFit | None:
+    def response(self) -> Response | None:
+        """The fit of any common part, and how the ranked units' regressions depend on it."""
         terms, usable = self.terms, self.usable
         if not (terms.controls or terms.absorbed):
             return None
         sizes = list(terms.absorbed.values())
-        fit = fit_common(usable.factors, terms.own, usable.rows, sizes, self.mapper)
-        effects = f"the effects absorbed by {joined([quoted(name) for name in terms.absorbed])}"
-        self._refuse_undetermined(fit.undetermined(self.places), effects)
-        for place in sorted(terms.dummies.keys() - set(fit.kept)):
-            hiding = fit.slopes_hiding(place, self.places)
-            self._refuse_undetermined(hiding, f"the effects of {quoted(terms.dummies[place])}")
-        return fit
+        fit = fit_common(
+            usable.factors, terms.own, usable.rows, sizes, self.mapper, terms.base_levels
+        )
+        structure = Structure.of(
+            fit, usable.rows, self.places, terms.effects, terms.products, self.mapper
+        )
+        reference = identified_reference(fit, self.places, terms, structure, self._periods_of_rows)
+        return Response(fit, self.places, reference)
+
+    @property
+    def common(self) -> CommonFit | None:
+        return self.response.fit if self.response else None
+
+    def _periods_of_rows(self) -> PeriodsOf | None:
+        return self.periods.of_rows if self.periods else None
 
     @cached_property
     def fits(self) -> UnitFits:
@@ -145,6 +134,16 @@ class Units:
         return ChangedRows(self.ranked.rows, net)
 
     @cached_property
+    def errors(self) -> UnitErrors:
+        """The classical standard errors of ``fits``."""
+        return UnitErrors.of(self.fits, self.response)
+
+    def noise_share(self, ranking: Ranking) -> float | None:
+        """That of the paper's ranking."""
+        errors = self.errors
+        return noise_share(lambda units: errors[units].variance_at(ranking.xstar), ranking)
+
+    @cached_property
     def noise(self) -> Noise:
         return Noise.of(self.fits, self.rows.blocks(), self.mapper)
 
@@ -154,10 +153,24 @@ class Units:
 
     def series(self, units: Ints) -> Series:
         """The rows of some ranked units in time order, all in memory. ``units`` must rise."""
+        return Series.of(*self._in_time_order(self.rows, units), self.fits[units])
+
+    def series_if_pooled(self, units: Ints) -> Series:
+        """Likewise, net of the common part as it is estimated when all units share their slopes."""
+        if not self.common:
+            return self.series(units)
+
+        def net(block: RowBlock) -> RowBlock:
+            outcome = self.within_usable.net_outcome(self.as_within(block))
+            return block.with_roles(block.regressors, [], outcome)
+
+        block, gaps = self._in_time_order(ChangedRows(self.ranked.rows, net), units)
+        return Series.of(block, gaps, lstsq(block.factors()))
+
+    def _in_time_order(self, rows: Rows, units: Ints) -> tuple[RowBlock, Ints]:
         assert self.periods is not None
-        rows = ChangedRows(self.rows, renumbering(units, len(self.places)))
-        block, gaps = self.periods.in_order(by_unit(joined_blocks(list(rows.blocks()))))
-        return Series.of(block, gaps, self.fits[units])
+        chosen = ChangedRows(rows, renumbering(units, len(self.places)))
+        return self.periods.in_order(by_unit(joined_blocks(list(chosen.blocks()))))
 
     def evenly_spaced(self, most_rows: int) -> Ints:
         """All ranked units or, if they have more rows than this, some spread over their ids."""
@@ -183,15 +196,19 @@ class Units:
     @cached_property
     def resampler(self) -> Resampler:
         weights = self.ranked.factors.mean_weight
-        if self.common:
-            clusters, response = self.usable.resampled_together, Response(self.common, self.places)
-            return Resampler(clusters, self.places, weights, response, self.mapper)
+        if self.response:
+            clusters = self.usable.resampled_together
+            return Resampler(clusters, self.places, weights, self.response, self.mapper)
         every = np.arange(len(self.places))
         return Resampler(self.ranked.resampled_together, every, weights, None, self.mapper)
 
     @cached_property
     def within_ranked(self) -> CommonFit:
         return self.within(self.ranked)
+
+    @cached_property
+    def within_usable(self) -> CommonFit:
+        return self.within_ranked if self.ranked is self.usable else self.within(self.usable)
 
     def within(self, units: UnitSet) -> CommonFit:
         """The fixed effects regression, in which the regressors are the first of the controls."""
@@ -200,7 +217,8 @@ class Units:
             order = [*range(k, own), *range(k), *range(own, factors.p)]
             factors = recombine(factors, np.eye(factors.p)[:, order])
         rows, sizes = ChangedRows(units.rows, self.as_within), list(self.terms.absorbed.values())
-        return fit_common(factors, own - k, rows, sizes, self.mapper)
+        dispensable = [0] * k + (self.terms.base_levels or [0] * len(self.terms.controls))
+        return fit_common(factors, own - k, rows, sizes, self.mapper, dispensable)
 
     def as_within(self, block: RowBlock) -> RowBlock:
         """Rows with the roles that they have in ``within``."""
@@ -209,29 +227,7 @@ class Units:
 
     @cached_property
     def _net(self) -> tuple[Factors, Floats]:
-        if self.common:
-            return self.common.net_factors(self.places)
+        if response := self.response:
+            offsets = response.reference.offsets(response.fit.coefficients.as_one_draw())
+            return response.fit.net_factors(self.places, offsets[0])
         return self.ranked.factors, np.zeros(0)
-
-    def regressors_among(self, coefficients: list[int]) -> str:
-        """Their names, for coefficients numbered from the intercept."""
-        named = enumerate(self.terms.regressors, 1)
-        return joined([quoted(name) for place, name in named if place in coefficients])
-
-    def _refuse_undetermined(self, coefficients: list[int], effects: str) -> None:
-        if names := self.regressors_among(coefficients):
-            raise DataError(
-                f"the effect of {names} cannot be told from {effects}: in some or all units it "
-                "changes only as they do, as a trend, experience or a policy that all adopt at "
-                "once does. Take it out of -x, or absorb less."
-            )
-        if 0 in coefficients and self.terms.period_means:
-            raise DataError(
-                f"{effects} can trade against the units' slopes on the period means of --cce, and "
-                "so against their levels: the units have no one ranking. Leave out one of the two."
-            )
-        if 0 in coefficients:
-            raise DataError(
-                f"{effects} can trade against the units' levels, as age and year can against "
-                "cohort, so the units have no one ranking. Absorb less."
-            )

@@ -247,6 +247,10 @@ class ScanOptions(ErrorOptions):
                 "weights, clusters or a common part."
             )
 
+    @property
+    def moving_term(self) -> str:
+        return self.vary or ""
+
 
 class CompareOptions(ErrorOptions):
     estimators: Option[Texts, list[str]] = estimators_option("nafe,feqr,fe,mg")

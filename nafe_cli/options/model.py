@@ -21,9 +21,11 @@ class SortingPoint:
 
     centre: str  # "mean" or "median", for the terms that are not fixed
     fixed: dict[str, float]  # by term as typed
+    from_parts: bool = False  # terms that are made from others follow these
 
     def spelled(self) -> list[str]:
-        return [self.centre, *(f"{term}={value!r}" for term, value in self.fixed.items())]
+        fixed = (f"{term}={value!r}" for term, value in self.fixed.items())
+        return [self.centre, *["point"] * self.from_parts, *fixed]
 
 
 def _sorting_point(value: object, flag: str) -> SortingPoint:
@@ -32,19 +34,22 @@ def _sorting_point(value: object, flag: str) -> SortingPoint:
             "mean", {check.text(k, flag): check.number(v, flag) for k, v in value.items()}
         )
     centres, fixed = set(), {}
-    for item in check.texts(value, flag):
+    items = check.texts(value, flag)
+    for item in (each for each in items if each != "point"):
         term, equals, number = item.rpartition("=")
         if item in ("mean", "median"):
             centres.add(item)
         elif not equals:
-            raise UsageError(f"{flag} {quoted(item)} is unknown. Give mean, median or TERM=VALUE.")
+            raise UsageError(
+                f"{flag} {quoted(item)} is unknown. Give mean, median, point or TERM=VALUE."
+            )
         elif term in fixed:
             raise UsageError(f"{flag} sets {quoted(term)} twice. Give it once.")
         else:
             fixed[term] = check.number(number, flag)
     if len(centres) > 1:
         raise UsageError(f"{flag} names both mean and median. Give one of them.")
-    return SortingPoint(centres.pop() if centres else "mean", fixed)
+    return SortingPoint(centres.pop() if centres else "mean", fixed, "point" in items)
 
 
 def _outcome(value: object, flag: str) -> str:
@@ -184,7 +189,7 @@ class ModelOptions(OptionGroup):
     cluster: Plain[str | None] = Option(
         "--cluster",
         "COL",
-        "Let errors be related among the units of each level of this.",
+        "Let the disturbances be related among the units of each level of this.",
         check.text,
         default=None,
         section="Model",
@@ -200,12 +205,13 @@ class ModelOptions(OptionGroup):
     xstar: Option[Texts | Mapping[str, float], SortingPoint] = Option(
         "--xstar",
         "POINT",
-        "Where units are ranked: mean (the default), median, or TERM=VALUE, repeatable.",
+        "Where units are ranked: mean (the default), median, or TERM=VALUE. With point, terms "
+        "like x^2 follow from their parts. Repeatable.",
         _sorting_point,
         default="mean",
         section="Model",
         repeats=True,
-        suggest=("mean", "median"),
+        suggest=("mean", "median", "point"),
         record=SortingPoint.spelled,
     )
     min_periods: Plain[int | None] = Option(
@@ -234,6 +240,11 @@ class ModelOptions(OptionGroup):
                 f"{flag} needs the units' intercepts, which take up its level. Leave out "
                 "--no-intercept."
             )
+
+    @property
+    def moving_term(self) -> str | None:
+        """The regressor that a scan moves through x*; empty for the first."""
+        return None
 
     @property
     def common_part(self) -> list[str]:

@@ -67,7 +67,9 @@ class GroupModels:
             return rows
         variables = self.shared.variables
         by_name = {(key.role, each.name): rows.values[key] for key, each in variables.items()}
-        values = {key: column for key, column in rows.values.items() if key not in variables}
+        replaced = variables.keys() | self.shared.extra_columns.keys()
+        values = {key: column for key, column in rows.values.items() if key not in replaced}
+        values |= {model.column_of(p): rows.values[self.shared.column_of(p)] for p in model.extras}
         values |= {key: by_name[key.role, each.name] for key, each in model.variables.items()}
         return replace(rows, values=values)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import repeat
 
 import numpy as np
 
@@ -105,9 +106,18 @@ class ChosenRows:
         require_memory(40 * rows, "a weighted median", "Use --xstar mean, or TERM=VALUE.")
         return weighted_median(*(np.concatenate(list(self._values(c))) for c in (column, WEIGHT)))
 
+    def mean(self, column: Column) -> float:
+        """The weighted mean of a column, over the rows that have a value."""
+        values, sums = self._values(column), np.zeros(2)
+        weights = self._values(WEIGHT) if WEIGHT in self.kept.columns else repeat(np.ones(1))
+        for each, weight in zip(values, weights, strict=False):
+            present = np.isfinite(each)
+            sums += (weight * np.where(present, each, 0)).sum(), (weight * present).sum()
+        return float(sums[0] / sums[1]) if sums[1] else float("nan")
+
     def extremes(self, column: Column) -> tuple[float, float]:
-        ends = [(values.min(), values.max()) for values in self._values(column)]
-        return float(np.min(ends)), float(np.max(ends))
+        ends = [(np.fmin.reduce(each), np.fmax.reduce(each)) for each in self._values(column)]
+        return float(np.fmin.reduce(ends, None)), float(np.fmax.reduce(ends, None))
 
     def _values(self, column: Column) -> Iterator[Floats]:
         return (block.values[column] for block in self._chosen(self.kept.as_appended(column)))

@@ -18,6 +18,7 @@ from nafe_cli.core.regression.rows import (
     CLUSTER,
     PERIOD,
     PERIOD_LEVEL,
+    WEIGHT,
     ChangedRows,
     Column,
     Role,
@@ -26,11 +27,13 @@ from nafe_cli.core.regression.rows import (
 )
 from nafe_cli.core.regression.sample_periods import Clock
 from nafe_cli.errors import DataError, NafeError, UsageError
-from nafe_cli.estimators.units import Terms, Units, UnitSet, numbered
+from nafe_cli.estimators.terms import Terms
+from nafe_cli.estimators.units import Units, UnitSet, numbered
 from nafe_cli.options.analyses import DataOptions
 from nafe_cli.panel.group_models import GroupModels
 from nafe_cli.panel.id_warnings import aggregate_warning, lookalike_warning
 from nafe_cli.panel.kept_rows import ChosenRows
+from nafe_cli.panel.model_terms import terms_of
 from nafe_cli.panel.reading import PanelNeeds, RowAccount, UnitsRead, read_panel
 from nafe_cli.panel.unit_rule import Roster, UnitRule, costly_regressors, select_units
 from nafe_cli.phrases import listed, quoted
@@ -62,7 +65,8 @@ class Panel:
 
 def columns_of(model: Model) -> list[Column]:
     """All that a pass over the model's rows can need."""
-    return [*model.variables, *(key for key in model.groupings if key != CLUSTER)]
+    groupings = (key for key in model.groupings if key != CLUSTER)
+    return [*model.variables, *groupings, *model.extra_columns]
 
 
 @dataclass(frozen=True)
@@ -89,8 +93,13 @@ def load_input(data: object, options: DataOptions, needs: PanelNeeds) -> Iterato
     def columns(model: Model) -> list[Column]:
         _unit_rule([variable.name for variable in model.regressors], options, needs)  # may refuse
         passes_over_rows = options.absorb or options.time_effects or options.cce
-        every = columns_of(model) if passes_over_rows else []
-        return list(dict.fromkeys([*every, *needs.columns(model)]))
+        kept = [*(columns_of(model) if passes_over_rows else []), *needs.columns(model)]
+        categories = [key for key in model.groupings if key.role is Role.CATEGORY]
+        if categories or model.extras:
+            kept += [*categories, *model.extra_columns, *([WEIGHT] if model.weights else [])]
+        if model.time and (options.absorb or categories):  # connected sets are compared by period
+            kept.append(PERIOD)
+        return list(dict.fromkeys(kept))
 
     with ExitStack() as stack:
         opened = stack.enter_context(open_input(data, options, options.unit))
@@ -118,18 +127,7 @@ def _panel(reading: UnitsRead, options: DataOptions, needs: PanelNeeds) -> Panel
         dropped["in a dropped unit"] = left_out
 
     usable = roster.periods > 0 if needs.all_units or options.common_part else roster.kept
-    terms = Terms(
-        [variable.name for variable in model.regressors],
-        [variable.name for variable in model.controls],
-        {
-            g.name: reading.level_counts[k]
-            for k, g in model.groupings.items()
-            if k.role is Role.LEVEL
-        },
-        len(means.kept) if means else 0,
-        options.intercept,
-        {place: each.term for place, each in enumerate(model.controls) if each.name != each.term},
-    )
+    terms = terms_of(model, reading.levels, len(means.kept) if means else 0, options.intercept)
     unit_set = _unit_set(reading, roster.slots_of(usable))
     # With ten million units each such array counts, so the usual one is not made twice.
     as_read = unit_set.factors is reading.factors and roster.kept.all()
@@ -188,7 +186,7 @@ def _with_period_means(reading: UnitsRead, model: Model) -> tuple[UnitsRead, Per
     """The means over all usable rows, and factors that have them after the regressors."""
     n = len(reading.ids)
     rows: Rows = ChosenRows(reading.rows, reading.factors.count, np.arange(n))
-    periods = reading.level_counts[PERIOD_LEVEL]
+    periods = len(reading.levels[PERIOD_LEVEL])
     means = PeriodMeans.of(rows, periods, reading.factors, len(model.regressors))
     return replace(reading, factors=factors_of(rows, means.appended, n, parallel_map)), means
 

@@ -51,7 +51,7 @@ class UnitsRead:
     selected: Bools  # --where let some row of it through
     clusters: Ints | None  # equal for the units of one cluster
     rows: KeptRows
-    level_counts: dict[Column, int]  # of each grouping
+    levels: dict[Column, pl.DataFrame]  # of each grouping, in the order of their codes
     outcome_range: tuple[float, float]
     account: RowAccount
 
@@ -178,7 +178,7 @@ class _Reader:
             if CLUSTER in state.levels
             else None,
             rows=state.rows,
-            level_counts={key: len(levels) for key, levels in state.levels.items()},
+            levels={key: levels.distinct for key, levels in state.levels.items()},
             outcome_range=state.outcome_range,
             account=replace(account, warnings=account.warnings + lookalikes),
         )

@@ -89,6 +89,8 @@ def usable_rows(model: Model, batch: RowsWithHistory) -> UsableRows:
         else _values(term, batch, mask)
         for key, term in model.variables.items()
     }
+    for key, part in model.extra_columns.items():
+        values[key] = part.evaluate(batch)[batch.history :].to_numpy().astype(np.float64)
     grouped = {
         key: [each.evaluate(batch)[batch.history :] for each in grouping.expressions]
         for key, grouping in model.groupings.items()

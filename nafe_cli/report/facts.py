@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from nafe_cli.estimators.catalog import COMMON, ESTIMATORS
+from nafe_cli.estimators.catalog import COMMON, ESTIMATORS, chosen
 from nafe_cli.phrases import counted, joined, listed
 from nafe_cli.result_data import ResultData
 
@@ -99,13 +99,26 @@ def sorting_point(result: ResultData) -> list[Fact]:
     return [("x*", ", ".join(f"{term} = {value:.6g}" for term, value in result.xstar.items()))]
 
 
+def noise_shares(result: ResultData) -> dict[str, float]:
+    """The noise share of each ranking that the result uses, by whose it is."""
+    found, names = result.diagnostics, estimators(result)
+    own = {
+        ESTIMATORS[n].label: r.noise_share
+        for n, r in found.estimators.items()
+        if r.noise_share is not None
+    }
+    by_paper = not names or any(each.ranked and not each.own_ranking for each in chosen(names))
+    if by_paper and found.noise_share is not None:
+        return {"the paper": found.noise_share} | own
+    return own
+
+
 def ranking(result: ResultData) -> list[Fact]:
-    found, facts = result.diagnostics, []
-    if found.noise_share is not None and ranks_units(result):
-        facts.append(
-            ("Ranking", f"noise share {found.noise_share:.3f} (0 is exact; 1 or more is all noise)")
-        )
-    return facts + smoothing(result)
+    if not (shares := noise_shares(result)):
+        return smoothing(result)
+    each = (f"{share:.3f}" + f" for {name}" * (len(shares) > 1) for name, share in shares.items())
+    text = f"noise share {', '.join(each)} (0 is exact; 1 or more is all noise)"
+    return [("Ranking", text), *smoothing(result)]
 
 
 def smoothing(result: ResultData) -> list[Fact]:

@@ -11,7 +11,7 @@ import polars as pl
 
 from nafe_cli.errors import UsageError
 from nafe_cli.estimators.catalog import COMMON
-from nafe_cli.names import INTERCEPT, matching
+from nafe_cli.names import INTERCEPT, factors_in, matching
 from nafe_cli.options.output import DisplayOptions
 from nafe_cli.phrases import listed, quoted, suggestion
 from nafe_cli.report import facts
@@ -33,7 +33,12 @@ class Selection:
         """Unless ``keep`` orders them, terms come as in the model, and the intercept last."""
         known = _distinct(term for result in results for term in _terms(result))
         typed = _distinct(name for result in results for name in _typed(result))
-        selection = cls.among(known, typed, options)
+        aliases = _aliases(known, results)
+        selection = cls.among([term for term in known if term not in aliases], typed, options)
+        selection = cls(
+            selection.terms + [alias for alias, term in aliases.items() if term in selection.terms],
+            selection.labels | {alias: selection.name(term) for alias, term in aliases.items()},
+        )
         for result in results:
             names = list(map(selection.name, _terms(result)))
             for name in {name for name in names if names.count(name) > 1}:
@@ -142,6 +147,17 @@ class Selection:
 
 def _distinct(names: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(names))
+
+
+def _aliases(known: list[str], results: Sequence[ResultData]) -> dict[str, str]:
+    """From b:a to the a:b of an earlier result, unless some result has them both."""
+    first: dict[tuple[str, ...], str] = {}
+    pairs = ((term, first.setdefault(factors_in(term), term)) for term in known)
+    return {
+        alias: term
+        for alias, term in pairs
+        if alias != term and not any({alias, term} <= set(_terms(each)) for each in results)
+    }
 
 
 def _terms(result: ResultData) -> list[str]:

@@ -202,6 +202,7 @@ def _about(column: Column, terms: list[str]) -> dict[str, Cell]:
     given, ranked = result.settings, facts.ranks_units(result)
     absorbed = [name for name in given.get("absorb", ()) if name != given["time"]]
     xstar = (result.xstar or {}) if ranked else {}
+    records = result.diagnostics.estimators.items()
     estimators = _curves(column) or [n for n in facts.estimators(result) if n != COMMON]
     return {
         "Outcome": given["y"],
@@ -221,25 +222,27 @@ def _about(column: Column, terms: list[str]) -> dict[str, Cell]:
             f"x*, {term}": number(xstar.get(term), precision([xstar.get(term)], None))
             for term in terms
         },
-        "Noise share": number(result.diagnostics.noise_share if ranked else None, ".3f"),
-        "Bandwidth": _bandwidth(result),
+        "Noise share": _by_estimator(facts.noise_shares(result)),
+        "Bandwidth": _by_estimator(
+            {ESTIMATORS[n].label: r.bandwidth for n, r in records if r.bandwidth}
+        ),
         "Standard errors": _kind_of_errors(result),
         "Clusters": f"{kept.n_clusters:,} ({given['cluster']})" if kept.n_clusters else "",
     }
 
 
-def _bandwidth(result: ResultData) -> Cell:
-    found = {n: r.bandwidth for n, r in result.diagnostics.estimators.items() if r.bandwidth}
-    if len(found) > 1:
-        return "; ".join(f"{ESTIMATORS[name].label} {value:.3f}" for name, value in found.items())
-    return number(next(iter(found.values()), None), ".3f")
+def _by_estimator(figures: dict[str, float]) -> Cell:
+    """One figure, or each with its estimator's name."""
+    if len(figures) > 1:
+        return "; ".join(f"{name} {value:.3f}" for name, value in figures.items())
+    return number(next(iter(figures.values()), None), ".3f")
 
 
 def _sorting_rule(result: ResultData, terms: list[str]) -> str:
     """As it was typed, unless all of x* was given and stands in the rows below."""
     centre, *fixed = result.settings["xstar"]
     placed = result.xstar or {}
-    if len(fixed) == len(placed) and placed.keys() <= {*terms}:
+    if "point" not in fixed and len(fixed) == len(placed) and placed.keys() <= {*terms}:
         return "as given"
     return ", ".join([centre, *fixed])
 

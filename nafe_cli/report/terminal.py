@@ -139,7 +139,7 @@ class _Summary:
             whose = "its x*" if term == moving else f"x* for {moving}"
             yield from ("", screen.text(f"The coefficient on {term}, as {whose} moves", "bold"))
             shown = replace(result, table=table, layout=replace(result.layout, headings=()))
-            if table["unit"].has_nulls():
+            if table["stable_low"].has_nulls():
                 yield from screen.tables(arrange(shown, self._digits))
                 yield screen.text(legend(result), "dim")
             else:

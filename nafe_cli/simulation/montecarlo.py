@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nafe_cli.core.arrays import Floats
+from nafe_cli.core.common_part.reference import Effect
 from nafe_cli.core.inference import Estimates
 from nafe_cli.core.regression.collinearity import find_defects
 from nafe_cli.core.regression.factors import Factors, factorize
@@ -16,7 +17,8 @@ from nafe_cli.errors import DataError
 from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
 from nafe_cli.estimators.catalog import ESTIMATORS, RowUse
 from nafe_cli.estimators.dispatch import run_estimator
-from nafe_cli.estimators.units import Terms, Units, UnitSet
+from nafe_cli.estimators.terms import Terms
+from nafe_cli.estimators.units import Units, UnitSet
 from nafe_cli.options.simulation import SimulateOptions
 from nafe_cli.runtime import without_progress
 from nafe_cli.simulation.designs import Design
@@ -81,7 +83,8 @@ class Experiment:
         values: dict[Column, Any] = {regressor(0): all_x.ravel(), OUTCOME: all_y.ravel()}
         if self.options.time_effects:
             values[Column(Role.LEVEL)] = np.tile(np.arange(periods), n)
-            terms = Terms(["x"], absorbed={"time": periods})
+            effect = Effect(Column(Role.LEVEL), np.arange(periods)[None])
+            terms = Terms(["x"], absorbed={"time": periods}, effects=[effect])
         rows = RowsInMemory(RowBlock(held, factors.count[held], values))
         return Units(terms, UnitSet(factors, rows), np.arange(n))
 

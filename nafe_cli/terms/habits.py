@@ -57,7 +57,9 @@ def lagged_outcomes(outcome: Variable, terms: Sequence[Term]) -> list[str]:
     return [text for text, columns in lagged.items() if columns and wanted <= columns]
 
 
-def left_behind(moved: Sequence[int], regressors: Sequence[Variable]) -> Iterator[Alert]:
+def left_behind(
+    moved: Sequence[int], regressors: Sequence[Variable], offer_point: bool = True
+) -> Iterator[Alert]:
     """About x*, where the regressors at ``moved`` are set and others tied to them are not."""
     for place in moved:
         one = regressors[place]
@@ -69,7 +71,10 @@ def left_behind(moved: Sequence[int], regressors: Sequence[Variable]) -> Iterato
                 "xstar-impossible",
                 f"x* moves {quoted(one.name)} while {listed([quoted(o.name) for o in others])} "
                 "stays put, so it is no possible point.",
-                "Set each with --xstar, to values that belong together.",
+                "Set each with --xstar, to values that belong together, or let terms follow from "
+                "their parts with --xstar point."
+                if offer_point
+                else "Set the part that they share.",
             )
 
 

@@ -34,6 +34,7 @@ from nafe_cli.terms.formulas import formula_message
 from nafe_cli.terms.habits import formula_habits
 from nafe_cli.terms.header_names import HeaderNames
 from nafe_cli.terms.operations import Expression, product
+from nafe_cli.terms.parts import TermParts
 from nafe_cli.terms.syntax import Node, parse, split_at, split_terms
 from nafe_cli.terms.term import Part, Term, Variable
 
@@ -92,6 +93,8 @@ class Model:
         }
         for key, term in self.unexpanded.items():
             self.groupings[key] = Grouping(term.text, [part.expression for part in term.categories])
+        self._spec, self.parts = spec, TermParts(self._compiler)
+        self.extras: dict[Node, Expression] = {} if self.unexpanded else self._needed_parts()
         used = list(self._compiler.fields)
         self.fields = list(dict.fromkeys([self.unit, *filter(None, [self.time]), *used]))
         self.cells.prepare(used, self._compiler.valued, self._compiler.coded)
@@ -130,6 +133,14 @@ class Model:
         return sorted({lag for part in parts for lag in part.lags} - {0})
 
     @property
+    def extra_columns(self) -> dict[Column, Expression]:
+        """The parts of terms that are kept row by row. A missing value of one drops no row."""
+        return {Column(Role.PART, j): each for j, each in enumerate(self.extras.values())}
+
+    def column_of(self, part: Node) -> Column:
+        return Column(Role.PART, list(self.extras).index(part))
+
+    @property
     def has_period_dummies(self) -> bool:
         parts = (part for term in self.common for part in term.categories)
         time = self.source.names[self.time.column] if self.time else ""
@@ -153,6 +164,7 @@ class Model:
                 )
         model = self._with_terms(terms)
         model._check_terms()
+        model.extras = model._needed_parts()
         return model
 
     def covering(self, models: Collection[Model]) -> Model:
@@ -161,13 +173,20 @@ class Model:
         for alike in zip(*(model.x + model.common for model in models), strict=True):
             by_name = {each.name: each for term in alike for each in term.variables}
             terms.append(replace(alike[0], variables=list(by_name.values())))
-        return self._with_terms(terms)
+        covering = self._with_terms(terms)
+        covering.extras = {part: each for model in models for part, each in model.extras.items()}
+        return covering
 
     def _with_terms(self, terms: list[Term]) -> Model:
         model = copy(self)
         model.x, model.common, model.unexpanded = terms[: len(self.x)], terms[len(self.x) :], {}
-        model.groupings = {k: g for k, g in self.groupings.items() if k not in self.unexpanded}
+        of_x = {key for key in self.unexpanded if key.place < len(self.x)}
+        model.groupings = {key: each for key, each in self.groupings.items() if key not in of_x}
         return model
+
+    def _needed_parts(self) -> dict[Node, Expression]:
+        needed = self.parts.needed(self._spec, self.regressors, self.common)
+        return {part: self.parts.expression(part, self.factored) for part in needed}
 
     def warnings(self) -> list[Alert]:
         """What was guessed, or asked for and never met, once all rows have been read."""

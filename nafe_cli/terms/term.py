@@ -4,11 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from nafe_cli.sources.base import Field
 from nafe_cli.terms.operations import Expression, indicator, product
 from nafe_cli.terms.syntax import Node
+
+
+class Level(NamedTuple):
+    """One level of a category, as a factor of a column."""
+
+    category: Node
+    name: str
+    dummy: Expression
+    is_base: bool  # it is the category's first
 
 
 @dataclass(frozen=True)
@@ -20,6 +29,8 @@ class Variable:
     expression: Expression
     plain: Field | None = None  # the field, if this is nothing but a numeric column of the file
     parts: tuple[Node, ...] = ()  # what it is the product of
+    levels: dict[Node, Level] = field(default_factory=dict)  # those of the parts that are levels
+    cell: tuple[Any, ...] = ()  # the values of its term's categories
 
 
 @dataclass(frozen=True)
@@ -54,9 +65,8 @@ class Part:
 class Term:
     text: str
     parts: list[Part]
-    variables: list[
-        Variable
-    ]  # until it is ``expanded``, a term with a category has only its numbers
+    # Until it is ``expanded``, a term with a category has only its numbers.
+    variables: list[Variable]
     base_levels: dict[str, str] = field(default_factory=dict)  # by category
 
     @property
@@ -84,18 +94,20 @@ class Term:
         if not based and len(categories) == len(self.parts):
             based, kept = dict(enumerate(cells[0])), kept[1:]
         bases = {categories[j].text: categories[j].name_of(v) for j, v in based.items()}
-        return replace(self, variables=list(map(self._column, kept)), base_levels=bases)
+        variables = [self._column(cell, [each[0] for each in levels]) for cell in kept]
+        return replace(self, variables=variables, base_levels=bases)
 
-    def _column(self, cell: Sequence[Any]) -> Variable:
-        levels, names, factors, trees = iter(cell), [], [], []
+    def _column(self, cell: Sequence[Any], firsts: Sequence[Any]) -> Variable:
+        chosen, names, factors, trees, levels = zip(cell, firsts, strict=True), [], [], [], {}
         for part in self.parts:
+            name, factor, tree = part.text, part.expression, part.tree
             if part.is_category:
-                level = next(levels)
-                names.append(f"{part.text}[{part.name_of(level)}]")
-                factors.append(indicator(part.expression, level))
-                trees.append(Node("level", names[-1]))
-            else:
-                names.append(part.text)
-                factors.append(part.expression)
-                trees.append(part.tree)
-        return Variable(":".join(names), self.text, product(factors), parts=tuple(trees))
+                value, first = next(chosen)
+                name, factor = f"{name}[{part.name_of(value)}]", indicator(factor, value)
+                level = Level(tree.args[0], part.name_of(value), factor, value == first)
+                levels[tree := Node("level", name)] = level
+            names.append(name)
+            factors.append(factor)
+            trees.append(tree)
+        name = ":".join(names)
+        return Variable(name, self.text, product(factors), None, tuple(trees), levels, tuple(cell))

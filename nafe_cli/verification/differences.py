@@ -1,8 +1,9 @@
 """Compare two result documents, and say in words what differs."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 from nafe_cli.result_data import KEY_COLUMNS
 
@@ -13,29 +14,57 @@ _MOST_SHOWN = 20
 _WORDING = ("conventions", "warnings", "alerts", "notes", "verdict")
 _WORDING_IN_RECORDS = ("convention", "se_kind", "null")
 _RECORDS = ("estimators", "tests")
+_DIAGNOSTICS = {"noise_share", "monotonicity_denied", "heterogeneity_p_values", "rho"}
+_DIAGNOSTICS |= {"rank_correlation", "stable_low", "stable_high"}
 _UNUSED = ("rows_read", "units_read", "dropped_rows", "dropped_units")  # of the sample
 # A value that is zero but for rounding is judged against this share of its kind's largest.
 _FLOOR = 1e-4
 
 
-def differences(old: dict[str, Any], new: dict[str, Any], rtol: float) -> list[str]:
+class Difference(NamedTuple):
+    text: str
+    figure: str = ""  # the column or the key that moved
+    row: Mapping[str, Any] = MappingProxyType({})  # that it stands in, if any
+    group: str | None = None
+
+    @property
+    def is_estimate(self) -> bool:
+        """Whether more than a diagnostic moved. A gradient is an estimate wherever it stands."""
+        if "check" in self.row:
+            return bool(self.row["check"] == "gradient")
+        return self.figure not in _DIAGNOSTICS
+
+    def is_in(self, check: str, term: str) -> bool:
+        return (self.row.get("check"), self.row.get("term")) == (check, term)
+
+
+def differences(old: dict[str, Any], new: dict[str, Any], rtol: float) -> list[Difference]:
     """What differs in any figure about the kept sample. An older file may lack newer ones."""
     found = _figure_differences(old, new, rtol)
     before, after = old.get("groups") or {}, new.get("groups") or {}
     if before.keys() != after.keys():
-        found.append(f"groups: {', '.join(before) or 'none'} -> {', '.join(after) or 'none'}")
+        names = (", ".join(groups) or "none" for groups in (before, after))
+        found.append(Difference(f"groups: {' -> '.join(names)}", figure="sample"))
     for name, was, now in _shared_groups(old, new):
-        found += [f"group {name}: {line}" for line in _figure_differences(was, now, rtol)]
-    rows = list(_row_differences(old["results"], new["results"], rtol))
+        found += [
+            each._replace(text=f"group {name}: {each.text}", group=name)
+            for each in _figure_differences(was, now, rtol)
+        ]
+    return found + list(_row_differences(old["results"], new["results"], rtol))
+
+
+def lines(found: Sequence[Difference]) -> list[str]:
+    """The differences in words, with only the first few of those in rows."""
+    rows = list(dict.fromkeys(each.text for each in found if each.row))
     if len(rows) > _MOST_SHOWN:
         rows[_MOST_SHOWN:] = [f"... and {len(rows) - _MOST_SHOWN:,} more differences"]
-    return found + rows
+    return [each.text for each in found if not each.row] + rows
 
 
 def drop_differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     """What differs among the rows and units that were read and not used."""
     found = [
-        line
+        line.text
         for key in (_UNUSED if new["sample"] else ())
         for line in _changed(key, _counts(old["sample"].get(key)), _counts(new["sample"][key]), 0)
     ]
@@ -44,23 +73,23 @@ def drop_differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     return found
 
 
-def _figure_differences(old: dict[str, Any], new: dict[str, Any], rtol: float) -> list[str]:
-    """In the sample, x* and diagnostics of a result, or of one of its groups."""
-    found: list[str] = []
+def _figure_differences(old: dict[str, Any], new: dict[str, Any], rtol: float) -> list[Difference]:
+    """Compare the sample, x* and diagnostics of a result, or of one of its groups."""
+    found: list[tuple[str, list[Difference]]] = []
     if new["sample"]:
         for key, was, now in _recorded(old["sample"], new["sample"]):
             if key not in _UNUSED:
-                found += _changed(f"sample {key}", was, now, rtol)
-        found += _changed("x*", old["xstar"], new["xstar"], rtol, floor=1e-12)
+                found.append(("sample", _changed(f"sample {key}", was, now, rtol)))
+        found.append(("x*", _changed("x*", old["xstar"], new["xstar"], rtol, floor=1e-12)))
     for key, was, now in _recorded(old["diagnostics"], new["diagnostics"]):
         if key in _RECORDS:
-            found += _record_differences(key, was, now, rtol)
+            found.append((key, _record_differences(key, was, now, rtol)))
         elif key not in _WORDING:
-            found += _changed(key, was, now, rtol, floor=1e-12)
-    return found
+            found.append((key, _changed(key, was, now, rtol, floor=1e-12)))
+    return [each._replace(figure=figure) for figure, moved in found for each in moved]
 
 
-def _record_differences(what: str, was: Any, now: Any, rtol: float) -> list[str]:
+def _record_differences(what: str, was: Any, now: Any, rtol: float) -> list[Difference]:
     """Compare nested records in the keys that the old one has, since a release may add others."""
     if not (isinstance(was, dict) and isinstance(now, dict)):
         return _changed(what, was, now, rtol, floor=1e-12)
@@ -88,17 +117,17 @@ def _counts(value: Any) -> Any:
     return value
 
 
-def _row_differences(old: list[Row], new: list[Row], rtol: float) -> Iterator[str]:
+def _row_differences(old: list[Row], new: list[Row], rtol: float) -> Iterator[Difference]:
     if len(old) != len(new):
-        yield f"result rows: {len(old):,} -> {len(new):,}"
+        yield Difference(f"result rows: {len(old):,} -> {len(new):,}", figure="sample")
         return
     largest: dict[tuple[str, str], float] = defaultdict(float)
     for row in new:
         for name, value in row.items():
             if isinstance(value, float):
                 largest[_kind(row), name] = max(largest[_kind(row), name], abs(value))
-    units: dict[str, None] = {}
-    numbers: list[str] = []
+    units: list[Difference] = []
+    numbers: list[Difference] = []
     for was, now in zip(old, new, strict=True):
         place = ", ".join(
             f"{name} {now[name]}" if name != "estimator" else now[name]
@@ -106,7 +135,8 @@ def _row_differences(old: list[Row], new: list[Row], rtol: float) -> Iterator[st
             if name != "term" and now.get(name) is not None
         )
         if was.get("unit") != now.get("unit"):
-            units[f"selected unit ({place}): {was.get('unit')} -> {now.get('unit')}"] = None
+            text = f"selected unit ({place}): {was.get('unit')} -> {now.get('unit')}"
+            units.append(Difference(text, "unit", now, now.get("group")))
         kind, of_term = _kind(now), "" if now["term"] is None else f" of {now['term']}"
         for name in now | was:
             if name != "unit" and name not in _WORDING:
@@ -114,7 +144,10 @@ def _row_differences(old: list[Row], new: list[Row], rtol: float) -> Iterator[st
                 if name == "p_value":  # whatever its term's scale, a tiny one is zero
                     floor = _FLOOR * rtol
                 what = f"{name}{of_term} ({place})"
-                numbers += _changed(what, was.get(name), now.get(name), rtol, floor)
+                numbers += [
+                    each._replace(figure=name, row=now, group=now.get("group"))
+                    for each in _changed(what, was.get(name), now.get(name), rtol, floor)
+                ]
     yield from (*units, *numbers)
 
 
@@ -123,7 +156,7 @@ def _kind(row: Row) -> str:
     return f"{row.get('check')}, {row['term']}"
 
 
-def _changed(what: str, was: Any, now: Any, rtol: float, floor: float = 0) -> list[str]:
+def _changed(what: str, was: Any, now: Any, rtol: float, floor: float = 0) -> list[Difference]:
     if isinstance(was, dict) and isinstance(now, dict):
         return [
             line
@@ -136,7 +169,6 @@ def _changed(what: str, was: Any, now: Any, rtol: float, floor: float = 0) -> li
         gap, size = abs(now - was), max(abs(now), abs(was))
         if gap <= rtol * size or gap <= floor * (rtol > 0):
             return []
-        return [
-            f"{what}: {was:.10g} -> {now:.10g} (by {now - was:+.2g}, relative {gap / size:.2g})"
-        ]
-    return [] if was == now else [f"{what}: {was} -> {now}"]
+        by = f"by {now - was:+.2g}, relative {gap / size:.2g}"
+        return [Difference(f"{what}: {was:.10g} -> {now:.10g} ({by})")]
+    return [] if was == now else [Difference(f"{what}: {was} -> {now}")]

@@ -7,11 +7,12 @@ from typing import Any
 
 from nafe_cli.analyses.catalog import ANALYSES
 from nafe_cli.analyses.saved import load, read_document, recorded_options
-from nafe_cli.errors import DataError, UsageError
+from nafe_cli.errors import DataError, NoRanking, UsageError
 from nafe_cli.phrases import counted, quoted
 from nafe_cli.report.document import to_document
 from nafe_cli.result import Result
-from nafe_cli.verification.differences import differences, drop_differences
+from nafe_cli.verification import corrections
+from nafe_cli.verification.differences import Difference, differences, drop_differences, lines
 from nafe_cli.version import __version__
 
 _FORMAT_SETTINGS = ("separator", "decimal", "encoding", "skip_rows", "sheet")
@@ -20,8 +21,9 @@ _FORMAT_SETTINGS = ("separator", "decimal", "encoding", "skip_rows", "sheet")
 @dataclass(frozen=True)
 class Verdict:
     headline: str
-    differences: list[str]  # none if the result holds
+    differences: list[str]
     notes: list[str]
+    holds: bool  # nothing moved but diagnostics that a correction explains
 
 
 def verify(name: str, data: str | None, rtol: float) -> Verdict:
@@ -43,21 +45,46 @@ def verify(name: str, data: str | None, rtol: float) -> Verdict:
         if "p_value" in old["results"][0] and "p_value" not in result.table:
             result = result.with_p_values()
         new = to_document(result)
+    except NoRanking as error:
+        if not (corrections.may_be_corrected(old) and old["settings"].get("controls")):
+            raise
+        told = [corrections.REFUSED, f"Today {error}"]
+        return Verdict(f"DIFFERENT: {name} has no result any more.", told, notes, holds=False)
     except UsageError as error:
         raise DataError(f"the settings in {quoted(name)} do not run: {error}") from error
     moved, aside = differences(old, new, rtol), drop_differences(old, new)
     if new["input"] and (was := old["input"].get("sha256")) != new["input"]["sha256"]:
         aside.insert(0, f"input SHA-256: {was} -> {new['input']['sha256']}")
+    corrected = {}
+    if corrections.may_be_corrected(old) and not aside:  # another input could explain anything
+        corrected = corrections.explained(moved, result)
+    told = [
+        line
+        for correction, own in corrected.items()
+        for line in (f"Correction '{correction.name}': {correction.text}", *_indented(own))
+    ]
+    explained = {id(each) for own in corrected.values() for each in own}
+    if others := [each for each in moved if id(each) not in explained]:
+        headline = f"DIFFERENT: {name} does not reproduce (recorded -> now)."
+        return Verdict(headline, aside + lines(others) + told, notes, holds=False)
+    if any(each.is_estimate for each in moved):
+        headline = f"DIFFERENT: estimates in {name} have since been corrected (recorded -> now)."
+        return Verdict(headline, told, notes, holds=False)
     if moved:
-        return Verdict(
-            f"DIFFERENT: {name} does not reproduce (recorded -> now).", aside + moved, notes
-        )
+        headline = f"OK: {name} reproduces, but for diagnostics that have since been corrected."
+        return Verdict(headline, told, notes, holds=True)
     if aside:
         notes.append(
             f"The input differs, but gives the same sample and results: {'; '.join(aside)}"
         )
     rows = counted(len(new["results"]), "row")
-    return Verdict(f"OK: {name} reproduces ({old['command']}, {rows}, rtol {rtol:g}).", [], notes)
+    return Verdict(
+        f"OK: {name} reproduces ({old['command']}, {rows}, rtol {rtol:g}).", [], notes, holds=True
+    )
+
+
+def _indented(moved: list[Difference]) -> list[str]:
+    return [f"  {line}" for line in lines(moved)]
 
 
 def _rerun(name: str, old: dict[str, Any], data: str | None, other_file: bool) -> Result:

@@ -73,7 +73,7 @@ def test_verify_compares_the_records_but_not_their_wording():
     assert differences(old, new, 1e-9) == []
     old["diagnostics"]["estimators"]["joint"]["bandwidth"] = 0.9
     [line] = differences(old, new, 1e-9)
-    assert line.startswith("estimators.joint.bandwidth: 0.9 -> ")
+    assert line.text.startswith("estimators.joint.bandwidth: 0.9 -> ")
 
 
 @pytest.mark.parametrize("name", ["joint", "compare"])

@@ -144,7 +144,7 @@ def test_a_figure_that_verify_has_never_heard_of_is_compared():
         for value in (2.0, 2.1)
     )
     [line] = differences(old, new, 1e-9)
-    assert line.startswith("novel of a of 2: 2 -> 2.1")
+    assert line.text.startswith("novel of a of 2: 2 -> 2.1")
 
 
 @pytest.mark.parametrize(

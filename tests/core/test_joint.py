@@ -26,7 +26,8 @@ def test_the_result_satisfies_the_documented_equations(name, curve):
     source = real_panel(name)
     x, y = source.draw(curve, np.random.default_rng(0))
     (k, n, periods), h = x.shape, 0.3
-    fit = settle(UnitLines.of(units_of(x, y).fits, source.xstar, None), source.xstar, h)
+    units = units_of(x, y)
+    fit = settle(UnitLines.of(units.fits, ranking := units.ranking(source.xstar)), ranking, h)
     slopes, squares, leverage = np.empty((n, k)), np.empty(n), np.empty((n, k))
     for i in range(n):
         design = np.column_stack([np.ones(periods), *x[:, i]])
@@ -34,7 +35,7 @@ def test_the_result_satisfies_the_documented_equations(name, curve):
         slopes[i], leverage[i] = coef[1:], np.diag(np.linalg.inv(design.T @ design))[1:]
     dof = periods - k - 1
     variance = leverage * ((squares + 4 * np.median(squares / dof)) / (dof + 4))[:, None]
-    [y_star], [trust] = fit.start, fit.trust
+    [y_star], [trust] = fit.start + fit.lines.origin, fit.trust
     weights = trust[:, None] ** 2 / (variance + 0.3 * np.median(variance, axis=0))
     rank = (y_star.argsort().argsort() + 0.5) / n
 

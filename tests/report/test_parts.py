@@ -93,8 +93,8 @@ def test_groups_are_saved_loaded_and_compared(write):
     old["groups"]["Europe"]["diagnostics"]["noise_share"] *= 2
     del old["groups"]["Africa"]
     lost, moved = differences(old, new, 1e-9)
-    assert lost == "groups: Americas, Europe -> Africa, Americas, Europe"
-    assert moved.startswith("group Europe: noise_share")
+    assert lost.text == "groups: Americas, Europe -> Africa, Americas, Europe"
+    assert moved.text.startswith("group Europe: noise_share")
     assert json.loads(gapminder("fit").to_json())["groups"] is None
 
 
@@ -153,4 +153,4 @@ def test_checks_are_loaded_and_compared(monkeypatch, write):
     old, new = (json.loads(result.to_json()) for _ in range(2))
     old["results"][0] |= {"statistic": 20.0, "verdict": "In other words."}
     [moved] = differences(old, new, 1e-9)
-    assert moved.startswith("statistic (check equal slopes): 20 -> 23.868")
+    assert moved.text.startswith("statistic (check equal slopes): 20 -> 23.868")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from nafe_cli.core.common_part.reference import Effect
 from nafe_cli.core.regression.rows import (
     OUTCOME,
     PERIOD,
@@ -14,7 +15,8 @@ from nafe_cli.core.regression.rows import (
     regressor,
 )
 from nafe_cli.estimators.dispatch import run_estimator
-from nafe_cli.estimators.units import Terms, Units, UnitSet
+from nafe_cli.estimators.terms import Terms
+from nafe_cli.estimators.units import Units, UnitSet
 
 
 def units_of(x, y, time_effects=False, clusters=None, present=None):
@@ -28,7 +30,11 @@ def units_of(x, y, time_effects=False, clusters=None, present=None):
         values[Column(Role.LEVEL)] = time
     block = RowBlock(np.arange(n), present.sum(axis=1), values)
     absorbed = {"time": periods} if time_effects else {}
-    terms = Terms([f"x{j + 1}" for j in range(len(x))], absorbed=absorbed)
+    terms = Terms(
+        [f"x{j + 1}" for j in range(len(x))],
+        absorbed=absorbed,
+        effects=[Effect(Column(Role.LEVEL), np.arange(periods)[None])] * time_effects,
+    )
     return Units(
         terms,
         UnitSet(block.factors(), RowsInMemory(block), clusters),

@@ -48,9 +48,9 @@ class Cell:
             y = y + noise / 3 * rng.standard_normal(periods)
         units = units_of(x, y)
         ranking, rho = rank_units(units.fits, pooled_mean(units.fits.factors)), units.rho
-        series = units.series(units.evenly_spaced(300_000))
-        rows = [*checks.delta(units, series, rho, index), checks.classical_f(units)]
-        rows += [*checks.stable_ranks(series, ranking, rho, index), *checks.dependence(units)]
+        series = units.series(chosen := units.evenly_spaced(300_000))
+        rows = [*checks.delta(units, chosen, index), checks.classical_f(units)]
+        rows += [*checks.stable_ranks(series, ranking, rho, index), *checks.dependence(units, [])]
         found = {row.term: 100.0 * (row.p_value <= 0.05) for row in rows if row.p_value is not None}
         return dict.fromkeys(TESTS) | found | {"rho": rho}
 

@@ -1,76 +1,102 @@
-"""Pesaran's (2004) CD test of correlation between units, by sums over periods and not over pairs.
+"""Pesaran's (2004) CD test of correlation between units.
 
-With u_it a unit's residuals scaled to length 1, ρ_ij = Σ_t u_it·u_jt, and the sum S of these over
-pairs is Σ_t [(Σ_i u_it)² − Σ_i u_it²] / 2. If units and periods are independent, ρ_ij has variance
-T_ij / (T_i·T_j), which sums over pairs in the same way. CD is S over its standard deviation; in a
-balanced panel that is √(2T / (n(n − 1)))·S.
+With ρ_ij the correlation of two units' residuals over the T_ij periods that they share,
+
+    CD = Σ √T_ij·ρ_ij / √P,
+
+summed over the P pairs that share at least two periods. In a balanced panel the sum over pairs is
+a sum over periods: with u_it a unit's residuals scaled to length 1,
+
+    Σ ρ_ij = (Σ_t (Σ_i u_it)² − n) / 2.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from nafe_cli.core.arrays import CACHE_VALUES, Floats, Ints, Mapper, run_starts
+from nafe_cli.core.arrays import Floats, Mapper
 from nafe_cli.core.regression.lstsq import UnitFits
 from nafe_cli.core.regression.projection import project
 from nafe_cli.core.regression.rows import RowBlock, Rows
 from nafe_cli.core.regression.sample_periods import SamplePeriods
 
 MOST_PERIODS_TO_PAIR = 1000
+MOST_UNITS_TO_PAIR = 5000
+
+_MOST_CELLS = 1 << 23  # of the matrix of units by periods
+_PAIRS_AT_ONCE = 1 << 19
 
 
 @dataclass(frozen=True)
 class Dependence:
     cd: float
     mean_correlation: float
-    # S over √(Σ ρ_ij²), which holds with persistent errors too. NaN with very many periods.
+    # The same sum over the root of its squares, which holds with persistent disturbances too. It
+    # is NaN in a balanced panel with very many periods.
     self_normalised: float
+    pairwise: bool = False  # each pair was correlated over periods of its own
+    units: int | None = None  # that were used, if not all
 
 
 def cross_dependence(
     rows: Rows, fits: UnitFits, periods: SamplePeriods, mapper: Mapper
 ) -> Dependence | None:
-    """None if no two units with residuals share a period."""
-    size = len(periods)
-
-    def sums(block: RowBlock) -> tuple[Floats, Floats | float, int]:
-        factors = fits.factors[block.units]
-        telling = (fits.dof[block.units] > 0) & (
-            factors.residual_squares > factors.negligible()[-1] ** 2
-        )
-        scale = 1 / np.sqrt(np.where(telling, factors.residual_squares, np.inf))
-        u, period = project(block, factors)[1][0] * block.by_row(scale), periods.of_rows(block)
-        if block.weights is not None:
-            u *= np.sqrt(block.weights)
-        share = block.by_row(telling / block.lengths)
-        by_period = [np.bincount(period, each, size) for each in (u, share, np.sqrt(share))]
-        own = [u @ u, share @ share, share.sum()]
-        products = (
-            _period_products(block, period, u, size) if size <= MOST_PERIODS_TO_PAIR else np.nan
-        )
-        return np.column_stack([by_period, own]), products, int(telling.sum())
-
-    totals, products, n = np.zeros((3, size + 1)), np.zeros(()), 0
-    for part, more, count in mapper(sums, rows.blocks()):
-        totals, products, n = totals + part, products + more, n + count
-    correlations, variance, pairs = ((totals[:, :-1] ** 2).sum(axis=1) - totals[:, -1]) / 2
-    if pairs < 1e-9 * max(n, 1):
+    """None if no two units with residuals share two periods."""
+    factors, size = fits.factors, len(periods)
+    telling = (fits.dof > 0) & (factors.residual_squares > factors.negligible()[-1] ** 2)
+    if (n := int(telling.sum())) < 2:
         return None
+
+    def by_period(block: RowBlock) -> Floats:
+        """The block's residuals, scaled to length 1, as units by periods with NaN in the gaps."""
+        own = factors[block.units]
+        u = project(block, own)[1][0] / block.by_row(np.sqrt(own.residual_squares))
+        matrix = np.full((len(block.units), size), np.nan)
+        unit = block.by_row(np.arange(len(block.units)))
+        matrix[unit, periods.of_rows(block)] = u * np.sqrt(block.weighted(np.ones(len(u))))
+        return matrix
+
+    balanced = fits.intercept and (factors.count[telling] == size).all()
+    used = n if balanced else min(n, MOST_UNITS_TO_PAIR, max(50, _MOST_CELLS // size))
+    chosen = np.zeros(len(fits), bool)
+    chosen[np.flatnonzero(telling)[np.arange(used) * n // used]] = True
+    blocks = (block.only(chosen[block.units]) for block in rows.blocks())
+    matrices = mapper(by_period, (block for block in blocks if len(block.units)))
+    if not balanced:
+        return _pair_by_pair(np.vstack(list(matrices)), used if used < n else None)
+    totals, products = np.zeros(size), np.zeros(())
+    for matrix in matrices:
+        totals += matrix.sum(axis=0)
+        products = products + (matrix.T @ matrix if size <= MOST_PERIODS_TO_PAIR else np.nan)
+    correlations, pairs = (totals @ totals - n) / 2, n * (n - 1) / 2
     squares = ((products**2).sum() - n) / 2  # Σ ρ_ij², since ‖UU'‖ = ‖U'U‖
-    normalised = correlations / np.sqrt(squares) if squares > 0 else np.nan
     return Dependence(
-        float(correlations / np.sqrt(variance)), float(correlations / pairs), float(normalised)
+        float(correlations * np.sqrt(size / pairs)),
+        float(correlations / pairs),
+        float(correlations / np.sqrt(squares)) if squares > 0 else np.nan,
     )
 
 
-def _period_products(block: RowBlock, period: Ints, u: Floats, size: int) -> Floats:
-    """U'U for the block's units, with U as units by periods."""
-    products, step = np.zeros((size, size)), max(1, 8 * CACHE_VALUES // size)
-    unit, starts = block.by_row(np.arange(len(block.units))), run_starts(block.lengths)
-    for first in range(0, len(starts), step):
-        count = min(step, len(starts) - first)
-        rows = slice(starts[first], starts[first] + block.lengths[first : first + count].sum())
-        matrix = np.zeros((count, size))
-        matrix[unit[rows] - first, period[rows]] = u[rows]
-        products += matrix.T @ matrix
-    return products
+def _pair_by_pair(matrix: Floats, units: int | None) -> Dependence | None:
+    """Each pair's residuals are centred and scaled over the periods that the two share."""
+    present, u = (~np.isnan(matrix)).astype(np.float64), np.nan_to_num(matrix)
+    n, totals = len(u), np.zeros(4)
+    step = max(1, _PAIRS_AT_ONCE // n)
+    for start in range(0, n, step):
+        some, later = slice(start, start + step), slice(start, n)
+        count = present[some] @ present[later].T
+        shared = np.maximum(count, 1)
+        one, other = u[some] @ present[later].T, present[some] @ u[later].T
+        spread = u[some] ** 2 @ present[later].T - one**2 / shared
+        other_spread = present[some] @ (u[later] ** 2).T - other**2 / shared
+        pairs = np.triu((count > 1) & (np.minimum(spread, other_spread) > 1e-14), 1)
+        covariance = (u[some] @ u[later].T - one * other / shared)[pairs]
+        rho = covariance / np.sqrt(spread[pairs] * other_spread[pairs])
+        totals += np.array(
+            [len(rho), rho.sum(), np.sqrt(count[pairs]) @ rho, count[pairs] @ rho**2]
+        )
+    found, correlations, scaled, squares = map(float, totals)
+    if not found:
+        return None
+    normalised = scaled / squares**0.5 if squares else np.nan
+    return Dependence(scaled / found**0.5, correlations / found, normalised, True, units)

@@ -22,18 +22,25 @@ def _test(statistic: float, p_value: float, distribution: str, *dof: float) -> H
     )
 
 
-def f_test(factors: Factors, k: int, residual_dof: int) -> HypothesisTest:
-    """((RSS_pooled − RSS) / ((n − 1)·k)) / (RSS / dof), which takes errors as independent."""
+def f_test(separate: tuple[float, int], pooled: tuple[float, int]) -> HypothesisTest:
+    """The classical F, from each model's residual sum of squares and degrees of freedom.
+
+    F = ((RSS_pooled − RSS) / (dof_pooled − dof)) / (RSS / dof), for independent disturbances that
+    all have one variance.
+    """
     from scipy.special import fdtrc
 
+    (squares, dof), restrictions = separate, pooled[1] - separate[1]
+    statistic = float(max(pooled[0] - squares, 0) / restrictions / (squares / dof))
+    return _test(statistic, fdtrc(restrictions, dof, statistic), "F", restrictions, dof)
+
+
+def pooled_squares(factors: Factors, k: int) -> float:
+    """The residual sum of squares if all units share their first k slopes."""
     others = list(range(k, factors.p - 1))
     factors = recombine(factors, np.eye(factors.p)[:, [*others, *range(k), -1]]).beyond(len(others))
-    restrictions = (len(factors) - 1) * k
-    gained = _lost_by_pooling(factors, within_slopes(factors)).sum() / restrictions
-    statistic = float(gained / (factors.residual_squares.sum() / residual_dof))
-    return _test(
-        statistic, fdtrc(restrictions, residual_dof, statistic), "F", restrictions, residual_dof
-    )
+    lost = _lost_by_pooling(factors, within_slopes(factors))
+    return float(factors.residual_squares.sum() + lost.sum())
 
 
 def delta_tests(block: RowBlock, k: int, seed: int) -> tuple[HypothesisTest, HypothesisTest | None]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nafe_cli.core.arrays import Floats, Mapper, run_starts
+from nafe_cli.core.arrays import ROUNDING, Floats, Mapper, run_starts
 from nafe_cli.core.regression.factors import Factors
 from nafe_cli.core.regression.rows import RowBlock, Rows
 
@@ -33,7 +33,7 @@ class Stray:
     @classmethod
     def of(cls, y_star: Floats, observed: tuple[float, float], factors: Factors) -> "Stray":
         low, high = observed
-        slack = 1e-9 * max(abs(low), abs(high))
+        slack = 1e-9 * (high - low) + ROUNDING * max(abs(low), abs(high))
         predicted = float(y_star.min()), float(y_star.max())
         share = float(((y_star < low - slack) | (y_star > high + slack)).mean())
         if not share:

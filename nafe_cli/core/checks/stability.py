@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nafe_cli.core.arrays import Floats, run_starts
+from nafe_cli.core.arrays import ROUNDING, Floats, run_starts
 from nafe_cli.core.disturbances.serial import Series
 from nafe_cli.core.ranks.ranking import Ranking, sort_with_ties
 from nafe_cli.core.ranks.scan import rank_correlation
@@ -76,7 +76,7 @@ def stability(series: Series, xstar: Floats, rho: float, seed: int) -> Stability
 
 def _spearman(a: Floats, b: Floats) -> float:
     def midranks(values: Floats) -> Floats:
-        rounding = np.full(len(values), 1e-12 * np.abs(values).mean())
+        rounding = np.full(len(values), 1e-12 * values.std() + ROUNDING * np.abs(values).mean())
         return Ranking(np.zeros(0), values, rounding, *sort_with_ties(values, rounding)).midranks()
 
     return rank_correlation(midranks(a), midranks(b))

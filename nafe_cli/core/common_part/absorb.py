@@ -79,9 +79,9 @@ class LevelSystem:
     def __init__(self, rows: Rows, factors: Factors, sizes: Sequence[int], mapper: Mapper) -> None:
         """``sizes`` are each effect's levels. This is one pass over the rows."""
         self.rows, self.factors, self.mapper = rows, factors, mapper
-        self.size, self._firsts = sum(sizes), run_starts(np.array(sizes))
+        self.size, self.firsts = sum(sizes), run_starts(np.array(sizes))
         self._dense = self.size <= DENSE_LEVELS
-        self._loadings = LevelSums(self, lambda b: project(b, factors[b.units])[0], rows)
+        self.loadings = LevelSums(self, lambda b: project(b, factors[b.units])[0], rows)
         self.connected = [ConnectedSets(size) for size in sizes]
         self.sets = np.zeros((len(sizes), len(factors)), np.int64)  # by effect and unit
         self.rank: int | None = None  # of A, where that is known
@@ -95,18 +95,23 @@ class LevelSystem:
                     sets.tie(levels, informative.by_row(levels[run_starts(informative.lengths)]))
         for row, sets in zip(self.sets, self.connected, strict=True):
             row[:] = sets.lowest[row]
-        # ``right`` is D'ΩMc for each control and the outcome, as (levels, columns).
-        self.right, self._weight, self._rest = totals
-        self._scale: Floats = 1 / np.sqrt(np.where(self._weight > 0, self._weight, np.inf))[:, None]
+        # ``right`` is D'ΩMc for each control and the outcome, as (levels, columns). ``weight`` is
+        # the diagonal of D'ΩD, and ``rest`` is what has been formed of A beyond that.
+        self.right, self.weight, self.rest = totals
+        self._scale: Floats = 1 / np.sqrt(np.where(self.weight > 0, self.weight, np.inf))[:, None]
+        self.root: Floats | None = None  # times its transpose, a generalised inverse of A
         if self._dense:
-            matrix = np.diag(self._weight) + self._rest
-            values, vectors = np.linalg.eigh(self._scale * matrix * self._scale.T)
-            kept = values > _NULL_EIGENVALUE
-            self._root: Floats = self._scale * vectors[:, kept] / np.sqrt(values[kept])
-            self.rank = int(kept.sum())
+            self.root = inverse_root(np.diag(self.weight) + self.rest, self.weight)
+            self.rank = self.root.shape[1]
+
+    @property
+    def lowest(self) -> Ints:
+        """For each level, the lowest in its connected set."""
+        pairs = zip(self.firsts, self.connected, strict=True)
+        return np.concatenate([first + sets.lowest for first, sets in pairs])
 
     def codes(self, block: RowBlock) -> list[Ints]:
-        return [first + levels for first, levels in zip(self._firsts, block.levels, strict=True)]
+        return [first + levels for first, levels in zip(self.firsts, block.levels, strict=True)]
 
     def spread(self, block: RowBlock, effects: Floats) -> Floats:
         """D·δ for the rows of a block."""
@@ -116,8 +121,8 @@ class LevelSystem:
 
     def solve(self, right: Floats, tolerance: Floats) -> Floats:
         """δ for each column of ``right``. Iteration stops at an error of ``tolerance`` in c."""
-        if self._dense:
-            return self._root @ (self._root.T @ right)
+        if self.root is not None:
+            return self.root @ (self.root.T @ right)
         return self._conjugate_gradients(right, tolerance)
 
     @cached_property
@@ -141,14 +146,11 @@ class LevelSystem:
 
     def only_shifts_sets(self, effects: Floats, tolerance: float) -> bool:
         """Whether ``effects`` are constant within each connected set."""
-        lowest = np.concatenate(
-            [f + s.lowest for f, s in zip(self._firsts, self.connected, strict=True)]
-        )
-        return float(self._weight @ (effects - effects[lowest]) ** 2) < tolerance**2
+        return float(self.weight @ (effects - effects[self.lowest]) ** 2) < tolerance**2
 
     def shared_sets(self, effect: int, other: int) -> int:
         """Into how many sets the rows tie one effect's levels, through those of another."""
-        tied, first = ConnectedSets(self.size), self._firsts[effect]
+        tied, first = ConnectedSets(self.size), self.firsts[effect]
         for block in self.rows.blocks():
             spare = residual_dof(self.factors[block.units], len(block.regressors)) > 0
             codes = self.codes(block.only(spare))
@@ -167,7 +169,7 @@ class LevelSystem:
             from scipy.sparse import vstack
 
             shape = n, self.size
-            each = (sum(_sparse(column, unit, c, shape) for c in codes) for column in weighted)
+            each = (sum(sparse(column, unit, c, shape) for c in codes) for column in weighted)
             return vstack(list(each), format="csr")
         cells, size = [unit * self.size + each for each in codes], n * self.size
         if len(cells) == 1 and len(unit) == size and (np.diff(cells[0]) > 0).all():
@@ -181,7 +183,7 @@ class LevelSystem:
     def _contribution(
         self, block: RowBlock
     ) -> tuple[RowBlock, RowBlock, tuple[Floats, Floats, Matrix]]:
-        """A block, those of its units that have rows to spare, and its share of the system."""
+        """The block, its units with residual degrees of freedom, and its share of the system."""
         factors, codes, size = self.factors[block.units], self.codes(block), self.size
         basis, residuals = project(block, factors)
 
@@ -195,7 +197,7 @@ class LevelSystem:
             if self._dense:
                 cross = np.bincount(one * size + other, block.weights, size**2).reshape(size, size)
             else:
-                cross = _sparse(block.weighted(np.ones(len(one))), one, other, (size, size))
+                cross = sparse(block.weighted(np.ones(len(one))), one, other, (size, size))
             rest = rest + cross + cross.T
         if self._dense:
             loadings = self.sums(block, basis)
@@ -206,11 +208,11 @@ class LevelSystem:
 
     def _apply(self, effects: Floats) -> Floats:
         """A·δ"""
-        product: Floats = self._weight[:, None] * effects
-        if np.ndim(self._rest):
-            product += self._rest @ effects
+        product: Floats = self.weight[:, None] * effects
+        if np.ndim(self.rest):
+            product += self.rest @ effects
         if not self._dense:
-            for part in self.mapper(lambda each: each[1].T @ (each[1] @ effects), self._loadings):
+            for part in self.mapper(lambda each: each[1].T @ (each[1] @ effects), self.loadings):
                 product -= part
         return product
 
@@ -238,7 +240,16 @@ class LevelSystem:
         )
 
 
-def _sparse(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Matrix:
+def inverse_root(matrix: Floats, weight: Floats) -> Floats:
+    """R such that R·R' is a generalised inverse of A, whose levels have this total ``weight``."""
+    scale = 1 / np.sqrt(np.where(weight > 0, weight, np.inf))[:, None]
+    values, vectors = np.linalg.eigh(scale * matrix * scale.T)
+    kept = values > _NULL_EIGENVALUE
+    root: Floats = scale * vectors[:, kept] / np.sqrt(values[kept])
+    return root
+
+
+def sparse(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Matrix:
     from scipy.sparse import csr_array
 
     return csr_array((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=shape)

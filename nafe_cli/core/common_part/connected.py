@@ -1,8 +1,10 @@
 """Connected sets: the levels of an absorbed effect that units tie together.
 
 Within one set, a constant can move from the effects to the units' intercepts without changing the
-fit. Centring the effects in each set settles that.
+fit. ``set_levels`` says how the sets are then compared.
 """
+
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -52,3 +54,15 @@ def centred(values: Floats, sets: Ints, weights: Floats) -> Floats:
         if settled or len(numbered) == 1:
             break
     return rest.reshape(values.shape)
+
+
+def joint_codes(columns: Iterable[Ints], size: int) -> Ints:
+    """Number the distinct combinations of codes from 0, in rising order, for ``size`` rows."""
+    codes = np.zeros(size, np.int64)
+    for column in columns:
+        codes = codes * (int(column.max()) + 1) + column
+        if codes.max() < 4 * size:  # a table is quicker than a sort
+            codes = (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+        else:
+            codes = np.unique(codes, return_inverse=True)[1]
+    return codes

@@ -15,14 +15,10 @@ import numpy as np
 
 from nafe_cli.core.arrays import Floats, Ints, Mapper, as_slice
 from nafe_cli.core.common_part.absorb import LevelSums, LevelSystem
-from nafe_cli.core.common_part.connected import centred
 from nafe_cli.core.regression.factors import Factors, recombine
-from nafe_cli.core.regression.lstsq import lstsq
 from nafe_cli.core.regression.pooled import PooledFit, independent_columns, pooled_triangle
 from nafe_cli.core.regression.projection import project, residual_dof
 from nafe_cli.core.regression.rows import RowBlock, Rows, factors_of
-
-_TRADED = 1e-5  # of a length that is about 1 where the effects can move, and else rounding error
 
 
 @dataclass(frozen=True)
@@ -31,6 +27,9 @@ class Coefficients:
 
     controls: Floats  # (q, ...) γ; zero for a control that the rest explains
     effects: Floats  # (levels, ...) δ
+
+    def as_one_draw(self) -> Coefficients:
+        return Coefficients(self.controls[:, None], self.effects[:, None])
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class CommonFit:
 
     @cached_property
     def coefficients(self) -> Coefficients:
-        gamma = self._for_all_controls(self.pooled.coef)
+        gamma = self.for_all_controls(self.pooled.coef)
         return Coefficients(gamma, self.absorbed[:, -1] - self.absorbed[:, :-1] @ gamma)
 
     @property
@@ -77,19 +76,16 @@ class CommonFit:
             counted.append(effect)
         return free if system.rank is None else min(free, system.rank)
 
-    def net_factors(self, units: Ints) -> tuple[Factors, Floats]:
+    def net_factors(self, units: Ints, offsets: Floats) -> tuple[Factors, Floats]:
         """The factors of [X, y less the common part] of ``units``, and a constant for each.
 
-        That constant, added to y − Wγ − Dδ, gives the common part a mean of zero over these units'
-        rows, and its absorbed part a mean of zero in each connected set.
+        The constant is added to y − Wγ − Dδ. It is the mean of the common part over these units'
+        rows, plus the ``offsets`` of their own references from that mean.
         """
-        gamma, raw = self.coefficients.controls, self.factors[units]
-        net = self._net_factors[units]
-        of_controls = gamma @ raw.x_mean[self.own :]
-        of_effects = raw.y_mean - net.y_mean - of_controls
-        constant = raw.y_mean - self._levelled(of_controls, of_effects, units) - net.y_mean
+        net, raw_mean = self._net_factors[units], self.factors.y_mean[units]
+        constant = np.average(raw_mean - net.y_mean, weights=net.weight) + offsets
         net.y_mean[:] += constant
-        return net, constant
+        return net, np.broadcast_to(constant, len(units))
 
     def net_outcome(self, block: RowBlock, change: Coefficients | None = None) -> Floats:
         """y − Wγ − Dδ, with the coefficients moved by any ``change``."""
@@ -113,7 +109,7 @@ class CommonFit:
         agrees with a full refit to first order, and exists even where a draw misses a level.
         """
         extra = counts - 1
-        gamma = self._for_all_controls(self.pooled.influence @ extra.T)
+        gamma = self.for_all_controls(self.pooled.influence @ extra.T)
         delta = -self.absorbed[:, :-1] @ gamma
         if self.system:
             right = sum(extra[:, as_slice(units)] @ scores for units, scores in self._scores)
@@ -122,35 +118,9 @@ class CommonFit:
             )
         return Coefficients(gamma, delta)
 
-    def undetermined(self, units: Ints) -> list[int]:
-        """The coefficients of ``units`` that can trade against the effects; 0 is the intercept."""
-        if not (system := self.system):
-            return []
-        effects = system.undetermined()
-        # A unit with no row to spare ties no levels together, so it may lie across several sets.
-        in_one_set = (residual_dof(self.factors, self.own)[units] > 0).all()
-        if in_one_set and system.only_shifts_sets(effects, _TRADED):
-            return []
-
-        def as_outcome(block: RowBlock) -> RowBlock:
-            return block.with_roles(block.regressors, [], system.spread(block, effects))
-
-        factors = factors_of(system.rows, as_outcome, len(self.factors), system.mapper)[units]
-        factors.y_mean[:] = centred(factors.y_mean, system.sets[:, units], factors.weight)
-        return _moved(factors, _TRADED)
-
-    def slopes_hiding(self, control: int, units: Ints) -> list[int]:
-        """The slopes of ``units``, from 1, that take up the effect of a dropped control."""
-        own, triangle = self.own, pooled_triangle(self.partialled.beyond(self.own))
-        matrix = np.eye(self.factors.p)[:, [*range(own), own + control]]
-        if self.kept:
-            explained = np.linalg.lstsq(triangle[:, self.kept], triangle[:, control], rcond=None)[0]
-            matrix[own + np.array(self.kept), -1] = -explained
-        size = np.sqrt(self.factors.sums_of_squares()[own + control].sum())
-        floor = _TRADED * size + np.linalg.norm(self.factors.negligible()[own + control])
-        return [
-            place for place in _moved(recombine(self.partialled[units], matrix), floor) if place
-        ]
+    @property
+    def residual_dof(self) -> int:
+        return int(residual_dof(self.factors, self.own).sum()) - self.parameters
 
     @cached_property
     def _scores(self) -> LevelSums:
@@ -169,33 +139,24 @@ class CommonFit:
         matrix[self.own : -1, -1] = -self.coefficients.controls
         return recombine(self.partialled, matrix, self.own)
 
-    def _levelled(self, of_controls: Floats, of_effects: Floats, units: Ints) -> Floats:
-        """The unit means of the two halves of the common part, each centred, and added."""
-        weights = self.factors.weight[units]
-        level: Floats = of_controls - of_controls @ weights / weights.sum()
-        if self.system:
-            level += centred(of_effects, self.system.sets[:, units], weights)
-        return level
-
-    def _for_all_controls(self, of_kept: Floats) -> Floats:
+    def for_all_controls(self, of_kept: Floats) -> Floats:
         full = np.zeros((self.factors.p - 1 - self.own, *of_kept.shape[1:]))
         full[self.kept] = of_kept
         return full
 
 
-def _moved(factors: Factors, floor: float) -> list[int]:
-    """The coefficients that explain more than this length of the outcome, over all units."""
-    squares = np.vstack([factors.weight, factors.sums_of_squares()[:-1]])
-    lengths = np.sqrt((lstsq(factors).coef ** 2 * squares).sum(axis=1))
-    return [place for place, length in enumerate(lengths) if length > floor]
-
-
 def fit_common(
-    factors: Factors, own: int, rows: Rows, sizes: Sequence[int], mapper: Mapper = map
+    factors: Factors,
+    own: int,
+    rows: Rows,
+    sizes: Sequence[int],
+    mapper: Mapper = map,
+    dispensable: Sequence[int] = (),
 ) -> CommonFit:
     """``factors`` are of [X, W, y], and ``sizes`` the number of levels of each absorbed effect.
 
-    The rows are read only if there are such effects, and then twice.
+    The rows are read only if there are such effects, and then twice. Of collinear controls, those
+    that are most ``dispensable`` are dropped first, and of equal ones the last.
     """
 
     def of_full_rank(each: Factors) -> Factors:
@@ -215,7 +176,11 @@ def fit_common(
         partialled = of_full_rank(factors_of(rows, without_effects, len(factors), mapper))
     rest = partialled.beyond(own)
     negligible = np.linalg.norm(factors.negligible()[own:-1], axis=1)
-    kept = independent_columns(pooled_triangle(rest), negligible)
+    order = np.argsort(dispensable or np.zeros(len(negligible)), kind="stable")
+    kept = sorted(
+        int(order[place])
+        for place in independent_columns(pooled_triangle(rest)[:, order], negligible[order])
+    )
     if len(kept) < rest.p - 1:
         rest = recombine(rest, np.eye(rest.p)[:, [*kept, -1]])
     return CommonFit(factors, own, system, absorbed, partialled, kept, PooledFit.of(rest))

@@ -2,23 +2,23 @@
 
 A figure c·ȳ_i + a_i'b_i of unit i, such as a coefficient or Y*, is a weighted sum of its outcomes,
 Σ_t w_it·g_it·y_it, with g_it = c/W_i + (R_i⁻ᵀa_i)'q_it. A change in γ and δ takes W·Δγ + D·Δδ off
-the outcomes, so the figure moves by sums of g that are made once and serve every draw. The level of
-the common part is then settled again, as ``CommonFit.net_factors`` settles it.
+the outcomes, so the figure moves by sums of g that are made once and serve every draw. The change's
+own value at the unit's reference is then added back, as in ``CommonFit.net_factors``.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from nafe_cli.core.arrays import Floats, Ints, as_slice
-from nafe_cli.core.common_part.absorb import LevelSums, Matrix
-from nafe_cli.core.common_part.connected import centred
+from nafe_cli.core.common_part.absorb import LevelSums
 from nafe_cli.core.common_part.fit import Coefficients, CommonFit
+from nafe_cli.core.common_part.reference import Reference
 from nafe_cli.core.regression.lstsq import solve_transposed
 from nafe_cli.core.regression.projection import project
 from nafe_cli.core.regression.rows import ChangedRows, RowBlock, Rows, renumbering
@@ -30,19 +30,10 @@ class Figure(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Cells:
-    """The ranked units, grouped by the connected sets that they are in. Most panels have one."""
-
-    of_unit: Ints
-    sets: Ints  # (effects, cells)
-    weights: Floats
-    by_level: Matrix  # (cells, levels) the weight of their rows
-
-
-@dataclass(frozen=True)
 class Response:
     fit: CommonFit
     ranked: Ints  # among the fit's units
+    reference: Reference
 
     def of_coefficients(self, among: Ints | None = None) -> Moves:
         """The intercept and slopes of all ranked units, or of those at the places ``among``."""
@@ -57,14 +48,12 @@ class Response:
         return Moves(self, np.arange(len(self.ranked)), [Figure(1, xstar[:, None] - means)])
 
     def constants(self, change: Coefficients, among: Ints) -> Floats:
-        """What gives the change its mean of zero, by unit: (draws, m), or (draws, 1) if alike."""
-        constant: Floats = (self._mean_controls @ change.controls)[:, None]
-        if not self.fit.system:
-            return constant
-        cells = self._cells
-        means = (cells.by_level @ change.effects).T / cells.weights
-        by_cell: Floats = constant + means - centred(means, cells.sets, cells.weights)
-        return by_cell if len(cells.weights) == 1 else by_cell[:, cells.of_unit[among]]
+        """The change in the common part at the units' references: (draws, m), or (draws, 1)."""
+        mean = self._mean_controls @ change.controls
+        if self.fit.system:
+            mean = mean + self._level_shares @ change.effects
+        constants: Floats = mean[:, None] + self.reference.offsets(change, among)
+        return constants
 
     def rows(self, among: Ints | slice) -> Rows:
         assert self.fit.system is not None
@@ -79,20 +68,19 @@ class Response:
         return mean
 
     @cached_property
-    def _cells(self) -> _Cells:
+    def _level_shares(self) -> Floats:
+        """Each level's share of the weight of the ranked units' rows."""
         system = self.fit.system
         assert system is not None
-        sets, of_unit = system.sets[:, self.ranked[:1]], np.zeros(len(self.ranked), np.int64)
-        if (system.sets[:, self.ranked] != sets).any():
-            sets, of_unit = np.unique(system.sets[:, self.ranked], axis=1, return_inverse=True)
 
-        def by_level(block: RowBlock) -> Matrix:
-            ones = np.ones(len(block.outcome))
-            return system.sums(replace(block, units=of_unit[block.units]), [ones], sets.shape[1])
+        def by_level(block: RowBlock) -> Floats:
+            weights = (np.bincount(c, block.weights, system.size) for c in system.codes(block))
+            total: Floats = np.sum(list(weights), axis=0, dtype=np.float64)
+            return total
 
-        weights = np.bincount(of_unit, self.fit.factors.weight[self.ranked]).astype(np.float64)
         total = sum(system.mapper(by_level, self.rows(slice(None)).blocks()))
-        return _Cells(of_unit, sets, weights, total)
+        shares: Floats = total / self.fit.factors.weight[self.ranked].sum()
+        return shares
 
 
 class Moves:

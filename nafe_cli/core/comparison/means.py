@@ -9,7 +9,6 @@ from nafe_cli.core.common_part.fit import CommonFit
 from nafe_cli.core.draws.resample import Draws
 from nafe_cli.core.inference import Estimates
 from nafe_cli.core.regression.pooled import clustered_variance
-from nafe_cli.core.regression.projection import residual_dof
 from nafe_cli.distributions import critical_value
 
 
@@ -24,7 +23,7 @@ def within(fit: CommonFit, clusters: Ints | None, kind: str, level: float) -> Es
     """
     pooled, rows, k = fit.pooled, int(fit.factors.count.sum()), len(fit.kept)
     groups = cluster_count(clusters, len(fit.factors))
-    dof = int(residual_dof(fit.factors, fit.own).sum()) - fit.parameters
+    dof = fit.residual_dof
     if dof < 1:  # the fit is exact, and says nothing of its errors
         return Estimates(pooled.coef[:, None])
     if kind == "classical":

@@ -21,6 +21,7 @@ import numpy as np
 
 from nafe_cli.core.arrays import Floats, Ints
 from nafe_cli.core.curves.local import OnGrid, Windows
+from nafe_cli.core.ranks.ranking import Ranking, snapped
 from nafe_cli.core.regression.lstsq import UnitFits
 
 MOST_ROUNDS = 60
@@ -31,6 +32,7 @@ _DECILES = np.arange(1, 10) / 10  # gains are measured from each of these to the
 _PRIOR_DOF = 4  # the weight of the median in a unit's residual variance
 _VARIANCE_FLOOR = 0.3  # times the median, so that no unit counts as exact
 _FULL_STEPS = 12  # then steps shrink, which ends the swapping of near ties
+_ORDINARY_SIZE = 30  # of Y*, in its standard deviations
 _SETTLED = 0.02  # a round's move of the curve, in its standard errors
 _NEARLY_SETTLED = 0.5  # likewise; among few units, one pair that keeps swapping moves it this much
 
@@ -39,16 +41,17 @@ _NEARLY_SETTLED = 0.5  # likewise; among few units, one pair that keeps swapping
 class UnitLines:
     """Each unit's regression, as a level at its own mean regressors and slopes from there."""
 
-    level: Floats  # (samples, n) ȳ
+    level: Floats  # (samples, n) ȳ, less a constant that keeps its digits
     level_error: Floats  # (samples, n) its standard error, were the errors independent
     away: Floats  # (k, samples, n) x* − x̄
     slopes: Floats  # (k, samples, n)
     precision: Floats  # (k, samples, n)
     mass: Floats  # (samples, n) how much the unit counts
+    origin: float = 0  # that constant
 
     @classmethod
-    def of(cls, fits: UnitFits, xstar: Floats, weights: Floats | None) -> UnitLines:
-        factors, known = fits.factors, fits.dof > 0
+    def of(cls, fits: UnitFits, ranking: Ranking) -> UnitLines:
+        factors, known, weights = fits.factors, fits.dof > 0, ranking.weights
         # With weights on rows, a residual variance is per unit of weight.
         mean_weight = factors.weight / factors.count
         squares = factors.residual_squares / mean_weight
@@ -57,14 +60,15 @@ class UnitLines:
         variance = fits.coef_leverage()[1:] * mean_weight * (residual if typical else 1)
         precision = 1 / (variance / np.median(variance, axis=1, keepdims=True) + _VARIANCE_FLOOR)
         mass = np.ones(len(fits)) if weights is None else weights / weights.mean()
-        away = xstar[:, None] - factors.x_mean
+        away, origin = ranking.xstar[:, None] - factors.x_mean, float(np.median(factors.y_mean))
         return cls(
-            factors.y_mean[None],
+            snapped(factors.y_mean - origin, ranking.rounding)[None],
             np.sqrt(residual / factors.count)[None],
             away[:, None],
             fits.slopes[:, None],
             precision[:, None],
             mass[None],
+            origin,
         )
 
     def at_xstar(self, slopes: Floats) -> Floats:
@@ -78,7 +82,9 @@ class UnitLines:
 
     def taken(self, units: Ints) -> UnitLines:
         """Samples that consist of ``units`` (samples, m) of this one."""
-        return UnitLines(*(values[..., 0, :].take(units, -1) for values in vars(self).values()))
+        arrays = self.level, self.level_error, self.away, self.slopes, self.precision, self.mass
+        level, error, away, slopes, precision, mass = (a[..., 0, :].take(units, -1) for a in arrays)
+        return UnitLines(level, error, away, slopes, precision, mass, self.origin)
 
 
 @dataclass(frozen=True)
@@ -114,7 +120,7 @@ class JointFit:
     lines: UnitLines
     xstar: Floats
     bandwidth: float
-    start: Floats  # (1, n) Y*
+    start: Floats  # (1, n) Y*, less the lines' origin
     trust: Floats  # (1, n)
     spans: Floats  # of Y*, between the deciles that gains are measured over
     settled: bool = False
@@ -145,7 +151,7 @@ class JointFit:
         rise = _ratio(
             (mass * ranks * curves.y_star.ravel()[curves.order]).sum(1), (mass * ranks**2).sum(1)
         )
-        y_star = np.column_stack([curves.quantiles(taus), rise])
+        y_star = np.column_stack([curves.quantiles(taus) + lines.origin, rise])
         intercept = y_star - np.tensordot(self.xstar, slopes, axes=1)
         return np.concatenate([intercept[None], slopes]).transpose(0, 2, 1)
 
@@ -172,9 +178,7 @@ class JointFit:
     def ranked(self, lines: UnitLines, y_star: Floats, trust: Floats) -> Curves:
         """Rank by Y*, at the middle of each unit's mass, and sum the slopes by rank."""
         samples, n = shape = y_star.shape
-        # A tilt far above rounding error and far below any real gap lets the ids decide ties.
-        tilt = np.arange(n) * (1e-9 * float(np.abs(self.start).mean()) / n)
-        order = np.argsort(y_star + tilt, axis=1) + n * np.arange(samples)[:, None]
+        order = np.argsort(y_star + self._tilt, axis=1) + n * np.arange(samples)[:, None]
         mass = np.broadcast_to(lines.mass, shape).ravel()[order]
         below = mass.cumsum(axis=1)
         sorted_ranks = (below - mass / 2) / below[:, -1:]
@@ -193,6 +197,17 @@ class JointFit:
         deciles = self.at_deciles(on_grid)
         steepness = _ratio(deciles[..., 2:] - deciles[..., :-2], self.spans)
         return steepness.transpose(1, 2, 0) @ lines.away.transpose(1, 0, 2)
+
+    @cached_property
+    def _tilt(self) -> Floats:
+        """A rise with the id, far above rounding error and far below any real gap, to break ties.
+
+        It is scaled by the spread of Y*. Where the size of Y* is of the same order it is used
+        instead, which keeps the draws of results that were saved that way.
+        """
+        size, spread = np.abs(self.start + self.lines.origin).mean(), self.start.std()
+        scale = float(size if size <= _ORDINARY_SIZE * spread else spread)
+        return np.arange(self.start.size, dtype=np.float64) * (1e-9 * scale / self.start.size)
 
     @property
     def _points(self) -> int:
@@ -214,10 +229,10 @@ def default_bandwidth(n: float) -> float:
     return min(1.0, float(0.8 * n**-0.2))
 
 
-def settle(lines: UnitLines, xstar: Floats, bandwidth: float) -> JointFit:
+def settle(lines: UnitLines, ranking: Ranking, bandwidth: float) -> JointFit:
     """From the paper's Y*, move halfway toward the curve's until the curve stands still."""
-    y_star = lines.at_xstar(lines.slopes)
-    fit = JointFit(lines, xstar, bandwidth, y_star, np.ones(y_star.shape), np.zeros(0))
+    y_star = snapped(lines.at_xstar(lines.slopes)[0], ranking.rounding)[None]
+    fit = JointFit(lines, ranking.xstar, bandwidth, y_star, np.ones(y_star.shape), np.zeros(0))
     weights = lines.precision * lines.mass
     mean = np.average(lines.slopes, axis=-1, weights=weights, keepdims=True)
     scatter = np.linalg.norm(weights * (lines.slopes - mean), axis=-1) / weights.sum(axis=-1)

@@ -89,9 +89,8 @@ class _Copies:
         assert draws.shift is not None
         sums, group = [], np.zeros(len(ranking.order), np.int64)
         for draw, y_star in enumerate(draws.predicted(ranking.y_star, ranking.xstar)):
-            again = replace(
-                ranking, y_star=y_star, order=np.argsort(y_star), weights=draws.weights[draw]
-            )
+            order = sort_with_ties(y_star, ranking.rounding)[0]
+            again = replace(ranking, y_star=y_star, order=order, weights=draws.weights[draw])
             sums.append(self.sums(coef + draws.shift[:, draw], again, group))
         return np.concatenate(sums)
 

@@ -34,10 +34,13 @@ class Noise:
         return cls(fits, moments)
 
     def at(self, xstar: Floats) -> tuple[Floats, Floats]:
-        """The variance of Y* (n,), and its covariance with the coefficients (K, n)."""
+        """The variance of Y* (n,), and its covariance with the coefficients (K, n).
+
+        ``xstar`` is one point (k,), or one for each unit (k, n).
+        """
         factors, intercept = self.fits.factors, self.fits.intercept
         mean, first = factors.x_mean, 1 / np.sqrt(factors.weight)
-        point = list(solve_transposed(factors, xstar[:, None] - mean))
+        point = list(solve_transposed(factors, xstar.reshape(len(xstar), -1) - mean))
         if intercept:
             point.insert(0, first)
         product = self._times(point)

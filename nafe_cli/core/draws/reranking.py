@@ -8,7 +8,7 @@ from nafe_cli.core.arrays import Floats, Ints, Mapper, first_alone
 from nafe_cli.core.common_part.fit import Coefficients
 from nafe_cli.core.common_part.response import Response
 from nafe_cli.core.draws.resample import Draws
-from nafe_cli.core.ranks.ranking import Ranking, weight_to_reach, weighted_positions
+from nafe_cli.core.ranks.ranking import Ranking, sort_with_ties, weight_to_reach, weighted_positions
 
 _SORTED_WHOLE = 2000  # units
 _MOST_WAITING = 1 << 24  # values of changes in the common part
@@ -25,13 +25,20 @@ def ranked_again(
     mapper: Mapper = map,
 ) -> Floats:
     """β(τ) in each draw: (K, m, draws). All units' Y* move, but only the chosen need their β."""
-    order = ranking.order
+    order, ties = ranking.order, ranking.joined.any()
     y_star, moves = ranking.y_star[order], response and response.of_prediction(ranking.xstar)
+
+    def moved(shift: Floats, weights: Floats) -> Ints:
+        if not ties:
+            return after_shift(y_star, order, shift, weights, taus)
+        # Units that tie may move alike, and their ids must then decide as they did before.
+        again = sort_with_ties(ranking.y_star + shift, ranking.rounding)[0]
+        return again[weighted_positions(weights[again], taus)]
 
     def chosen(some: Draws) -> _Chosen:
         if moves and some.change:
             pairs = zip(moves(some.change)[0], some.weights, strict=True)
-            found = [after_shift(y_star, order, shift, weights, taus) for shift, weights in pairs]
+            found = [moved(shift, weights) for shift, weights in pairs]
         else:
             found = [order[weighted_positions(weights[order], taus)] for weights in some.weights]
         return np.column_stack(found), some.change

@@ -1,6 +1,6 @@
 """Rank units by their predicted outcome at the sorting point, and pick one for each τ."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from math import ceil
@@ -54,6 +54,9 @@ class Ranking:
         ranks = np.empty(len(self.order))
         ranks[self.order] = np.repeat((edges[:-1] + edges[1:] - 1) / 2, np.diff(edges))
         return ranks
+
+    def tied_units(self) -> int:
+        return int(np.count_nonzero(np.append(self.joined, False) | np.append(False, self.joined)))
 
     def tied(self, position: int) -> bool:
         """Whether it ties with a neighbour."""
@@ -132,14 +135,27 @@ def _predict_with_error(fits: UnitFits, xstar: Floats) -> tuple[Floats, Floats]:
     return fits.predict(xstar), 8 * EPS * levels + 512 * EPS * (reach + spread)
 
 
-def noise_share(fits: UnitFits, ranking: Ranking) -> float:
-    """Mean estimated variance of Y*_i over the variance of Y* across units; NaN if undefined."""
+def snapped(values: Floats, error: Floats) -> Floats:
+    """The values, with those that only rounding ``error`` parts made exactly equal."""
+    order, joined = sort_with_ties(values, error)
+    if not joined.any():
+        return values
+    starts = np.append(True, ~joined)
+    equal = np.empty(len(values))
+    equal[order] = values[order][starts][np.cumsum(starts) - 1]
+    return equal
+
+
+def noise_share(variance: Callable[[slice], Floats], ranking: Ranking) -> float | None:
+    """The mean estimated variance of Y*_i over the variance of Y* across units, if that is known.
+
+    ``variance`` gives that of some units, with NaN for a unit that cannot tell.
+    """
     total, known, weights = 0.0, 0.0, ranking.weights
-    for units in unit_chunks(len(fits), 4 * fits.factors.p):
-        chunk = fits[units]
-        spare = chunk.dof > 0
-        variance = (chunk.sigma2 * chunk.leverage(ranking.xstar))[spare]
-        counted = np.ones(len(variance)) if weights is None else weights[units][spare]
-        total, known = total + float((counted * variance).sum()), known + float(counted.sum())
+    for units in unit_chunks(len(ranking.order), 4 * (len(ranking.xstar) + 1)):
+        own = variance(units)
+        telling = ~np.isnan(own)
+        counted = np.ones(telling.sum()) if weights is None else weights[units][telling]
+        total, known = total + float((counted * own[telling]).sum()), known + float(counted.sum())
     across = ranking.variance()
-    return total / known / across if known and across > 0 else float("nan")
+    return total / known / across if known and across > 0 else None

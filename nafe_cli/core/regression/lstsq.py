@@ -49,8 +49,11 @@ class UnitFits:
         return fitted
 
     def leverage(self, point: Floats) -> Floats:
-        """x'(X_i'X_i)⁻¹x at ``point``: times σ², the variance of ``predict``. Shape (n,)."""
-        root = solve_transposed(self.factors, point[:, None] - self.factors.x_mean)
+        """x'(X_i'X_i)⁻¹x at one ``point`` (k,), or at each unit's own (k, n).
+
+        Times σ², that is the variance of the prediction there. Its shape is (n,).
+        """
+        root = solve_transposed(self.factors, point.reshape(len(point), -1) - self.factors.x_mean)
         total: Floats = np.einsum("kn,kn->n", root, root) + self.intercept / self.factors.weight
         return total
 

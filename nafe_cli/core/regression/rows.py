@@ -23,7 +23,8 @@ class Role(Enum):
     LEVEL = auto()  # of an absorbed effect, numbered from 0
     PERIOD_LEVEL = auto()  # the period, numbered likewise
     CLUSTER = auto()
-    CATEGORY = auto()  # a level of a term, before that has its dummies
+    CATEGORY = auto()  # the levels of the categories in a term
+    PART = auto()  # a part of a term, which may be missing where the term is not
 
 
 class Column(NamedTuple):

@@ -1,0 +1,95 @@
+"""Find what the data cannot tell apart: changes in the common part that units' regressions undo.
+
+Such a change leaves the fit alone. It does harm if it moves a unit's slope, or moves Y* by more in
+some units than in others.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nafe_cli.core.arrays import ROUNDING, Floats, Ints
+from nafe_cli.core.common_part.fit import Coefficients, CommonFit
+from nafe_cli.core.common_part.reference import Reference
+from nafe_cli.core.ranks.ranking import pooled_mean
+from nafe_cli.core.regression.factors import Factors, recombine
+from nafe_cli.core.regression.lstsq import lstsq
+from nafe_cli.core.regression.pooled import pooled_triangle
+from nafe_cli.core.regression.projection import residual_dof
+from nafe_cli.core.regression.rows import RowBlock, factors_of
+
+_TRADED = 1e-5  # of the change's own length; anything less is rounding error
+
+
+@dataclass(frozen=True)
+class FreeChange:
+    """A change in (γ, δ) for which Wγ + Dδ lies in the span of each unit's own columns."""
+
+    change: Coefficients  # as one draw
+    factors: Factors  # of the ranked units' regressors and, as the outcome, Wγ + Dδ
+    floor: float  # the length of outcome that rounding error can explain
+
+    @classmethod
+    def of_effects(cls, fit: CommonFit, ranked: Ints) -> FreeChange | None:
+        """A mixture of all such changes in δ. None if they only shift whole connected sets."""
+        if not (system := fit.system):
+            return None
+        effects = system.undetermined()
+        # A unit that fits exactly ties no levels together, so it may lie across several sets.
+        in_one_set = (residual_dof(fit.factors, fit.own)[ranked] > 0).all()
+        if in_one_set and system.only_shifts_sets(effects, _TRADED):
+            return None
+
+        def as_outcome(block: RowBlock) -> RowBlock:
+            return block.with_roles(block.regressors, [], system.spread(block, effects))
+
+        factors = factors_of(system.rows, as_outcome, len(fit.factors), system.mapper)[ranked]
+        change = Coefficients(np.zeros((len(fit.coefficients.controls), 1)), effects[:, None])
+        return cls(change, factors, _TRADED + _lost_digits(factors))
+
+    @classmethod
+    def of_control(cls, fit: CommonFit, control: int, ranked: Ints) -> FreeChange:
+        """A dropped control, less what the rest of the common part explains of it."""
+        own, triangle = fit.own, pooled_triangle(fit.partialled.beyond(fit.own))
+        gamma = np.eye(len(triangle) - 1)[control]
+        if fit.kept:
+            gamma[fit.kept] = -np.linalg.lstsq(triangle[:, fit.kept], triangle[:, control])[0]
+        matrix = np.eye(fit.factors.p)[:, : own + 1]
+        matrix[own:-1, -1] = gamma
+        factors, column = recombine(fit.partialled[ranked], matrix), own + control
+        size = np.sqrt(fit.factors.sums_of_squares()[column].sum())
+        floor = (_TRADED + _lost_digits(factors)) * size
+        change = Coefficients(gamma[:, None], -fit.absorbed[:, :-1] @ gamma[:, None])
+        return cls(change, factors, floor + float(np.linalg.norm(fit.factors.negligible()[column])))
+
+    @cached_property
+    def slopes(self) -> list[int]:
+        """The places of the regressors whose slopes take up the change."""
+        squares = self._slopes**2 * self.factors.sums_of_squares()[:-1]
+        return [j for j, length in enumerate(np.sqrt(squares.sum(axis=1))) if length > self.floor]
+
+    def moves_ranks(self, reference: Reference) -> bool:
+        """Whether the change moves the units' levels apart, with the regressors at their mean."""
+        factors, moved = self.factors, self.slopes  # any other slope is rounding error
+        away = pooled_mean(factors)[moved, None] - factors.x_mean[moved]
+        levels = factors.y_mean + (away * self._slopes[moved]).sum(axis=0)
+        offsets = reference.offsets(self.change)[0]
+
+        def spread(values: Floats) -> float:
+            centred = values - np.average(values, weights=factors.weight)
+            return float(np.sqrt(factors.weight @ centred**2))
+
+        return spread(levels - offsets) > self.floor + 1e-9 * spread(levels)
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        return lstsq(self.factors).slopes
+
+
+def _lost_digits(factors: Factors) -> float:
+    """The relative error of regressors that lie far from zero, once they are centred."""
+    size = (factors.x_mean**2 @ factors.weight) / factors.sums_of_squares()[:-1].sum(axis=1)
+    return ROUNDING * float(np.sqrt(size.max()))

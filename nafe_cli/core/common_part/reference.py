@@ -1,0 +1,212 @@
+"""The value at which the common part is held when units are compared.
+
+Y*_i is unit i's outcome at x* with the controls and fixed effects at a reference. What varies over
+time goes to its mean, and what is constant in a unit keeps the unit's value. For most models that
+reference is one number for all units. It differs between them in two cases.
+
+* A control is a product c_i·v_it of factors that are constant in a unit and factors that are not,
+  as a region's trend is. Its reference is c_i·v̄, so the origin of v does not matter.
+* The levels of an effect fall into several connected sets, as those of region by year do. Each set
+  is then held at its own mean effect, over the periods that it shares with the others.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from nafe_cli.core.arrays import Bools, Floats, Ints, Mapper, run_starts
+from nafe_cli.core.common_part.connected import ConnectedSets, joint_codes
+from nafe_cli.core.common_part.fit import Coefficients, CommonFit
+from nafe_cli.core.common_part.set_levels import PeriodsOf, PlacedEffect, SetLevels
+from nafe_cli.core.regression.projection import residual_dof
+from nafe_cli.core.regression.rows import ChangedRows, Column, RowBlock, Rows, renumbering
+
+
+class Effect(NamedTuple):
+    """The levels of an absorbed effect, or the cells of the categories in a control."""
+
+    column: Column  # holds each row's level
+    parts: Ints  # (parts, levels) each level's code in each of the columns that are crossed
+
+
+class ControlTerm(NamedTuple):
+    """Controls that were typed as one term, with categories or with several factors."""
+
+    places: list[int]  # among the controls
+    factors: list[Column]  # the numbers that they are all multiplied by
+    effect: Effect | None = None
+    levels: Sequence[int] = ()  # the level of ``effect`` that each control indicates
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The reference of n ranked units, as a linear function of the common part's coefficients."""
+
+    weights: Floats  # (n,)
+    held: dict[int, Floats] = field(default_factory=dict)  # by control: its value (n,) in Y*
+    own_levels: list[Ints] = field(
+        default_factory=list
+    )  # (n,) of effects that never vary in a unit
+    sets: SetLevels | None = None
+
+    @property
+    def differs_by_unit(self) -> bool:
+        return bool(self.held or self.own_levels or self.sets)
+
+    def offsets(self, change: Coefficients, among: Ints | slice = slice(None)) -> Floats:
+        """How far the units' references lie from their mean: (draws, m), or (draws, 1) of zeros."""
+        total = np.zeros((change.controls.shape[1], 1))
+        for place, values in self.held.items():
+            centred = values[among] - np.average(values, weights=self.weights)
+            total = total + change.controls[place][:, None] * centred
+        for levels in self.own_levels:
+            shares = np.bincount(levels, self.weights, len(change.effects)) / self.weights.sum()
+            total = total + (change.effects[levels[among]] - shares @ change.effects).T
+        if self.sets:
+            total = total + self.sets.offsets(change, among)
+        return total
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What the rows show of the effects and the controls' factors."""
+
+    fit: CommonFit
+    ranked: Ints
+    rows: Rows  # of the ranked units
+    absorbed: Sequence[Effect]
+    terms: Sequence[ControlTerm]
+    first: dict[Column, Floats]  # (n,) the value in one row of each ranked unit
+    varies: dict[Column, Bools]  # within some unit: each part of an effect, or a factor
+    sets: dict[Column, Ints]  # by effect: the connected set of each level
+    mapper: Mapper
+
+    @classmethod
+    def of(
+        cls,
+        fit: CommonFit,
+        rows: Rows,
+        ranked: Ints,
+        absorbed: Sequence[Effect],
+        terms: Sequence[ControlTerm],
+        mapper: Mapper,
+    ) -> Structure | None:
+        """Go once through the ``rows`` of all units. None if one reference serves them all."""
+        one_set = not (fit.system and np.ptp(fit.system.sets[:, ranked], axis=1).any())
+        if one_set and not terms:
+            return None
+        effects = [*absorbed, *(term.effect for term in terms if term.effect)]
+        parts = {effect.column: effect.parts for effect in effects}
+        columns = [*parts, *(column for term in terms for column in term.factors)]
+        first = {column: np.zeros(len(fit.factors)) for column in columns}
+        varies = {c: np.zeros(len(parts[c]) if c in parts else 1, bool) for c in columns}
+        sets = {column: ConnectedSets(codes.shape[1]) for column, codes in parts.items()}
+        informative = residual_dof(fit.factors, fit.own) > 0
+        for block in rows.blocks():
+            starts, ties = run_starts(block.lengths), block.by_row(informative[block.units])
+            for column in columns:
+                values = block.values[column]
+                first[column][block.units] = values[starts]
+                others = block.by_row(values[starts])
+                if column not in parts:
+                    varies[column] |= (values != others).any()
+                    continue
+                varies[column] |= (parts[column][:, values] != parts[column][:, others]).any(axis=1)
+                sets[column].tie(values[ties], others[ties])
+        return cls(
+            fit,
+            ranked,
+            ChangedRows(rows, renumbering(ranked, len(fit.factors))),
+            absorbed,
+            terms,
+            {column: values[ranked] for column, values in first.items()},
+            varies,
+            {column: each.lowest for column, each in sets.items()},
+            mapper,
+        )
+
+    def reference(self, periods: Callable[[], PeriodsOf | None], together: bool) -> Reference:
+        """Hold each effect and control as the module's docstring says.
+
+        An effect with one connected set is the same for all units, and is left aside. If it can
+        trade against an effect with several, though, the two must be held ``together``.
+        """
+        held: dict[int, Floats] = {}
+        own_levels: list[Ints] = []
+        placed: list[PlacedEffect] = []
+        start = len(self.fit.coefficients.controls)  # the effects follow the controls
+        for effect in self.absorbed:
+            levels = np.arange(effect.parts.shape[1])
+            if self.varies[effect.column].any():
+                placed.append(self._placed(effect, levels, start + levels, 1))
+            else:
+                own_levels.append(self._level(effect) + start - len(self.fit.coefficients.controls))
+            start += len(levels)
+        for term, sums in zip(self.terms, self._varying_means(), strict=True):
+            kept = [self.first[column] for column in term.factors if self._is_kept(column)]
+            if term.effect and self.varies[term.effect.column].any() and not kept:
+                places, levels = np.array(term.places), np.array(term.levels)
+                placed.append(self._placed(term.effect, levels, places, float(sums.sum())))
+            elif term.effect or kept:
+                held |= self._held(term, np.prod([np.ones(len(self.ranked)), *kept], axis=0), sums)
+        weights, sets = self.fit.factors.weight[self.ranked], None
+        if split := [effect for effect in placed if effect.is_split]:
+            sets = SetLevels(
+                placed if together else split, self.rows, start, periods(), self.mapper
+            )
+        held = {place: values for place, values in held.items() if np.ptp(values)}
+        return Reference(weights, held, own_levels, sets)
+
+    def _level(self, effect: Effect) -> Ints:
+        """A level of each ranked unit."""
+        return self.first[effect.column].astype(np.int64)
+
+    def _is_kept(self, factor: Column) -> bool:
+        """Whether a factor is constant within units, and differs between them."""
+        return not self.varies[factor].any() and bool(np.ptp(self.first[factor]))
+
+    def _placed(self, effect: Effect, levels: Ints, places: Ints, scale: float) -> PlacedEffect:
+        sets = self.sets[effect.column]
+        return PlacedEffect(
+            effect.column, effect.parts, sets, sets[self._level(effect)], levels, places, scale
+        )
+
+    def _varying_means(self) -> list[Floats]:
+        """By term and level: the mean of the level's dummy times the factors that are not kept."""
+        varying = [[c for c in term.factors if not self._is_kept(c)] for term in self.terms]
+
+        def sums(block: RowBlock) -> list[Floats]:
+            found = []
+            for term, columns in zip(self.terms, varying, strict=True):
+                ones = np.ones(block.lengths.sum())
+                values = block.weighted(
+                    np.prod([ones, *(block.values[c] for c in columns)], axis=0)
+                )
+                if not (effect := term.effect):
+                    found.append(values.sum(keepdims=True))
+                    continue
+                found.append(
+                    np.bincount(block.values[effect.column], values, effect.parts.shape[1])
+                )
+            return found
+
+        by_block = self.mapper(sums, self.rows.blocks()) if self.terms else []
+        total = self.fit.factors.weight[self.ranked].sum()
+        return [np.sum(parts, axis=0) / total for parts in zip(*by_block, strict=True)]
+
+    def _held(self, term: ControlTerm, kept: Floats, means: Floats) -> dict[int, Floats]:
+        """c_i·v̄ for each control of a term, where ``kept`` is the product of its kept numbers."""
+        if not (effect := term.effect):
+            return {term.places[0]: kept * means[0]}
+        varies, size = self.varies[effect.column], effect.parts.shape[1]
+        constant = joint_codes(effect.parts[~varies], size)
+        varying = joint_codes(effect.parts[varies], size)
+        mean, of_unit = np.bincount(varying, means), constant[self._level(effect)]
+        return {
+            place: kept * (of_unit == constant[level]) * mean[varying[level]]
+            for place, level in zip(term.places, term.levels, strict=True)
+        }

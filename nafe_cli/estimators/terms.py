@@ -1,0 +1,36 @@
+"""The columns of a model, as the estimators know them."""
+
+from dataclasses import dataclass, field
+
+from nafe_cli.core.common_part.reference import ControlTerm, Effect
+from nafe_cli.names import INTERCEPT
+from nafe_cli.phrases import joined, quoted
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The columns of the model. The factor has the regressors, any period means, controls and y."""
+
+    regressors: list[str]
+    controls: list[str] = field(default_factory=list)
+    absorbed: dict[str, int] = field(default_factory=dict)  # the levels of each effect
+    period_means: int = 0  # further regressors, which are not reported
+    intercept: bool = True
+    dummies: dict[int, str] = field(default_factory=dict)  # the category of some controls, by place
+    base_levels: list[int] = field(default_factory=list)  # how many of each control's factors are
+    effects: list[Effect] = field(default_factory=list)  # what the absorbed levels are made of
+    products: list[ControlTerm] = field(default_factory=list)  # controls with several factors
+
+    @property
+    def own(self) -> int:
+        """The number of slopes in a unit's regression."""
+        return len(self.regressors) + self.period_means
+
+    @property
+    def reported(self) -> list[str]:
+        """The names of a unit's leading coefficients."""
+        return [INTERCEPT, *self.regressors] if self.intercept else self.regressors
+
+    def regressors_at(self, places: list[int]) -> str:
+        """The names of those of the unit's slopes that are reported, for a message."""
+        return joined([quoted(name) for j, name in enumerate(self.regressors) if j in places])
