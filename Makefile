@@ -6,7 +6,8 @@ DRIVING := sample_data/driving.csv --unit state --time year -y 'log(totfatrte)' 
 	--time-effects --controls bac08,bac10,sbprim,sbsecon,sl70plus,gdl \
 	--controls 'perc14_24,unem,log(vehicmilespc)' --keep perse --digits 3 --format table
 
-.PHONY: demo test test-slow lint format docs bench reproduce smoothing-study common-study real-study joint-study checks-study clean
+.PHONY: demo test test-slow lint format docs bench reproduce smoothing-study common-study real-study joint-study checks-study \
+	warnings-study quantities-study clean
 
 demo: $(VENV)/.all
 	@mkdir -p build
@@ -63,6 +64,13 @@ joint-study: $(VENV)/.dev
 
 checks-study: $(VENV)/.dev
 	$(BIN)/python -m tests.studies.checks
+	$(BIN)/python -m tests.studies.absorbed_checks
+
+warnings-study: $(VENV)/.dev
+	$(BIN)/python -m tests.studies.false_alarms
+
+quantities-study: $(VENV)/.dev
+	$(BIN)/python -m tests.studies.quantities
 
 clean:
 	rm -rf $(VENV) build dist .mypy_cache .pytest_cache .import_linter_cache .ruff_cache .hypothesis

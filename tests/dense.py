@@ -48,6 +48,23 @@ class Dense:
     rank: int
 
 
+def set_levels(effect, sets, periods, w):
+    """By row, the coefficient of its connected sets in a regression on sets and periods.
+
+    Each pair of a set and a period weighs as the set does times the period. Where sets share no
+    period, the periods' coefficients are as small as they can be.
+    """
+    cells = np.unique(sets, axis=1, return_inverse=True)[1].ravel()
+    cells, periods = np.eye(cells.max() + 1)[cells], periods[:, periods.any(axis=0)]
+    pair = ((cells @ ((cells.T * w) @ periods)) * periods).sum(axis=1)
+    root = np.sqrt(w / pair * (cells @ (w @ cells)) * (periods @ (w @ periods)))
+    cells, periods, effect = cells * root[:, None], periods * root[:, None], effect * root
+    periods /= np.linalg.norm(periods, axis=0)
+    within = periods - cells @ np.linalg.lstsq(cells, periods)[0]
+    common = periods @ np.linalg.lstsq(within, effect, rcond=1e-9)[0]
+    return cells @ np.linalg.lstsq(cells, effect - common)[0] / root
+
+
 def dense_fit(panel, x=(), controls=(), absorb=(), weights=None, cce=(), counts=None, ranked=None):
     """``panel`` is sorted by unit. ``counts`` repeat units in the fit, but not in the centring."""
     unit, y = panel["unit"].to_numpy(), panel["y"].to_numpy()
@@ -73,15 +90,16 @@ def dense_fit(panel, x=(), controls=(), absorb=(), weights=None, cce=(), counts=
     theta = inverse @ (y * root)
     residuals, q = y - design @ theta, len(controls)
     gamma = theta[:q]
-    absorbed = design[:, q : q + sum(d.shape[1] for d in effects)] @ theta[q : -len(units) * width]
-
-    sets = [np.ones((at.sum(), 1))]
-    for d in effects:
-        meets = member.T @ d
-        labels = member[at] @ connected_components(meets @ meets.T)[1]
-        sets.append(labels[:, None] == np.unique(labels))
-    sets, scale = np.hstack(sets), np.sqrt(w[at])
-    absorbed[at] -= sets @ np.linalg.lstsq(sets * scale[:, None], absorbed[at] * scale)[0]
+    ends = np.cumsum([q, *(d.shape[1] for d in effects)])
+    fitted = [
+        d @ theta[start:stop] for d, start, stop in zip(effects, ends, ends[1:], strict=False)
+    ]
+    absorbed = sum(fitted, np.zeros(len(y)))
+    sets = [member[at] @ connected_components(member.T @ d @ d.T @ member)[1] for d in effects]
+    if split := [j for j, labels in enumerate(sets) if np.ptp(labels)]:
+        effect = sum(fitted[j] for j in split)[at]
+        absorbed[at] -= set_levels(effect, [sets[j] for j in split], periods[at], w[at])
+    absorbed -= np.average(absorbed[at], weights=w[at])
     net = (
         y - absorbed - (common - np.average(common[at], axis=0, weights=w[at])) @ gamma
         if q

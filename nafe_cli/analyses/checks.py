@@ -21,6 +21,7 @@ from nafe_cli.records import EstimatorRecord, HypothesisTest
 _SIZE = 0.05
 _PERSISTENT = 0.3
 _FEW_HOLD = 0.5
+_LEAST_LEFT = 0.6  # of the units' degrees of freedom; two units a region leave a half
 
 
 class Check(NamedTuple):
@@ -55,7 +56,13 @@ def delta(units: Units, chosen: Ints, seed: int) -> Iterator[Check]:
     if _rejects(test):
         then = "see the placebo" if placebo else "see whether the gradient is significant"
         verdict = f"Slopes differ, or the disturbances drift more than an AR(1) does: {then}."
-    yield Check("slopes", "Pesaran-Yamagata", test.statistic, test, verdict)
+    if units.errors.dof.sum() < _LEAST_LEFT * units.fits.dof.sum():
+        why = (
+            "the fixed effects tie the units' residuals together too closely, so go by the placebo"
+        )
+        yield not_run("slopes", why, "Pesaran-Yamagata")
+    else:
+        yield Check("slopes", "Pesaran-Yamagata", test.statistic, test, verdict)
     if placebo:
         verdict = (
             "Other units' regressors fit a unit's residuals as well as its own do, so drift could "

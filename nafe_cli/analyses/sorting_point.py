@@ -1,6 +1,6 @@
 """Place x*, the point at which units are ranked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from math import isfinite
 from typing import NamedTuple
 
@@ -66,6 +66,14 @@ def followers(model: Model, place: int) -> list[int]:
     return [j for j, tree in enumerate(trees) if derived.holds(tree, [trees[place]])]
 
 
+def stranded(model: Model, given: Collection[Node]) -> list[Alert]:
+    """Under ``--xstar point``, warn where a term is set that is itself made from others."""
+    trees = list(map(model.parts.tree, model.regressors))
+    made = set(trees) - set(derived.free_parts(trees))
+    places = [place for place, tree in enumerate(trees) if tree in given and tree in made]
+    return list(left_behind(places, model.regressors, offer_point=False))
+
+
 def xstar_mover(
     panel: Panel, point: SortingPoint, xstar: Floats, place: int
 ) -> Callable[[float], Floats]:
@@ -90,17 +98,14 @@ def xstar_mover(
 def _from_parts(panel: Panel, point: SortingPoint, xstar: Floats) -> PlacedXstar:
     """The free parts go to their centre or the user's value, and each regressor follows."""
     model, known = panel.model, _known_parts(panel, point)
-    given, alerts, moved = model.parts.set_by_user(point.fixed, model.regressors), [], []
+    given, alerts = model.parts.set_by_user(point.fixed, model.regressors), []
     for place, variable in enumerate(model.regressors):
         tree = model.parts.tree(variable)
         xstar[place] = _value(variable.name, tree, known)
         if derived.holds(tree, given):
-            moved.append(place)
             extremes = panel.rows.extremes(regressor(place))
             alerts += cautions.outside(variable.name, [xstar[place]], extremes)
-    return PlacedXstar(
-        xstar, [*left_behind(moved, model.regressors, offer_point=False), *alerts], []
-    )
+    return PlacedXstar(xstar, [*stranded(model, given), *alerts], [])
 
 
 def _known_parts(panel: Panel, point: SortingPoint, *moving: Node) -> dict[Node, float]:

@@ -8,7 +8,7 @@ from nafe_cli.analyses import cautions
 from nafe_cli.analyses.prepared import PreparedPanel, panel_needs
 from nafe_cli.analyses.public import public
 from nafe_cli.analyses.running import analyse, result_of
-from nafe_cli.analyses.sorting_point import followers, regressor_place, xstar_mover
+from nafe_cli.analyses.sorting_point import followers, regressor_place, stranded, xstar_mover
 from nafe_cli.core.ranks.scan import rank_correlation, stable_range
 from nafe_cli.core.regression.rows import Column, regressor
 from nafe_cli.errors import UsageError
@@ -41,8 +41,12 @@ def _scan(prepared: PreparedPanel, options: ScanOptions) -> Result:
     term = panel.regressors[column.place]
     points = options.grid or sorted(set(panel.rows.quantiles(column, _DECILES).tolist()))
     alerts = cautions.outside(term, points, panel.rows.extremes(column)) if options.grid else []
-    moving = followers(panel.model, column.place) if options.xstar.from_parts else [column.place]
-    alerts += left_behind(moving, panel.model.regressors, not options.xstar.from_parts)
+    model, moving = panel.model, [column.place]
+    if options.xstar.from_parts:
+        moving = followers(model, column.place)
+        alerts += stranded(model, [model.parts.tree(model.regressors[column.place])])
+    else:
+        alerts += left_behind(moving, model.regressors)
     moved = xstar_mover(panel, options.xstar, prepared.xstar, column.place)
     settings = prepared.settings(
         options,

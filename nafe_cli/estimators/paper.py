@@ -8,6 +8,7 @@ import numpy as np
 
 from nafe_cli.alerts import Alert
 from nafe_cli.core.arrays import Floats, Ints
+from nafe_cli.core.checks.unequal_variances import excess_spread
 from nafe_cli.core.draws.bootstrap import drawn_bootstrap, drawn_units, exact_bootstrap
 from nafe_cli.core.draws.reranking import ranked_again
 from nafe_cli.core.inference import Estimates
@@ -28,7 +29,10 @@ from nafe_cli.phrases import at_taus, quoted
 from nafe_cli.records import EstimatorRecord
 
 _FEW_UNITS = 30
-_WELL_ABOVE = 2
+_WELL_ABOVE = 2  # times the bootstrap's standard error
+_EXTREME = 4  # times the median unit's
+_CLEAR_Z = 2.5
+_ROWS_TO_COMPARE = 100_000
 _FEW_BEYOND_TAU = 5
 
 
@@ -127,14 +131,26 @@ def _at_least_own(
 def _noisy_units(
     found: EstimatorResult, units: Units, chosen: Ints, settings: EstimatorSettings
 ) -> list[Alert]:
+    """Warn where a selected unit's own standard error is well above the bootstrap's.
+
+    Among equally noisy units that happens by chance, as both are rough estimates, and the intervals
+    then cover as they should. So the units' variances must clearly differ, or this one be extreme.
+    """
     assert found.estimates.std_error is not None
-    fits, names = units.fits[chosen], units.terms.regressors
-    slopes = slice(int(fits.intercept), int(fits.intercept) + len(names))
-    own = np.sqrt(np.nan_to_num(fits.coef_leverage() * fits.sigma2))[slopes]
+    names, first = units.terms.regressors, int(units.terms.intercept)
+    slopes = slice(first, first + len(names))
+    own = np.sqrt(np.nan_to_num(units.errors[chosen].coef_variance()))[slopes]
     drawn = found.estimates.std_error[slopes]
     ratio = own / np.where(drawn > 0, drawn, np.inf)
     if ratio.max() <= _WELL_ABOVE:
         return []
+    others = units.errors[units.evenly_spaced(_ROWS_TO_COMPARE)]
+    factors = others.fits.factors
+    if excess_spread(others.sigma2 * factors.count / factors.weight, others.dof) < _CLEAR_Z:
+        typical = np.sqrt(np.median(np.nan_to_num(others.coef_variance()[slopes]), axis=1))
+        ratio *= own > _EXTREME * typical[:, None]
+        if ratio.max() <= _WELL_ABOVE:
+            return []
     term, place = np.unravel_index(ratio.argmax(), ratio.shape)
     largest = zip(settings.taus, ratio.max(axis=0), strict=True)
     where = [tau for tau, most in largest if most > _WELL_ABOVE]

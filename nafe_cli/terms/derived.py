@@ -79,14 +79,15 @@ def free_parts(trees: Sequence[Node], given: Collection[Node] = ()) -> list[Node
     Of x and x^2 that is x. Of a, b and a:b it is a and b. A part is free if some column enters the
     trees only through it.
     """
+    aside: set[Node] = set()  # free parts, whose other columns are then free for the rest to use
 
     def is_free(part: Node) -> bool:
         if holds(part, given):
             return False
-        if not _is_open(part):
+        if part in aside or not _is_open(part):
             return True
-        outside = {leaf for tree in trees for leaf in _leaves(tree, apart_from=part)}
-        own = _leaves(part) - outside
+        outside = {leaf for tree in trees for leaf in _leaves(tree, {part, *aside})}
+        own = _leaves(part, aside) - outside
         return own == _leaves(part) if part.op == "*" else bool(own)
 
     def within(part: Node) -> Iterator[Node]:
@@ -98,7 +99,11 @@ def free_parts(trees: Sequence[Node], given: Collection[Node] = ()) -> list[Node
             for arg in part.args:
                 yield from within(arg)
 
-    return list(dict.fromkeys(part for tree in trees for part in within(tree)))
+    while True:
+        found = list(dict.fromkeys(part for tree in trees for part in within(tree)))
+        if not (more := {part for part in found if len(_leaves(part)) > 1} - aside):
+            return found
+        aside |= more
 
 
 def factors(tree: Node) -> list[Node]:
@@ -119,9 +124,9 @@ def _is_open(node: Node) -> bool:
     return bool(node.args) and not node.calls("missing")
 
 
-def _leaves(node: Node, apart_from: Node | None = None) -> set[Node]:
+def _leaves(node: Node, apart_from: Collection[Node] = ()) -> set[Node]:
     """What a tree is finally made of. A lag is a variable of its own."""
-    if node.op == "number" or node == apart_from:
+    if node.op == "number" or node in apart_from:
         return set()
     if not _is_open(node) or node.calls("lag", "lead", "diff"):
         return {node}

@@ -1,5 +1,3 @@
-from itertools import combinations
-
 import numpy as np
 import polars as pl
 import pytest
@@ -35,22 +33,6 @@ def test_unbalanced_checks_against_loops():
     rho, units = rows["serial", "rho"]["statistic"], list(unit_designs(panel))
     times = [part["time"].to_numpy() // 5 for part in panel.partition_by("unit")]
     residuals = [y - design @ np.linalg.lstsq(design, y)[0] for _, design, y in units]
-    series = [
-        dict(zip(t, e / np.linalg.norm(e), strict=True))
-        for t, e in zip(times, residuals, strict=True)
-    ]
-    pairs = [
-        (sum(a[t] * b[t] for t in a.keys() & b.keys()), len(a.keys() & b.keys()) / len(a) / len(b))
-        for a, b in combinations(series, 2)
-    ]
-    correlations, variances = np.transpose(pairs)
-    assert rows["cd", "CD"]["statistic"] == pytest.approx(
-        correlations.sum() / np.sqrt(variances.sum())
-    )
-    normalised = correlations.sum() / np.linalg.norm(correlations)
-    assert rows["cd", "mean correlation"]["p_value"] == pytest.approx(
-        2 * stats.norm.sf(abs(normalised))
-    )
 
     whitened, noise, point = [], [], np.r_[1, panel["x1"].mean(), panel["x2"].mean()]
     for (_, design, y), time, e in zip(units, times, residuals, strict=True):

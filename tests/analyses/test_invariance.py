@@ -22,6 +22,8 @@ MODELS = {
     "absorbed": {"absorb": "region:time", "controls": "w1", "weights": "size", "cluster": "firm"},
     "cce": {"cce": True, "controls": "lag(w1)", "weights": "size", "xstar": {"x1": 0.2}},
     "lag and category": {"x": "x1,lag(x1),i.union", "absorb": "sector", "xstar": "median"},
+    "region trends": {"controls": "i.region:time,copies:w1", "time_effects": True},
+    "crossed categories": {"controls": "i.sector:i.region", "weights": "size"},
 }
 ESTIMATORS = ["nafe", "smooth", "joint", "feqr", "fe", "fe-all", "mg"]
 # No count of rows or units times these is a whole number, where a quantile would not be unique.

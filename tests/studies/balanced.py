@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from nafe_cli.core.common_part.reference import Effect
 from nafe_cli.core.regression.rows import (
@@ -17,6 +18,8 @@ from nafe_cli.core.regression.rows import (
 from nafe_cli.estimators.dispatch import run_estimator
 from nafe_cli.estimators.terms import Terms
 from nafe_cli.estimators.units import Units, UnitSet
+
+MODEL = {"unit": "unit", "time": "time", "y": "y"}
 
 
 def units_of(x, y, time_effects=False, clusters=None, present=None):
@@ -49,3 +52,10 @@ def answer(name, units, settings, xstar=None):
 
 def covered(estimates, term, truth):
     return np.abs(estimates.coef[term] - truth) <= estimates.critical * estimates.std_error[term]
+
+
+def frame_of(x, y):
+    """The same panel as a data frame, with the columns of ``MODEL`` and x1, x2 and so on."""
+    unit, time = np.indices(y.shape)
+    columns = {"unit": unit, "time": time, "y": y} | {f"x{j + 1}": v for j, v in enumerate(x)}
+    return pl.DataFrame({name: values.ravel() for name, values in columns.items()})

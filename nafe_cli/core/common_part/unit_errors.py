@@ -52,11 +52,14 @@ class UnitErrors:
         return UnitErrors(self.fits[units], self.used[units], self.added[:, units])
 
     @property
+    def dof(self) -> Floats:
+        """Each unit's residual degrees of freedom."""
+        return self.fits.dof - (np.zeros(1) if self.used is None else self.used)
+
+    @property
     def sigma2(self) -> Floats:
         """Each unit's residual variance; NaN with no residual degrees of freedom."""
-        if self.used is None:
-            return self.fits.sigma2
-        dof = self.fits.dof - self.used
+        dof = self.dof
         return self.fits.factors.residual_squares / np.where(dof > 1e-6, dof, np.nan)
 
     def coef_variance(self) -> Floats:

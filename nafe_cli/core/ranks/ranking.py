@@ -104,6 +104,8 @@ def rank_units(fits: UnitFits, xstar: Floats, mapper: Mapper = map) -> Ranking:
         y_star[units], error[units] = _predict_with_error(fits[units], xstar)
 
     list(mapper(fill, unit_chunks(len(fits), fits.factors.p)))
+    if error.any() and not error.all():  # an outcome of exact zeros can tie with an inexact one
+        error[error == 0] = np.median(error[error > 0])
     order, joined = sort_with_ties(y_star, error)
     return Ranking(xstar, y_star, error, order, joined, fits.factors.mean_weight)
 

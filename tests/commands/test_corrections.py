@@ -1,0 +1,49 @@
+"""A released result with a figure that has since been corrected: verify names the correction."""
+
+import json
+import re
+
+import pytest
+
+import nafe_cli
+from tests.helpers import ROOT, SAMPLES
+
+FOLDER = ROOT / "tests/fixtures/corrected-since-0.2.0"
+EXPECTED = {
+    "unit-errors": (0, {"unit-errors"}),
+    "slope-tests": (0, {"slope-tests", "unit-errors"}),
+    "unbalanced-cd": (0, {"unbalanced-cd"}),
+    "reference": (3, {"reference", "unit-errors"}),
+    "reference-sets": (3, {"reference", "unit-errors"}),
+    "base-levels": (3, {"base-levels", "unit-errors"}),
+    "category-controls": (3, {"category-controls"}),
+    "ties": (3, {"ties"}),
+}
+
+
+def named(out):
+    return set(re.findall(r"Correction '([\w-]+)'", out))
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.iterdir()), ids=lambda path: path.stem)
+def test_the_correction_is_named(nafe, path):
+    status, out, _ = nafe("verify", path)
+    assert (status, named(out)) == EXPECTED[path.stem]
+    assert "does not reproduce" not in out
+    assert nafe_cli.load(path).layout.title in str(nafe_cli.load(path))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda saved: saved["results"][0].update(estimate=1.5),
+        lambda saved: saved["diagnostics"].update(bandwidth=0.5),
+        lambda saved: saved.update(nafe_version=nafe_cli.__version__),
+        lambda saved: saved["input"].update(sha256="other"),
+    ],
+)
+def test_a_correction_excuses_nothing_else(nafe, write, change):
+    change(saved := json.loads((FOLDER / "unit-errors.json").read_text()))
+    path = write(json.dumps(saved), "a.json")
+    status, out, _ = nafe("verify", path, "--data", SAMPLES / "gapminder.csv")
+    assert (status, "does not reproduce" in out) == (3, True)
