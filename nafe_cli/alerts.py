@@ -49,6 +49,13 @@ Code = Literal[
     "short-units",
     "not-converged",
     "not-monotone",
+    # Effects and changes
+    "weak-denominator",
+    "undefined-effect",
+    "change-outside-data",
+    "change-incomplete",
+    "quantiles-cross",
+    "no-time-order",
     # describe and reshape
     "unclear-periods",
     "repeated-rows",

@@ -5,6 +5,15 @@ import unicodedata
 from collections.abc import Sequence
 
 INTERCEPT = "(Intercept)"
+INTERCEPT_WORDS = ("intercept", "constant", "_cons")  # that a user may type for it
+AVERAGE, GRADIENT = "average", "gradient"
+
+Contrast = tuple[float, float] | str  # two τ, or one of those two words
+
+
+def contrast_name(contrast: Contrast) -> str:
+    """As the column ``contrast`` has it."""
+    return contrast if isinstance(contrast, str) else f"{contrast[0]}-{contrast[1]}"
 
 
 def matching(wanted: str, names: Sequence[str], expressions: bool = False) -> list[int]:

@@ -2,7 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import isfinite
 from typing import Any
+
+from nafe_cli.distributions import two_sided_p_value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +20,21 @@ class HypothesisTest:
     method: str | None = None  # where the statistic can be computed in several ways
     estimate: float | None = None
     std_error: float | None = None
+
+
+def t_test(null: str, estimate: float, std_error: float, dof: float | None) -> HypothesisTest:
+    """Test that an estimate is zero. A figure that is unknown is given as NaN."""
+    known = isfinite(estimate) and isfinite(std_error)
+    statistic = float(estimate / max(std_error, 1e-200)) if known else None
+    return HypothesisTest(
+        null=null,
+        statistic=statistic,
+        p_value=None if statistic is None else two_sided_p_value(statistic, dof),
+        distribution="t",
+        dof=[] if dof is None else [dof],
+        estimate=float(estimate) if isfinite(estimate) else None,
+        std_error=float(std_error) if known else None,
+    )
 
 
 @dataclass(frozen=True)
@@ -44,6 +62,7 @@ class EstimatorRecord:
     monotonicity_denied: float | None = None
     # By term: is the coefficient the same at every τ?
     heterogeneity: dict[str, HypothesisTest] | None = None
+    average: dict[str, HypothesisTest] | None = None  # by term: its mean over all ranks
     # By term: the slope of a straight line fitted to the coefficient over ranks 0 to 1.
     gradient: dict[str, HypothesisTest] | None = None
 

@@ -19,6 +19,11 @@ if TYPE_CHECKING:
 
 # The columns that say what a row is about. All others are figures.
 KEY_COLUMNS = ("group", "check", "estimator", "xstar", "term", "tau", "contrast")
+TEXT_COLUMNS = {"unit", "design", "verdict", *KEY_COLUMNS} - {"xstar", "tau"}
+FIGURE_COLUMNS = {"xstar", "tau", "estimate", "std_error", "conf_low", "conf_high"}
+FIGURE_COLUMNS |= {"statistic", "p_value"}
+# Readers and reports take these to mean what they usually do, so no user's name may be one.
+MEANINGFUL_COLUMNS = TEXT_COLUMNS | FIGURE_COLUMNS | {"stable_low", "stable_high", "bias_mc_se"}
 IDS_RECORDED = 100  # of the units dropped for one reason
 
 Figure = TypeVar("Figure")
@@ -64,6 +69,16 @@ class Sample:
 
 
 @dataclass(frozen=True)
+class RankColumns:
+    """What the columns of ``nafe ranks`` hold. Each dictionary gives a column's name."""
+
+    curve: dict[str, str]  # by term
+    own: dict[str, str]  # likewise
+    profile: dict[str, str]  # by column as typed
+    y_star_errors: list[float]  # the standard error of each row's Y*
+
+
+@dataclass(frozen=True)
 class Diagnostics:
     """What a result has beside its rows. The properties gather one figure over all estimators."""
 
@@ -73,6 +88,7 @@ class Diagnostics:
     alerts: list[Alert] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     by: str | None = None  # the column whose groups the alerts name
+    ranks: RankColumns | None = None
 
     @property
     def warnings(self) -> list[str]:
@@ -121,6 +137,14 @@ class Group:
     sample: Sample
     xstar: dict[str, float]
     diagnostics: Diagnostics
+    difference_of: list[str] | None = None  # under --versus: the group, and the one taken from it
+
+
+def no_draws(what: str) -> UsageError:
+    return UsageError(
+        f"{what} is for bootstrap draws, and there are none: a saved result, exact standard errors "
+        "and those from a formula have none. Get them from nafe bootstrap, without --exact."
+    )
 
 
 @dataclass(frozen=True)
@@ -132,7 +156,11 @@ class Layout:
     across: str | None = "tau"  # the key whose values are the columns; without one, figures are
     headings: tuple[str, ...] = ()  # the keys whose values head a part, even if there is only one
     intervals: bool = False  # the summary shows them
-    chart: Literal["curve", "scan", "comparison"] | None = "curve"
+    chart: Literal["curve", "scan", "comparison", "units"] | None = "curve"
+
+    @property
+    def lists_units(self) -> bool:
+        return self.down == "unit"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,6 +178,7 @@ class ResultData:
     # With these, ``sample`` has totals, ``xstar`` is pooled and ranks nobody, and ``diagnostics``
     # has no figures but all warnings and notes.
     groups: dict[str, Group] | None = None
+    _draws: Callable[[], pl.DataFrame] | None = None
 
     @property
     def keys(self) -> list[str]:
@@ -169,8 +198,22 @@ class ResultData:
             raise UsageError("a saved result has no table of units. Run the analysis again.")
         return self._units()
 
+    @property
+    def has_draws(self) -> bool:
+        return self._draws is not None
+
+    @cached_property
+    def draws(self) -> pl.DataFrame:
+        """One row per estimate and bootstrap draw, as ``--draws-output`` writes it."""
+        if self._draws is None:
+            raise no_draws("draws")
+        return self._draws()
+
     def group(self, value: str) -> Self:
-        """One group of ``--by`` alone, with the ``where`` that selects it in its settings."""
+        """One group of ``--by`` alone, with the ``where`` that selects it in its settings.
+
+        A difference of ``--versus`` keeps the settings of the whole, and has no units.
+        """
         if not self.groups:
             raise UsageError("the result has no groups. Run the analysis with by=COL.")
         if value not in self.groups:
@@ -183,14 +226,16 @@ class ResultData:
         def rows(frame: pl.DataFrame) -> pl.DataFrame:
             return frame.filter(group=value).drop("group")
 
+        alone = {"by": None, "where": f"({where}) and ({chosen})" if where else chosen}
+        alone |= {"versus": None} if "versus" in self.settings else {}
         return replace(
             self,
-            settings=self.settings
-            | {"by": None, "where": f"({where}) and ({chosen})" if where else chosen},
+            settings=self.settings if own.difference_of else self.settings | alone,
             sample=own.sample,
             xstar=own.xstar,
             diagnostics=own.diagnostics,
             table=rows(self.table),
-            _units=(lambda: rows(self.units)) if self.has_units else None,
+            _units=(lambda: rows(self.units)) if self.has_units and not own.difference_of else None,
+            _draws=(lambda: rows(self.draws)) if self.has_draws else None,
             groups=None,
         )

@@ -21,7 +21,6 @@ def run(data: object, options: BootstrapOptions) -> Result:
             exact=options.exact,
             bands=options.bands,
             robust=options.robust,
-            contrasts=options.contrast,
         )
         return estimated(prepared, options.names[0], settings)
 

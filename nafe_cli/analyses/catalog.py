@@ -12,6 +12,7 @@ from nafe_cli.options.analyses import (
     CompareOptions,
     DiagnoseOptions,
     FitOptions,
+    RanksOptions,
     ScanOptions,
 )
 from nafe_cli.options.option import OptionGroup
@@ -64,6 +65,12 @@ def _compare() -> Callable[[object, CompareOptions], Result]:
 
 def _diagnose() -> Callable[[object, DiagnoseOptions], Result]:
     from nafe_cli.analyses.diagnose import run
+
+    return run
+
+
+def _ranks() -> Callable[[object, RanksOptions], Result]:
+    from nafe_cli.analyses.ranks import run
 
     return run
 
@@ -151,6 +158,22 @@ ANALYSES: dict[str, Analysis[Any]] = {
         Example:
           nafe diagnose sample_data/driving.csv --unit state --time year \\
             -y 'log(totfatrte)' -x perse --time-effects
+        """,
+    ),
+    "ranks": Analysis(
+        _ranks,
+        RanksOptions,
+        LAYOUTS["ranks"],
+        """List who is at each rank, with intervals.
+
+        One row for each ranked unit, lowest first: its rank with a confidence interval, its Y*,
+        and the coefficients at that rank beside its own. --profile shows how the units at low and
+        high ranks differ.
+
+        \b
+        Example:
+          nafe ranks sample_data/gapminder.csv --unit country --time year \\
+            -y lifeExp -x 'log(gdpPercap)' --time-effects --profile continent,pop
         """,
     ),
     "simulate": Analysis(

@@ -3,7 +3,7 @@ from dataclasses import replace
 from nafe_cli.analyses.prepared import PreparedPanel, panel_needs
 from nafe_cli.analyses.public import public
 from nafe_cli.analyses.running import analyse, result_of
-from nafe_cli.estimators.catalog import ESTIMATORS, FE
+from nafe_cli.estimators.catalog import COMMON, ESTIMATORS, FE
 from nafe_cli.estimators.means import check_unit_effects
 from nafe_cli.options.analyses import CompareOptions
 from nafe_cli.result import Result
@@ -22,12 +22,12 @@ def run(data: object, options: CompareOptions) -> Result:
 def _compare(prepared: PreparedPanel, options: CompareOptions) -> Result:
     settings = prepared.settings(
         options,
+        reps=ESTIMATORS[COMMON].default_reps if options.reps is None else options.reps,
         seed=options.seed,
         level=options.level,
         exact=True,
         fe_se=options.fe_se,
         robust=options.robust,
-        contrasts=options.contrast,
     )
     results, alerts = {}, []
     if any(ESTIMATORS[name].unit_effects for name in options.names):

@@ -8,7 +8,9 @@ from typing import TypeVar
 import polars as pl
 
 from nafe_cli.alerts import Alert
+from nafe_cli.analyses.versus import base_group, difference, difference_name
 from nafe_cli.errors import DataError, NafeError
+from nafe_cli.options.quantities import QuantityOptions
 from nafe_cli.panel.loading import GroupsRead
 from nafe_cli.panel.reading import RowAccount, UnitsRead
 from nafe_cli.records import EstimatorRecord
@@ -29,6 +31,13 @@ def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
         for name, found in read.groups.items()
         if not isinstance(found, UnitsRead) or found.selected.any()
     ]
+    versus = read.options.versus if isinstance(read.options, QuantityOptions) else None
+    if versus is not None and names:
+        sound = {
+            name: g if isinstance(g := read.groups[name], UnitsRead) else None for name in names
+        }
+        versus = base_group(versus, sound, str(by))
+        del sound  # each group's reading is given up once it has been fitted
     results: dict[str, Result] = {}
     faults: dict[str, NafeError] = {}
     for name in with_progress("Groups", names, len(names)):
@@ -36,6 +45,8 @@ def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
             with without_progress():
                 results[name] = run(name)
         except NafeError as error:
+            if name == versus:
+                raise type(error)(f"--versus: {by} = {name} cannot be fitted: {error}") from error
             faults[name] = error
     if not results:
         for name, fault in faults.items():
@@ -49,7 +60,7 @@ def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
         for name, r in results.items()
         if r.sample and r.xstar
     }
-    first = next(iter(results.values()))
+    first, fitted = next(iter(results.values())), list(groups.values())
     alerts = [
         Alert("group-failed", "This group cannot be fitted.", f"The reason: {error}", name)
         for name, error in faults.items()
@@ -58,17 +69,32 @@ def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
     alerts += [replace(alert, group=name) for name, alert in own_alerts]
     own_notes = _held({name: each.diagnostics.notes for name, each in groups.items()})
     notes = [note if name is None else f"{by} = {name}: {note}" for name, note in own_notes]
+    every = dict(results)
+    if versus is not None:
+        if len(results) == 1:
+            name, fault = next(iter(faults.items()))
+            raise type(fault)(f"--versus: no other group can be fitted. In {by} = {name}: {fault}")
+        for name in (name for name in results if name != versus):
+            less = every[label := difference_name(name, versus)] = difference(
+                results[name], results[versus]
+            )
+            assert less.sample is not None
+            groups[label] = Group(less.sample, {}, less.diagnostics, [name, versus])
+            notes += [f"{by} = {label}: {note}" for note in less.diagnostics.notes]
     records = {
         name: EstimatorRecord(se_kind=each.se_kind, convention=each.convention, draws=each.draws)
         for name, each in first.diagnostics.estimators.items()
     }
     return replace(
         first,
-        sample=_totals([each.sample for each in groups.values()], read.account),
-        xstar=_pooled(list(groups.values())),
+        sample=_totals([each.sample for each in fitted], read.account),
+        xstar=_pooled(fitted),
         diagnostics=Diagnostics(estimators=records, alerts=alerts, notes=notes, by=by),
-        table=_stacked({name: each.table for name, each in results.items()}),
+        table=_stacked({name: each.table for name, each in every.items()}),
         _units=lambda: _stacked({name: each.units for name, each in results.items()}),
+        _draws=(lambda: _stacked({name: each.draws for name, each in every.items()}))
+        if first.has_draws
+        else None,
         groups=groups,
     )
 

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import polars as pl
 
+from nafe_cli.alerts import Alert
 from nafe_cli.analyses import tidy
+from nafe_cli.analyses.quantities import effects_of, quantities_of
 from nafe_cli.analyses.sorting_point import PlacedXstar, columns_to_place
 from nafe_cli.core.arrays import Floats
 from nafe_cli.core.checks.overlap import Stray
+from nafe_cli.core.quantities import Quantity
 from nafe_cli.core.ranks.ranking import Ranking
 from nafe_cli.core.regression.rows import PERIOD, Column
 from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
 from nafe_cli.estimators.catalog import COMMON, ESTIMATORS, PAPER, RowUse, chosen
 from nafe_cli.estimators.dispatch import run_estimator
 from nafe_cli.estimators.units import Units
-from nafe_cli.options.analyses import DataOptions, FitOptions
+from nafe_cli.options.analyses import DataOptions, ErrorOptions, FitOptions
 from nafe_cli.panel.loading import Panel, columns_of
 from nafe_cli.panel.reading import PanelNeeds
 from nafe_cli.result_data import Input
@@ -52,6 +56,13 @@ class PreparedPanel:
         """The paper's ranking."""
         return self.units.ranking(self.xstar)
 
+    @cached_property
+    def quantities(self) -> tuple[list[Quantity], list[Alert]]:
+        """The effects and changes that were asked for, and the warnings about them."""
+        if isinstance(self.options, FitOptions) and self.options.quantity_names:
+            return quantities_of(self.panel, self.options)
+        return [], []
+
     def stray(self, ranking: Ranking) -> Stray:
         return Stray.of(ranking.y_star, self.panel.outcome_range, self.units.fits.factors)
 
@@ -63,6 +74,8 @@ class PreparedPanel:
             shortcut=not options.beyond_shortcut,
             xstar=self.xstar,
             in_run=options.names,
+            contrasts=options.contrast,
+            quantities=self.quantities[0],
             **how,
         )
 
@@ -84,6 +97,14 @@ class PreparedPanel:
         )
         return pl.concat(parts, how="diagonal")
 
+    def draws(
+        self, results: Mapping[str, EstimatorResult], settings: EstimatorSettings
+    ) -> Callable[[], pl.DataFrame] | None:
+        """A function that lays out the draws, if the standard errors have any."""
+        if not (isinstance(self.options, ErrorOptions) and self.options.makes_draws):
+            return None
+        return lambda: pl.concat(tidy.draw_rows(n, each, settings) for n, each in results.items())
+
 
 def panel_needs(
     options: DataOptions,
@@ -100,6 +121,8 @@ def panel_needs(
     estimators = chosen(names)
 
     def columns(model: Model) -> list[Column]:
+        if isinstance(options, FitOptions) and options.quantity_names:
+            effects_of(model, options)  # may refuse
         found = [*also_keep(model), *columns_to_place(model, options.xstar)]
         if in_time or any(each.rows is not RowUse.NONE for each in estimators):
             found = columns_of(model)

@@ -73,6 +73,7 @@ def result_of(
         *cautions.noise(share, results.keys(), units, settings),
         *prepared.placed.alerts,
         *own_alerts,
+        *prepared.quantities[1],
         *(
             alert
             for each in results.values()
@@ -102,6 +103,7 @@ def result_of(
         ),
         table=table,
         _units=partial(tidy.unit_rows, panel.roster, fitted, units.terms.reported),
+        _draws=prepared.draws(results, settings),
         layout=LAYOUTS[prepared.command],
     )
 

@@ -18,20 +18,9 @@ from nafe_cli.options.option import OptionGroup
 from nafe_cli.phrases import quoted
 from nafe_cli.report.document import SCHEMA_VERSION
 from nafe_cli.result import Result
-from nafe_cli.result_data import KEY_COLUMNS, Diagnostics, Group, Input, Sample
+from nafe_cli.result_data import FIGURE_COLUMNS, TEXT_COLUMNS, Diagnostics, Group, Input, Sample
 from nafe_cli.runtime import let_ctrl_c_end_waits
 
-_TEXT_COLUMNS = {"unit", "design", "verdict", *KEY_COLUMNS} - {"xstar", "tau"}
-_FIGURES = (
-    "xstar",
-    "tau",
-    "estimate",
-    "std_error",
-    "conf_low",
-    "conf_high",
-    "statistic",
-    "p_value",
-)
 _DAMAGE = (KeyError, TypeError, ValueError, AttributeError, UsageError, pl.exceptions.PolarsError)
 _OPEN_ENDS = {"stable_low": -inf, "stable_high": inf}
 
@@ -99,9 +88,9 @@ def _table(rows: list[dict[str, Any]], from_parts: bool) -> pl.DataFrame:
     columns: dict[str, pl.Series] = {}
     for name in rows[0]:
         values = [row[name] for row in rows]
-        if name in _TEXT_COLUMNS:
+        if name in TEXT_COLUMNS:
             column = pl.Series(values, dtype=pl.String)
-        elif name in _FIGURES or (column := pl.Series(values)).dtype == pl.Null:
+        elif name in FIGURE_COLUMNS or (column := pl.Series(values)).dtype == pl.Null:
             column = pl.Series(values, dtype=pl.Float64)
         if name in _OPEN_ENDS and not (from_parts and not any(map(_has_end, rows))):
             column = column.set(column.is_null() & columns["unit"].is_not_null(), _OPEN_ENDS[name])
@@ -125,11 +114,24 @@ def _check_rows(result: Result) -> None:
     if result.groups and set(table.get_column("group", default=[])) != set(result.groups):
         raise ValueError("its rows and its groups disagree")
     for part in map(result.group, result.groups) if result.groups else [result]:
+        if layout.lists_units:
+            _check_ranks(part)
         tested = part.table.drop_nulls("std_error") if "std_error" in table else pl.DataFrame()
         for name in (
             set(tested.get_column("estimator", default=[])) - part.diagnostics.estimators.keys()
         ):
             raise ValueError(f"it has no record of the estimator {quoted(name)}")
+
+
+def _check_ranks(result: Result) -> None:
+    if (names := result.diagnostics.ranks) is None or len(names.y_star_errors) != len(result.table):
+        raise ValueError("its rows and its record of them disagree")
+    numbers = ["rank", "tau", "rank_low", "rank_high", "y_star", *names.curve.values()]
+    for name in set(names.profile.values()) - set(result.table.columns):
+        raise KeyError(name)
+    for name in numbers:
+        if not result.table[name].dtype.is_numeric() or result.table[name].has_nulls():
+            raise ValueError(f"its column {quoted(name)} does not hold numbers")
 
 
 def recorded_options(name: str, document: dict[str, Any]) -> OptionGroup:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from nafe_cli.alerts import Alert
 from nafe_cli.analyses import cautions
 from nafe_cli.core.arrays import Floats
-from nafe_cli.core.ranks.ranking import pooled_mean
 from nafe_cli.core.regression.rows import WEIGHT, Column, Role, regressor
 from nafe_cli.errors import UsageError
 from nafe_cli.names import matching
@@ -46,7 +45,7 @@ def columns_to_place(model: Model, point: SortingPoint) -> list[Column]:
 
 
 def place_xstar(panel: Panel, point: SortingPoint) -> PlacedXstar:
-    xstar = pooled_mean(panel.units.ranked.factors)[: panel.units.terms.own]
+    xstar = panel.units.sorting_point()
     if point.from_parts:
         return _from_parts(panel, point, xstar)
     fixed = _fixed(panel.model, point)

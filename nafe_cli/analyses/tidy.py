@@ -1,6 +1,7 @@
 """Lay estimates out as tidy rows, and units as one row each."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -8,28 +9,81 @@ import polars as pl
 from nafe_cli.core.arrays import Floats, Ints
 from nafe_cli.core.common_part.unit_errors import UnitErrors
 from nafe_cli.core.inference import Estimates
+from nafe_cli.core.quantities import Sampling
 from nafe_cli.core.ranks.ranking import Ranking
 from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
 from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.panel.unit_rule import Roster
 
+_SIDES = np.array([-1, 1])[:, None, None]
+_DRAW_COLUMNS = {
+    "estimator": pl.String,
+    "term": pl.String,
+    "tau": pl.Float64,
+    "draw": pl.Int64,
+    "estimate": pl.Float64,
+    "contrast": pl.String,
+}
+
 
 def estimate_rows(
     estimator: str, found: EstimatorResult, ids: pl.Series, settings: EstimatorSettings
 ) -> pl.DataFrame:
-    """One row per term and τ, and then one per term and contrast."""
-    levels: Sequence[float | None] = settings.taus if ESTIMATORS[estimator].has_tau else [None]
-    rows = _rows(estimator, found.terms, levels, found.estimates, ids, settings.errors)
+    """One row per term and τ, then per quantity and τ, and then per term and contrast."""
+    levels, errors = _levels(estimator, settings), settings.errors
+    rows, contrasts = [_rows(estimator, found.terms, levels, found.estimates, ids, errors)], []
+    for contrast, sampling, estimates in found.blocks:
+        if contrast is None:
+            estimates = replace(estimates, units=found.estimates.units)
+            rows.append(_rows(estimator, sampling.names, levels, estimates, ids, errors))
+        else:
+            more = _rows(estimator, sampling.names, [None], estimates, ids, errors)
+            contrasts.append(more.with_columns(contrast=pl.lit(contrast)))
+    table = pl.concat(rows, how="diagonal")
     if not settings.contrasts:
-        return rows
-    rows = rows.with_columns(contrast=pl.lit(None, pl.String))
-    if found.contrasts is None:
-        return rows
-    names = [f"{high}-{low}" for high, low in settings.contrasts]
-    more = _rows(estimator, found.terms, [None] * len(names), found.contrasts, ids, settings.errors)
-    return pl.concat(
-        [rows, more.with_columns(contrast=pl.Series(names * len(found.terms)))], how="diagonal"
-    )
+        return table
+    table = table.with_columns(contrast=pl.lit(None, pl.String))
+    if not contrasts:
+        return table
+    terms = pl.Enum(table["term"].unique(maintain_order=True))
+    by_term = pl.concat(contrasts).sort(pl.col("term").cast(terms), maintain_order=True)
+    return pl.concat([table, by_term], how="diagonal")
+
+
+def draw_rows(estimator: str, found: EstimatorResult, settings: EstimatorSettings) -> pl.DataFrame:
+    """One row per estimate and draw. An estimate that has no draws has no rows."""
+    levels = _levels(estimator, settings)
+    parts = [(block.contrast, block.sampling) for block in found.blocks]
+    if found.sampling:
+        parts.insert(0, (None, found.sampling))
+    elif (controls := found.controls) and settings.reps:
+        own = Sampling(
+            controls.names,
+            controls.coef[:, None],
+            settings.level,
+            lambda: controls.deviations()[:, None],
+        )
+        parts.append((None, own))
+    frames = [pl.DataFrame(schema=_DRAW_COLUMNS)]
+    for contrast, sampling in parts:
+        if sampling.deviations:
+            values = sampling.coef[..., None] + sampling.deviations()
+            term, tau, draw = np.indices(values.shape).reshape(3, -1)
+            columns = {
+                "estimator": estimator,
+                "term": pl.Series(sampling.names).gather(term),
+                "tau": pl.Series([None] if contrast else levels, dtype=pl.Float64).gather(tau),
+                "draw": draw + 1,
+                "estimate": _numbers(values),
+                "contrast": contrast,
+            }
+            frames.append(pl.DataFrame(columns, _DRAW_COLUMNS))
+    rows = pl.concat(frames)
+    return rows if settings.contrasts else rows.drop("contrast")
+
+
+def _levels(estimator: str, settings: EstimatorSettings) -> Sequence[float | None]:
+    return settings.taus if ESTIMATORS[estimator].has_tau else [None]
 
 
 def _rows(
@@ -54,13 +108,13 @@ def _rows(
     if errors:
         error = np.full(coef.shape, np.nan) if estimates.std_error is None else estimates.std_error
         columns["std_error"] = _numbers(error)
-        widths = {"conf": estimates.critical * error}
+        ends = {"conf": coef + _SIDES * estimates.critical * error}
+        if estimates.interval is not None:
+            ends["conf"] = np.where(np.isnan(error), estimates.interval, ends["conf"])
         if estimates.band_critical is not None:
-            widths["band"] = estimates.band_critical[:, None] * error
-        for name, width in widths.items():
-            columns[f"{name}_low"], columns[f"{name}_high"] = map(
-                _numbers, (coef - width, coef + width)
-            )
+            ends["band"] = coef + _SIDES * estimates.band_critical[:, None] * error
+        for name, (low, high) in ends.items():
+            columns[f"{name}_low"], columns[f"{name}_high"] = _numbers(low), _numbers(high)
     return pl.DataFrame(columns)
 
 

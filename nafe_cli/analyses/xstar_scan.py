@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,8 @@ from nafe_cli.result import Result
 from nafe_cli.runtime import parallel_map, with_progress, without_progress
 from nafe_cli.terms.habits import left_behind
 from nafe_cli.terms.model import Model
+
+Draws = Callable[[], pl.DataFrame]
 
 _DECILES = [tenth / 10 for tenth in range(1, 10)]
 
@@ -60,7 +63,7 @@ def _scan(prepared: PreparedPanel, options: ScanOptions) -> Result:
     assert base.ranking is not None
     midranks = base.ranking.midranks()
 
-    def at(point: float) -> tuple[pl.DataFrame, list[Alert], float | None]:
+    def at(point: float) -> tuple[pl.DataFrame, list[Alert], float | None, Draws | None]:
         there = replace(settings, xstar=moved(point))
         with without_progress():
             found = prepared.estimate(name, there)
@@ -71,18 +74,24 @@ def _scan(prepared: PreparedPanel, options: ScanOptions) -> Result:
             stable = point + stable_range(
                 ranking, fits.slopes[column.place], ranking.picks(options.tau)
             )
-        low, high = (pl.Series(np.tile(end, len(found.terms)), nan_to_null=True) for end in stable)
+        correlation = rank_correlation(midranks, ranking.midranks())
+        low, high = (
+            pl.col("tau").replace_strict(options.tau, end, default=None).fill_nan(None)
+            for end in stable
+        )
         rows = prepared.rows({name: found}, settings).with_columns(
             xstar=pl.lit(point, pl.Float64),
-            rank_correlation=pl.lit(rank_correlation(midranks, ranking.midranks())).fill_nan(None),
+            rank_correlation=pl.lit(correlation).fill_nan(None),
             stable_low=low,
             stable_high=high,
         )
+        # Only the draws are kept of each point, and nothing that has a value for each unit.
+        draws_here = prepared.draws({name: found.without_units()}, settings)
         strays = cautions.straying(prepared.stray(ranking), prepared.units, there)
-        return rows, strays + found.alerts, found.record.dof
+        return rows, strays + found.alerts, found.record.dof, draws_here
 
     scanned = with_progress("Scanning", parallel_map(at, points), len(points))
-    parts, by_point, dofs = map(list, zip(*scanned, strict=True))
+    parts, by_point, dofs, drawn = map(list, zip(*scanned, strict=True))
     alerts += _of_the_grid(
         dict(zip(points, by_point, strict=True)), prepared.xstar[column.place], base.alerts
     )
@@ -91,12 +100,26 @@ def _scan(prepared: PreparedPanel, options: ScanOptions) -> Result:
         for point, dof in zip(points, dofs, strict=True)
         if dof != base.record.dof
     ]
-    results = {name: replace(base, record=replace(base.record, other_dof=other_dof))}
+    results = {
+        name: replace(
+            base, record=replace(base.record, other_dof=[*base.record.other_dof, *other_dof])
+        )
+    }
     if controls := prepared.controls(settings):  # they do not depend on x*
         parts.append(prepared.rows(controls, settings))
     table = pl.concat(parts, how="diagonal")
     result = result_of(prepared, settings, results | controls, table, alerts)
-    return replace(result, settings=result.settings | {"vary": term})
+
+    def draws() -> pl.DataFrame:
+        frames: list[pl.DataFrame] = [
+            rows().with_columns(xstar=pl.lit(at)) for at, rows in zip(points, drawn, strict=True)
+        ]
+        if controls and (of_controls := prepared.draws(controls, settings)):
+            frames.append(of_controls())
+        return pl.concat(frames, how="diagonal")
+
+    recorded = result.settings | {"vary": term}
+    return replace(result, settings=recorded, _draws=draws if result.has_draws else None)
 
 
 def _of_the_grid(by_point: dict[float, list[Alert]], base: float, told: list[Alert]) -> list[Alert]:
@@ -111,7 +134,10 @@ def _of_the_grid(by_point: dict[float, list[Alert]], base: float, told: list[Ale
 
 
 def _moving(model: Model, options: ScanOptions) -> Column:
-    points, terms = len(options.grid or _DECILES), len(model.regressors) + 1
+    points, terms = (
+        len(options.grid or _DECILES),
+        len(model.regressors) + 1 + len(options.quantity_names),
+    )
     if points * len(options.tau) * terms > MAX_RESULT_ROWS:
         raise UsageError(
             f"the scan would pass the limit of {MAX_RESULT_ROWS:,} rows. Give a coarser --grid or "

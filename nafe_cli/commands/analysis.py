@@ -10,9 +10,12 @@ from nafe_cli.analyses.catalog import Analysis
 from nafe_cli.commands.delivery import deliver
 from nafe_cli.commands.framework import with_flags
 from nafe_cli.names import INTERCEPT
+from nafe_cli.options.analyses import ErrorOptions
 from nafe_cli.options.model import ModelOptions
 from nafe_cli.options.option import OptionGroup
 from nafe_cli.options.output import OutputOptions, PanelOutputOptions, WarningOptions
+from nafe_cli.options.quantities import QuantityOptions
+from nafe_cli.result_data import no_draws
 
 if TYPE_CHECKING:
     from nafe_cli.result import Result
@@ -35,7 +38,7 @@ def command_for(analysis: Analysis[Any]) -> Callable[..., None]:
         data: DataArgument, options: OptionGroup, outputs: PanelOutputOptions, run: WarningOptions
     ) -> None:
         def compute() -> "Result":
-            _check_outputs(analysis, outputs)
+            _check_outputs(analysis, options, outputs)
             if isinstance(options, ModelOptions):
                 _check_names(options, outputs)
             result = analysis.run(data, options)
@@ -58,7 +61,9 @@ def command_for(analysis: Analysis[Any]) -> Callable[..., None]:
     return command
 
 
-def _check_outputs(analysis: Analysis[Any], outputs: PanelOutputOptions) -> None:
+def _check_outputs(
+    analysis: Analysis[Any], options: OptionGroup, outputs: PanelOutputOptions
+) -> None:
     """Refuse, before the data is read, what this kind of result cannot give."""
     from nafe_cli.report import frames, layout, p_values
 
@@ -69,6 +74,10 @@ def _check_outputs(analysis: Analysis[Any], outputs: PanelOutputOptions) -> None
     has_intervals = "level" in analysis.options.declared() and analysis.layout.across is not None
     if outputs.p_values and not has_intervals:
         raise p_values.no_errors("--p-values")
+    if outputs.draws_output is not None and not (
+        isinstance(options, ErrorOptions) and options.makes_draws
+    ):
+        raise no_draws("--draws-output")
 
 
 def _check_names(model: ModelOptions, outputs: PanelOutputOptions) -> None:
@@ -76,11 +85,12 @@ def _check_names(model: ModelOptions, outputs: PanelOutputOptions) -> None:
     from nafe_cli.report.selection import Selection
     from nafe_cli.terms.syntax import split_terms
 
-    texts, chosen = [*model.x, *model.controls], [*outputs.keep, *outputs.drop]
+    texts, chosen = [*model.x, *model.controls, *model.profiled], [*outputs.keep, *outputs.drop]
     if not (chosen or outputs.label) or any(map(_NAMED_BY_DATA.search, texts)):
         return
     labelled = (term for readings in outputs.label for term, _ in readings)
     if "*" in "".join(chosen) or "," in "".join(labelled):
         return  # either may span a comma that is a part of a column's name
     terms = [term for text in texts for term in split_terms(text, is_column=lambda _: False)]
+    terms += model.quantity_names if isinstance(model, QuantityOptions) else []
     Selection.among([*terms, INTERCEPT], [model.y], outputs)

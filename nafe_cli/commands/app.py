@@ -38,7 +38,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
 # In the order of a study, as --help lists them.
 TASKS = {
     "Prepare data": ("describe", "reshape"),
-    "Estimate": ("fit", "bootstrap", "compare"),
+    "Estimate": ("fit", "bootstrap", "compare", "ranks"),
     "Check the model": ("diagnose", "xstar-scan"),
     "Publish": ("table", "verify"),
     "Simulate": ("generate", "simulate"),

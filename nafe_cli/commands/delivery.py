@@ -110,7 +110,8 @@ def _tell_what_rows_omit(result: "Result", display: OutputOptions) -> None:
         if base := facts.base_levels(own):
             lines.append(f"Base levels: {base}")
         found = facts.wider_sample(own) + facts.smoothing(own)
-        if facts.about_curve(own):
-            found += facts.about_curve(Selection.of([result], display).described(own))
+        if facts.heterogeneity(own) or facts.over_ranks(own):
+            own = Selection.of([result], display).described(own)
+            found += facts.heterogeneity(own) + facts.over_ranks(own) + facts.monotonicity(own)
         for line in lines + [f"{name}: {text}" for name, text in found]:
             tell("note", f"{group}: {line}" if group else line)

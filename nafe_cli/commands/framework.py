@@ -14,6 +14,7 @@ SECTION_ORDER = (
     "Arguments",
     "Model",
     "Common part",
+    "Quantities",
     "Design",
     "Options",
     "Output",

@@ -27,6 +27,9 @@ def output_files(options: OutputOptions) -> list[OutputFile]:
     def units(result: ResultData, kind: str) -> bytes:
         return files.render_frame(result.units, kind)
 
+    def draws(result: ResultData, kind: str) -> bytes:
+        return files.render_frame(result.draws, kind)
+
     def add(name: str | None, flag: str, formats: tuple[str, ...], render: Render) -> None:
         if name is not None:
             kind = atomic.extension(name, flag, formats)
@@ -37,4 +40,5 @@ def output_files(options: OutputOptions) -> list[OutputFile]:
     if isinstance(options, PanelOutputOptions):
         add(options.plot, "--plot", files.PLOT_FORMATS, report)
         add(options.units_output, "--units-output", files.ROW_FORMATS, units)
+        add(options.draws_output, "--draws-output", files.ROW_FORMATS, draws)
     return found

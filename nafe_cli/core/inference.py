@@ -25,18 +25,20 @@ class Estimates:
     # (K, m, draws) the draws less ``coef``, where they are kept
     deviations: Floats | None = None
     dof: float | None = None  # of the t distribution behind ``critical``; None for the normal
+    covariance: Floats | None = (
+        None  # (K, K), of an estimator of the mean that has a formula for it
+    )
+    interval: Floats | None = None  # (2, K, m) ends that are not symmetric; NaN for the usual ones
 
     def first(self, terms: int) -> Estimates:
-        """Those of the leading terms, without the draws."""
+        """The estimates and standard errors of the leading terms."""
         errors, bands = (
             None if a is None else a[:terms] for a in (self.std_error, self.band_critical)
         )
-        return replace(
-            self, coef=self.coef[:terms], std_error=errors, band_critical=bands, deviations=None
-        )
+        return Estimates(self.coef[:terms], errors, self.critical, bands, self.units, dof=self.dof)
 
     def with_draws(self, draws: Floats, level: float, bands: bool = False) -> Estimates:
-        """With the IQR errors of ``draws`` (K, m, draws) and, if asked, sup-t bands."""
+        """Add the IQR standard errors of ``draws`` (K, m, draws) and, if asked, sup-t bands."""
         errors, deviations = iqr_error(draws), draws - self.coef[..., None]
         critical = band_critical(deviations, errors, level) if bands else None
         return replace(
@@ -46,6 +48,18 @@ class Estimates:
             band_critical=critical,
             deviations=deviations,
         )
+
+
+def by_iqr(level: float, coef: Floats, deviations: Floats, bias: Floats, bands: bool) -> Estimates:
+    """The paper's rule: standard errors from the draws' quartiles, with no allowance for bias."""
+    errors = iqr_error(deviations)
+    critical = band_critical(deviations, errors, level) if bands else None
+    return Estimates(coef, errors, critical_value(level), critical)
+
+
+def by_sd(level: float, coef: Floats, deviations: Floats, bias: Floats, bands: bool) -> Estimates:
+    """The rule for a mean: the draws' standard deviation."""
+    return Estimates(coef, deviations.std(axis=-1, ddof=1), critical_value(level))
 
 
 def iqr_error(draws: Floats, size: float = 0) -> Floats:

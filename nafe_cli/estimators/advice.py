@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from nafe_cli.core.ranks.ranking import pooled_mean
 from nafe_cli.estimators.base import EstimatorSettings
 from nafe_cli.estimators.catalog import ESTIMATORS, FEWEST_TO_SMOOTH
 from nafe_cli.estimators.units import Units
@@ -37,6 +36,5 @@ def fewer_regressors(units: Units) -> str | None:
 
 
 def central_xstar(units: Units, settings: EstimatorSettings) -> str | None:
-    mean = pooled_mean(units.ranked.factors)[: units.terms.own]
-    at_mean = settings.xstar is None or np.array_equal(settings.xstar, mean)
+    at_mean = np.array_equal(units.sorting_point(settings.xstar), units.sorting_point())
     return None if at_mean else "move x* nearer the data"

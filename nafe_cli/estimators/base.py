@@ -1,18 +1,20 @@
 """What every estimator is given, and what it gives back."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-
-import numpy as np
+from functools import cache, partial
+from typing import NamedTuple
 
 from nafe_cli.alerts import Alert
 from nafe_cli.core.arrays import Floats
 from nafe_cli.core.draws.resample import Draws
-from nafe_cli.core.inference import Estimates, iqr_error
+from nafe_cli.core.inference import Estimates, by_iqr
+from nafe_cli.core.quantities import Quantity, Sampling
 from nafe_cli.core.ranks.ranking import Ranking, effective_count
 from nafe_cli.errors import UsageError
 from nafe_cli.estimators.units import Units
 from nafe_cli.limits import MAX_DRAWN_VALUES
+from nafe_cli.names import Contrast
 from nafe_cli.records import EstimatorRecord
 from nafe_cli.runtime import report_progress
 
@@ -32,16 +34,26 @@ class EstimatorSettings:
     bandwidth: float | None = None
     fe_se: str = "stata"
     robust: bool = False  # no error of the paper's estimator is below its unit's own
-    contrasts: Sequence[tuple[float, float]] = ()  # of τ, each among ``taus``
+    contrasts: Sequence[Contrast] = ()  # any τ of theirs are among ``taus``
+    quantities: Sequence[Quantity] = ()
     xstar: Floats | None = None  # where units are ranked; the regressors' mean unless given
     in_run: Collection[str] = ()  # the estimators that the user chose, and need not be advised
 
-    @property
-    def contrast_weights(self) -> Floats:
-        """(m, contrasts), such that β times it gives the differences."""
-        taus = np.array(self.taus)
-        columns = [(taus == high) * 1.0 - (taus == low) for high, low in self.contrasts]
-        return np.reshape(columns, (-1, len(taus))).T
+
+class Controls(NamedTuple):
+    """The coefficients of the controls that go with an estimator's own."""
+
+    names: list[str]
+    coef: Floats
+    deviations: Callable[[], Floats]  # (controls, draws), in the same draws
+
+
+class Block(NamedTuple):
+    """Further rows: of quantities at each τ, or of one contrast."""
+
+    contrast: str | None
+    sampling: Sampling
+    estimates: Estimates
 
 
 @dataclass(frozen=True)
@@ -50,9 +62,41 @@ class EstimatorResult:
     estimates: Estimates
     record: EstimatorRecord = field(default_factory=EstimatorRecord)
     alerts: list[Alert] = field(default_factory=list)
-    contrasts: Estimates | None = None  # with a column for each one requested
-    ranking: Ranking | None = None  # the one that it used
     notes: list[str] = field(default_factory=list)
+    ranking: Ranking | None = None  # the one that it used
+    # The regressors (k, n) at which each unit's own line enters its Y*, if that is not x*.
+    own_points: Floats | None = None
+    curve: Callable[[Floats], Floats] | None = None  # a smooth one's estimates (K, m) at any τ
+    # Quantities and contrasts are made from these, and become the ``blocks``.
+    sampling: Sampling | None = None
+    controls: Controls | None = None
+    average: Callable[[], Sampling] | None = None
+    gradient: Sampling | None = None
+    blocks: Sequence[Block] = ()
+
+    def without_units(self) -> "EstimatorResult":
+        return EstimatorResult(
+            self.terms, self.estimates, sampling=self.sampling, blocks=self.blocks
+        )
+
+
+def drawn_sampling(terms: list[str], estimates: Estimates, level: float) -> Sampling:
+    """The sampling of estimates that keep their draws, under the paper's rule."""
+    drawn = estimates.deviations
+    deviations = None if drawn is None else lambda: drawn[: len(terms)]
+    return Sampling(terms, estimates.coef[: len(terms)], level, deviations, partial(by_iqr, level))
+
+
+def common_controls(units: Units, settings: EstimatorSettings) -> Controls | None:
+    """The controls of the regression in which each unit has its own slopes."""
+    if not (fit := units.common) or not fit.kept:
+        return None
+    influence, resampler = fit.pooled.influence, units.resampler
+    return Controls(
+        [units.terms.controls[place] for place in fit.kept],
+        fit.pooled.coef,
+        cache(lambda: resampler.control_deviations(influence, settings.reps, settings.seed)),
+    )
 
 
 def drawn_record(
@@ -84,17 +128,6 @@ def draws(units: Units, settings: EstimatorSettings, shifts: bool = True) -> Ite
         yield some
         done += len(some.weights)
         report_progress("Bootstrap draws", done / settings.reps)
-
-
-def contrasts(estimates: Estimates, settings: EstimatorSettings) -> Estimates | None:
-    """The requested differences between τ, with the IQR errors of the draws' differences."""
-    if not settings.contrasts:
-        return None
-    weights = settings.contrast_weights
-    if estimates.deviations is None:
-        return Estimates(estimates.coef @ weights)
-    errors = iqr_error(weights.T @ estimates.deviations)
-    return Estimates(estimates.coef @ weights, errors, estimates.critical)
 
 
 def check_draws(reps: int, values_per_draw: int) -> None:

@@ -13,11 +13,12 @@ from nafe_cli.core.inference import Estimates
 from nafe_cli.core.regression.rows import Column, RowBlock, factored, regressor
 from nafe_cli.errors import DataError
 from nafe_cli.estimators.base import (
+    Controls,
     EstimatorResult,
     EstimatorSettings,
     check_draws,
-    contrasts,
     drawn_record,
+    drawn_sampling,
 )
 from nafe_cli.estimators.means import within_ranked
 from nafe_cli.estimators.units import Units
@@ -48,11 +49,20 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
             f"{error}. Look for extreme outliers or nearly collinear regressors, or leave feqr out "
             "of --estimators."
         ) from error
+    k, fit = len(x), problem.fit
+    controls = Controls(
+        [units.terms.controls[place - k] for place in fit.kept[k:]],
+        fit.pooled.coef[k:],
+        lambda: resampler.control_deviations(
+            fit.pooled.influence[k:], settings.reps, settings.seed
+        ),
+    )
     return EstimatorResult(
         terms,
         estimates,
         drawn_record(units, settings, through=" of both steps"),
-        contrasts=contrasts(estimates, settings),
+        sampling=drawn_sampling(terms, estimates, settings.level),
+        controls=controls,
     )
 
 

@@ -26,6 +26,7 @@ class Estimator:
     selects_unit: bool = False  # β(τ) is one unit's regression, whose bootstrap can be exact
     smooths: bool = False  # it pools neighbouring ranks, with a bandwidth
     own_ranking: bool = False  # it ranks units by their intercepts and its curve
+    has_gradient: bool = False  # it always records its average and gradient
     unit_effects: bool = False  # each unit has an intercept, whatever the model says
     all_units: bool = False  # it uses the units that have no regression of their own, too
     rows: RowUse = RowUse.NONE
@@ -45,6 +46,7 @@ ESTIMATORS = {
         ranked=True,
         smooths=True,
         own_ranking=True,
+        has_gradient=True,
         rows=RowUse.STREAMED,
         periods=True,
     ),

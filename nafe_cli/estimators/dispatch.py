@@ -4,14 +4,13 @@ from dataclasses import replace
 
 from nafe_cli.estimators import catalog
 from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
+from nafe_cli.estimators.quantities import with_quantities
 from nafe_cli.estimators.units import Units
 
 
 def run_estimator(name: str, units: Units, settings: EstimatorSettings) -> EstimatorResult:
-    found = _estimate(name, units, settings)
-    terms = len(found.terms)
-    contrasts = found.contrasts and found.contrasts.first(terms)
-    return replace(found, estimates=found.estimates.first(terms), contrasts=contrasts)
+    found = with_quantities(name, _estimate(name, units, settings), units, settings)
+    return replace(found, estimates=found.estimates.first(len(found.terms)))
 
 
 def _estimate(name: str, units: Units, settings: EstimatorSettings) -> EstimatorResult:

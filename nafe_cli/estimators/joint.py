@@ -14,17 +14,17 @@ from nafe_cli.core.curves.joint_errors import (
     resampled,
     thinned,
     thinned_size,
-    untested,
 )
 from nafe_cli.core.curves.smooth import min_bandwidth
 from nafe_cli.core.inference import Estimates
+from nafe_cli.core.quantities import Sampling
 from nafe_cli.core.ranks.ranking import NOISY, effective_count, noise_share, sort_with_ties
-from nafe_cli.core.regression.lstsq import UnitFits
 from nafe_cli.estimators import advice
 from nafe_cli.estimators.base import (
     EstimatorResult,
     EstimatorSettings,
     check_draws,
+    common_controls,
     drawn_record,
     draws,
 )
@@ -40,7 +40,7 @@ _WEIGHTED = (
 
 
 def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
-    """Draws are made even if no errors are shown, since they serve the gradient."""
+    """Draws are made even if no standard errors are shown: they serve the average and gradient."""
     check_smoothable(units.fits, settings.bandwidth)
     terms, taus = units.terms.reported, np.array(settings.taus)
     check_draws(settings.reps, (len(taus) + 1) * len(units.fits.coef))
@@ -49,26 +49,39 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     bandwidth = settings.bandwidth or max(default_bandwidth(size), min_bandwidth(size))
     fit = settle(UnitLines.of(fits, ranking), ranking, bandwidth)
     figures = fit.figures(fit.lines, fit.curves, taus)[..., 0]
-    coef, gradient, weights = figures[:, :-1], figures[:, -1], settings.contrast_weights
-    estimates, contrasts = Estimates(coef), Estimates(coef @ weights)
-    tests, dof = list(map(untested, gradient)), None
+    coef, level, m = figures[:, :-2], settings.level, len(taus)
+    figures[np.abs(figures[:, m]) <= 1e-10 * np.abs(coef).max(axis=1), m] = 0  # rounding error
+    estimates, scatter = Estimates(coef), None
     if settings.reps:
-        deviations = _deviations(fit, units, settings)
-        scatter = Scatter.of(fit, units.ranked.resampled_together, settings.level)
-        tests, dof = scatter.tests(gradient, deviations[:, -1], coef), scatter.dof
-        if settings.errors:
-            drawn, off = deviations[:, :-1], bias(fit, taus, settings.seed, units.mapper)[:, :-1]
-            estimates = scatter.estimates(coef, drawn, off, settings.bands)
-            contrasts = scatter.estimates(coef @ weights, weights.T @ drawn, off @ weights, False)
+        deviations, off = (
+            _deviations(fit, units, settings),
+            bias(fit, taus, settings.seed, units.mapper),
+        )
+        off[:, m] = 0  # the gradient is a test of a flat curve, and a flat curve has no bias
+        scatter = Scatter.of(fit, units.ranked.resampled_together, level)
+        estimates = scatter.estimates(coef, deviations[:, :m], off[:, :m], settings.bands)
+
+    def sampling(columns: slice) -> Sampling:
+        part = slice(len(terms)), columns
+        if scatter is None:
+            return Sampling(terms, figures[part], level)
+        return Sampling(
+            terms, figures[part], level, lambda: deviations[part], scatter.estimates, off[part]
+        )
+
     order, joined = sort_with_ties(fit.start[0], ranking.rounding)
     own = replace(ranking, y_star=fit.start[0] + fit.lines.origin, order=order, joined=joined)
-    share = noise_share(_variance_of_y_star(fit, fits, units).__getitem__, own)
+    # A unit's own slopes carry its Y* only a part of the way to x*, and the curve's the rest.
+    points = fits.factors.x_mean + (1 - fit.trust) * fit.lines.away[:, 0]
+    variance = UnitErrors(fits).variance_at(points) * units.errors.inflation(points)
+    share = noise_share(variance.__getitem__, own)
     record = replace(
-        drawn_record(units, settings, spread="estimated bias and root mean square", dof=dof),
+        drawn_record(
+            units, settings, spread="estimated bias and root mean square", dof=estimates.dof
+        ),
         bandwidth=bandwidth,
         noise_share=share,
         tied_units=ranking.tied_units(),
-        gradient=dict(zip(terms, tests, strict=False)),
         monotonicity_denied=fit.denied,
     )
     return EstimatorResult(
@@ -76,16 +89,15 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         estimates,
         record,
         rough_curve(units.fits) + one_sided(settings.taus) + _alerts(fit, share, units, settings),
-        contrasts if settings.contrasts else None,
-        own,
         [_WEIGHTED] if weighted else [],
+        ranking=own,
+        own_points=points,
+        curve=fit.curve,
+        sampling=sampling(slice(m)),
+        controls=common_controls(units, settings),
+        average=lambda: sampling(slice(m + 1, m + 2)),
+        gradient=sampling(slice(m, m + 1)),
     )
-
-
-def _variance_of_y_star(fit: JointFit, fits: UnitFits, units: Units) -> Floats:
-    """A unit's own slopes carry its Y* only a part of the way to x*, and the curve's the rest."""
-    points = fits.factors.x_mean + (1 - fit.trust) * fit.lines.away[:, 0]
-    return UnitErrors(fits).variance_at(points) * units.errors.inflation(points)
 
 
 def _deviations(fit: JointFit, units: Units, settings: EstimatorSettings) -> Floats:

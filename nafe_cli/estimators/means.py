@@ -1,16 +1,25 @@
 """``fe``, ``fe-all``, ``mg`` and ``common``: one coefficient for all units."""
 
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from nafe_cli.alerts import Alert
 from nafe_cli.core.common_part.fit import CommonFit
 from nafe_cli.core.common_part.identification import FreeChange
 from nafe_cli.core.comparison.means import mean_group, mean_group_draws, within
-from nafe_cli.core.inference import Estimates
+from nafe_cli.core.inference import Estimates, by_sd
+from nafe_cli.core.quantities import Analytic, Sampling
 from nafe_cli.core.regression.collinearity import find_defects
-from nafe_cli.distributions import critical_value
 from nafe_cli.errors import DataError
-from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings, drawn_record, draws
+from nafe_cli.estimators.base import (
+    EstimatorResult,
+    EstimatorSettings,
+    common_controls,
+    drawn_record,
+    draws,
+)
 from nafe_cli.estimators.units import Units, UnitSet
 from nafe_cli.phrases import joined, quoted
 from nafe_cli.records import EstimatorRecord
@@ -71,20 +80,25 @@ def controls(units: Units, settings: EstimatorSettings) -> EstimatorResult:
                     "Leave out the control that you would rather hold to have no effect.",
                 )
             )
-    return EstimatorResult([names[place] for place in fit.kept], estimates, record, alerts)
+    kept, own = [names[place] for place in fit.kept], common_controls(units, settings)
+    return EstimatorResult(kept, estimates, record, alerts, controls=own)
 
 
 def mean_of_units(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     coef, clusters = units.fits.coef, units.ranked.clusters
     weights = units.ranked.factors.mean_weight
     estimates = mean_group(coef, weights, clusters, settings.level)
+    terms = units.terms.reported
+    sampling = _analytic(terms, estimates, settings.level)
     if units.common:  # all units share its sampling error, so their spread does not show that
         estimates, record = Estimates(estimates.coef), drawn_record(units, settings, spread="sd")
+        sampling = Sampling(terms, sampling.coef, settings.level)
         if settings.reps:
-            errors = mean_group_draws(coef, draws(units, settings)).std(axis=-1, ddof=1)
-            estimates = replace(
-                estimates, std_error=errors, critical=critical_value(settings.level)
-            )
+            drawn = mean_group_draws(coef, draws(units, settings))
+            rule = partial(by_sd, settings.level)
+            estimates = rule(estimates.coef, drawn, np.zeros(0), False)
+            deviations = (drawn - estimates.coef[..., None])[: len(terms)]
+            sampling = replace(sampling, deviations=lambda: deviations, summarise=rule)
     elif weights is not None or clusters is not None:
         record = _clustered_record(units, "factor G/(G-1)", estimates)
     else:
@@ -93,7 +107,27 @@ def mean_of_units(units: Units, settings: EstimatorSettings) -> EstimatorResult:
             convention="sd of the unit coefficients / sqrt(G); t(G-1) intervals",
             dof=estimates.dof,
         )
-    return EstimatorResult(units.terms.reported, estimates, record)
+    controls = common_controls(units, settings)
+    return EstimatorResult(terms, estimates, record, sampling=sampling, controls=controls)
+
+
+def average_of_units(units: Units, settings: EstimatorSettings) -> Sampling:
+    """The mean group estimate, which is the average over ranks of the units' own coefficients."""
+    found = mean_of_units(units, settings if settings.errors else replace(settings, reps=0))
+    assert found.sampling is not None
+    return found.sampling
+
+
+def _analytic(terms: list[str], estimates: Estimates, level: float) -> Sampling:
+    """The sampling of estimates whose covariance has a formula, for the delta method."""
+    count, analytic = len(terms), None
+    if estimates.covariance is not None and estimates.std_error is not None:
+        variance, covariance = (
+            estimates.std_error[:count] ** 2,
+            estimates.covariance[:count, :count],
+        )
+        analytic = Analytic(variance, np.ones((1, 1)), covariance[..., None])
+    return Sampling(terms, estimates.coef[:count], level, analytic=analytic, dof=estimates.dof)
 
 
 def _fixed_effects(
@@ -111,7 +145,8 @@ def _fixed_effects(
     record = EstimatorRecord(se_kind=kind, convention=convention, dof=estimates.dof)
     kept = [names[place] for place in fit.kept]
     alerts = _dropped(names, fit, f"In {name}, the") + _exact_fit(fit, f"{name} has")
-    return EstimatorResult(kept, estimates, record, alerts)
+    sampling = _analytic(kept, estimates, settings.level)
+    return EstimatorResult(kept, estimates, record, alerts, sampling=sampling)
 
 
 def _exact_fit(fit: CommonFit, subject: str) -> list[Alert]:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from nafe_cli.core.checks.unequal_variances import excess_spread
 from nafe_cli.core.draws.bootstrap import drawn_bootstrap, drawn_units, exact_bootstrap
 from nafe_cli.core.draws.reranking import ranked_again
 from nafe_cli.core.inference import Estimates
+from nafe_cli.core.quantities import Analytic, Function, Sampling
 from nafe_cli.core.ranks.ranking import Ranking
 from nafe_cli.errors import DataError
 from nafe_cli.estimators import advice
@@ -19,11 +21,13 @@ from nafe_cli.estimators.base import (
     EstimatorResult,
     EstimatorSettings,
     check_draws,
-    contrasts,
+    common_controls,
     drawn_record,
+    drawn_sampling,
     draws,
 )
 from nafe_cli.estimators.catalog import JOINT
+from nafe_cli.estimators.means import average_of_units
 from nafe_cli.estimators.units import Units
 from nafe_cli.phrases import at_taus, quoted
 from nafe_cli.records import EstimatorRecord
@@ -46,19 +50,28 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         alerts += _bootstrap_alerts(ranking, settings.taus)
         estimates = _bootstrap(units, ranking, settings, estimates)
         record = _exact_record(settings) if exact else drawn_record(units, settings)
-    record = replace(record, tied_units=ranking.tied_units())
     found = EstimatorResult(
-        terms, estimates, record, alerts, contrasts(estimates, settings), ranking
+        terms,
+        estimates,
+        replace(record, tied_units=ranking.tied_units()),
+        alerts,
+        ranking=ranking,
+        sampling=drawn_sampling(terms, estimates, settings.level),
+        controls=common_controls(units, settings),
+        average=lambda: average_of_units(units, settings),
     )
     if not has_errors:
         return found
+    if settings.shortcut:
+        found = replace(found, sampling=_shortcut_sampling(units, ranking, settings, estimates))
     if settings.robust:
         return _at_least_own(found, units, chosen, settings)
     return replace(found, alerts=alerts + _noisy_units(found, units, chosen, settings))
 
 
 def _exact_record(settings: EstimatorSettings) -> EstimatorRecord:
-    kind, draws = "exact unit bootstrap", settings.reps if settings.contrasts else 0
+    pairs = any(not isinstance(each, str) for each in settings.contrasts)
+    kind, draws = "exact unit bootstrap", settings.reps if pairs else 0
     convention = f"{kind}, IQR; normal intervals"
     if draws:
         convention += f"; contrasts from {draws:,} draws, seed {settings.seed}"
@@ -75,39 +88,58 @@ def _bootstrap(
         drawn = ranked_again(coef, ranking, taus, made, response, units.mapper)
         return point.with_draws(drawn, settings.level, settings.bands)
     if settings.exact:
-        estimates = exact_bootstrap(coef, order, taus, level=settings.level)
-    else:
-        check_draws(reps, len(taus))
-        rng = np.random.default_rng(settings.seed)
-        estimates = drawn_bootstrap(
-            coef, order, taus, level=settings.level, reps=reps, rng=rng, bands=settings.bands
-        )
-    if not (settings.contrasts and reps):
-        return estimates
-    check_draws(reps, len(taus) * len(coef))
-    drawn = coef[:, drawn_units(order, taus, reps, np.random.default_rng(settings.seed))]
-    return replace(estimates, deviations=drawn - point.coef[..., None])
+        return exact_bootstrap(coef, order, taus, level=settings.level)
+    check_draws(reps, len(taus))
+    rng = np.random.default_rng(settings.seed)
+    return drawn_bootstrap(
+        coef, order, taus, level=settings.level, reps=reps, rng=rng, bands=settings.bands
+    )
+
+
+def _shortcut_sampling(
+    units: Units, ranking: Ranking, settings: EstimatorSettings, estimates: Estimates
+) -> Sampling:
+    """A draw only picks units, so its coefficients are looked up when they are first needed."""
+    terms, coef, order, taus = units.terms.reported, units.fits.coef, ranking.order, settings.taus
+
+    @cache
+    def deviations() -> Floats:
+        check_draws(settings.reps, len(taus) * len(coef))
+        drawn = drawn_units(order, taus, settings.reps, np.random.default_rng(settings.seed))
+        return coef[:, drawn] - estimates.coef[..., None]
+
+    def exact(function: Function) -> Floats:
+        values = function(dict(zip(terms, coef, strict=True)))[None]
+        errors = exact_bootstrap(values, order, taus, level=settings.level).std_error
+        assert errors is not None
+        first: Floats = errors[0]
+        return first
+
+    return replace(
+        drawn_sampling(terms, estimates, settings.level),
+        deviations=deviations if settings.reps else None,
+        exact=exact if settings.exact else None,
+    )
 
 
 def _at_least_own(
     found: EstimatorResult, units: Units, chosen: Ints, settings: EstimatorSettings
 ) -> EstimatorResult:
-    """The bootstrap shows how a unit's neighbours scatter, and it may be far noisier than they."""
+    """The bootstrap shows how a unit's neighbours vary, and it may be far noisier than they are."""
     if not units.ordered:
         raise DataError(
             "--se robust needs periods in time order, and those of --time have none. Use numbers, "
             "dates or forms like 2001Q3 and, for dates like 01/02/2001, give --date-order."
         )
+    assert found.estimates.std_error is not None
+    assert found.sampling is not None
     distinct, back = np.unique(chosen, return_inverse=True)
     rho = 0 if np.isnan(units.rho) else units.rho
-    variance = np.nan_to_num(units.series(distinct).noise(rho).coef_variance())
-
-    def widened(estimates: Estimates, own_variance: Floats) -> Estimates:
-        if estimates.std_error is None:
-            return estimates
-        return replace(estimates, std_error=np.maximum(estimates.std_error, np.sqrt(own_variance)))
-
-    by_unit = np.eye(len(distinct))[:, back] @ settings.contrast_weights
+    noise, reported = units.series(distinct).noise(rho), slice(len(found.terms))
+    variance = np.nan_to_num(noise.coef_variance())
+    errors = np.maximum(found.estimates.std_error, np.sqrt(variance[:, back]))
+    covariance = np.nan_to_num(noise.coef_covariance())[reported, reported]
+    own = Analytic(variance[reported], np.eye(len(distinct))[:, back], covariance)
     alerts = list(found.alerts)
     if (units.fits.dof[distinct] == 0).any():
         alerts.append(
@@ -121,8 +153,8 @@ def _at_least_own(
     convention = f"at least the unit's own (AR(1), ρ = {rho:.2f}); else {found.record.convention}"
     return replace(
         found,
-        estimates=widened(found.estimates, variance[:, back]),
-        contrasts=found.contrasts and widened(found.contrasts, variance @ by_unit**2),
+        estimates=replace(found.estimates, std_error=errors),
+        sampling=replace(found.sampling, analytic=own),
         record=replace(found.record, se_kind="robust", convention=convention, rho=rho),
         alerts=alerts,
     )

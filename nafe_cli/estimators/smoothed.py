@@ -15,12 +15,14 @@ from nafe_cli.estimators.base import (
     EstimatorResult,
     EstimatorSettings,
     check_draws,
-    contrasts,
+    common_controls,
     drawn_record,
+    drawn_sampling,
     draws,
     unequal_weights,
 )
 from nafe_cli.estimators.catalog import FEWEST_TO_SMOOTH
+from nafe_cli.estimators.means import average_of_units
 from nafe_cli.estimators.units import Units
 from nafe_cli.phrases import at_taus, counted
 
@@ -57,8 +59,11 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         found.estimates,
         record,
         rough_curve(units.fits) + _short_units(units) + one_sided(settings.taus),
-        contrasts(found.estimates, settings),
-        ranking,
+        ranking=ranking,
+        curve=found.curve,
+        sampling=drawn_sampling(units.terms.reported, found.estimates, settings.level),
+        controls=common_controls(units, settings),
+        average=lambda: average_of_units(units, settings),
     )
 
 

@@ -108,13 +108,16 @@ class Units:
         """Of the ranked units, for the outcome less the common part."""
         return lstsq(self._net[0], self.terms.intercept, self.mapper)
 
+    def sorting_point(self, xstar: Floats | None = None) -> Floats:
+        """x* if it is given, and else the mean of the regressors."""
+        return pooled_mean(self.ranked.factors)[: self.terms.own] if xstar is None else xstar
+
     def ranking(self, xstar: Floats | None = None) -> Ranking:
         """The paper's ranking at x*, or at the regressors' mean.
 
         Only the first is remembered: that is a run's own, and a scan asks for each other once.
         """
-        if xstar is None:
-            xstar = pooled_mean(self.ranked.factors)[: self.terms.own]
+        xstar = self.sorting_point(xstar)
         if not self._first_ranking:
             self._first_ranking.append(rank_units(self.fits, xstar, self.mapper))
         first = self._first_ranking[0]

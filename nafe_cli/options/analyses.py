@@ -1,18 +1,15 @@
 """The options of each analysis of a data file."""
 
-from collections.abc import Sequence
-from numbers import Real
-
 from nafe_cli.errors import UsageError
-from nafe_cli.estimators.catalog import ESTIMATORS, PAPER, SMOOTH, Estimator, choices, chosen
+from nafe_cli.estimators.catalog import ESTIMATORS, JOINT, PAPER, SMOOTH, Estimator, choices, chosen
 from nafe_cli.limits import MAX_GRID_POINTS
+from nafe_cli.names import AVERAGE, GRADIENT
 from nafe_cli.options import checks as check
 from nafe_cli.options.model import ModelOptions, Numbers, Texts
 from nafe_cli.options.option import Option, Plain
+from nafe_cli.options.quantities import QuantityOptions
 from nafe_cli.options.reading import ReadOptions
 from nafe_cli.phrases import joined
-
-Pairs = Texts | Sequence[float] | Sequence[Sequence[float]]
 
 _DEFAULT_TAU = "0.25,0.5,0.75"
 
@@ -54,30 +51,16 @@ def estimators_option(default: str) -> Option[Texts, list[str]]:
     )
 
 
-def _contrasts(value: object, flag: str) -> list[tuple[float, float]]:
-    """``"0.75,0.25"`` or ``(0.75, 0.25)``, or several such."""
-    items = list(check.many(value))
-    if items and all(isinstance(item, Real) for item in items):
-        items = [items]
-    found = []
-    for item in items:
-        parts = item.split(",") if isinstance(item, str) else check.many(item)
-        taus = [tau for part in parts for tau in check.taus(part, flag)]
-        if len(taus) != 2 or taus[0] == taus[1]:
-            raise UsageError(f"{flag} takes two different τ, like 0.75,0.25 for β(0.75) − β(0.25).")
-        found.append((taus[0], taus[1]))
-    return list(dict.fromkeys(found))
-
-
-CONTRAST: Option[Pairs, list[tuple[float, float]]] = Option(
-    "--contrast",
-    "A,B",
-    "Add rows for the difference between two tau, like 0.75,0.25. Repeatable.",
-    _contrasts,
-    default=(),
-    repeats=True,
-    record=lambda pairs: list(map(list, pairs)),
-)
+def _check_suited(estimators: list[Estimator], bandwidth: float | None, intercept: bool) -> None:
+    if bandwidth is not None and not any(each.smooths for each in estimators):
+        raise UsageError(
+            "--bandwidth is for the estimators that smooth. Give --estimator smooth or joint."
+        )
+    for each in estimators:
+        if each.own_ranking and not intercept:
+            raise UsageError(
+                f"{each.label} ranks units by their intercepts. Leave out --no-intercept."
+            )
 
 
 class DataOptions(ReadOptions, ModelOptions):
@@ -106,19 +89,23 @@ class CurveOptions(ModelOptions):
     bandwidth: Plain[float | None] = BANDWIDTH
 
 
-class FitOptions(DataOptions, CurveOptions):
+class FitOptions(DataOptions, QuantityOptions, CurveOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._settle_estimators()
-        if self.bandwidth is not None and not any(each.smooths for each in self.chosen):
+        self._check_contrasts()
+        self.tau = [*self.tau, *(tau for pair in self.tau_pairs for tau in pair)]
+        _check_suited(self.chosen, self.bandwidth, self.intercept)
+
+    def _check_contrasts(self) -> None:
+        if self.contrast and not any(each.has_tau for each in self.chosen):
+            raise UsageError("--contrast needs an estimator with τ. Add one to --estimators.")
+        if GRADIENT in self.contrast and not any(each.has_gradient for each in self.chosen):
+            raise UsageError("--contrast gradient is the joint estimator's. Add --estimator joint.")
+        if AVERAGE in self.contrast and not any(each.ranked for each in self.chosen):
             raise UsageError(
-                "--bandwidth is for the estimators that smooth. Add --smooth or --estimator joint."
+                f"--contrast average is for {joined(_RANKED)}. Add one to --estimators."
             )
-        for each in self.chosen:
-            if each.own_ranking and not self.intercept:
-                raise UsageError(
-                    f"{each.label} ranks units by their intercepts. Leave out --no-intercept."
-                )
 
     def _settle_estimators(self) -> None:
         if self.smooth and self.estimator not in (None, SMOOTH):
@@ -141,16 +128,12 @@ class FitOptions(DataOptions, CurveOptions):
         exact = estimator.selects_unit and not self.beyond_shortcut
         return 0 if exact else estimator.default_reps
 
-    def with_taus(self, contrasts: list[tuple[float, float]]) -> None:
-        """A contrast's two τ are estimated too."""
-        self.tau = [*self.tau, *(tau for pair in contrasts for tau in pair)]
-
 
 class ErrorOptions(FitOptions):
     se: Plain[str] = Option(
         "--se",
         "KIND",
-        "Errors of the paper's estimator: bootstrap, or robust: never below the unit's own.",
+        "Standard errors of the paper's estimator: bootstrap, or robust: at least the unit's own.",
         check.one_of("bootstrap", "robust"),
         default="bootstrap",
         suggest=("bootstrap", "robust"),
@@ -162,12 +145,17 @@ class ErrorOptions(FitOptions):
             raise UsageError("--se robust is for the paper's estimator, nafe. Leave it out.")
         if self.robust and self.time is None:
             raise UsageError(
-                "--se robust allows for persistent errors. Name the periods with --time."
+                "--se robust allows for persistent disturbances. Name the periods with --time."
             )
 
     @property
     def robust(self) -> bool:
         return self.se == "robust"
+
+    @property
+    def makes_draws(self) -> bool:
+        """Whether some standard error of the run comes from draws, or could."""
+        return bool(self.usual_reps)
 
 
 class BootstrapOptions(ErrorOptions):
@@ -190,11 +178,9 @@ class BootstrapOptions(ErrorOptions):
     bands: Plain[bool] = Option(
         "--bands", None, "Add bands that hold for all tau at once.", check.switch, default=False
     )
-    contrast: Option[Pairs, list[tuple[float, float]]] = CONTRAST
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.with_taus(self.contrast)
         if not self.exact:
             self.reps = self.reps or (self.usual_reps or _SHORTCUT_REPS)
             return
@@ -207,12 +193,16 @@ class BootstrapOptions(ErrorOptions):
             ("--bands", self.bands),
             ("--smooth", self.smooth),
             (f"--estimator {self.estimator}", not self.chosen[0].selects_unit),
-            ("--contrast", self.contrast),
+            ("--contrast", self.tau_pairs),
             ("--reps", self.reps),
         ):
             if given:
                 raise UsageError(f"--exact makes no draws, and {flag} needs them. Leave one out.")
         self.seed = 0  # it has no effect, so it should not show in the result
+
+    @property
+    def makes_draws(self) -> bool:
+        return not self.exact
 
 
 class ScanOptions(ErrorOptions):
@@ -231,7 +221,7 @@ class ScanOptions(ErrorOptions):
     reps: Plain[int | None] = Option(
         "--reps",
         "N",
-        "Draws at each point, where errors are not exact; 999 unless given.",
+        "Draws at each point, where standard errors are not exact; 999 unless given.",
         check.draws,
         default=None,
     )
@@ -239,13 +229,19 @@ class ScanOptions(ErrorOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.usual_reps:
-            self.reps = self.reps or self.usual_reps
+        if self.versus is not None and self.grid is None:
+            raise UsageError("--versus needs the same x* in all groups. Give the scan a --grid.")
+        if self.usual_reps or self.tau_pairs:
+            self.reps = self.reps or self.chosen[0].default_reps
         elif self.reps is not None:
             raise UsageError(
-                "the scan's errors are exact and need no --reps. It is for smooth, joint, "
+                "the scan's standard errors are exact and need no --reps. It is for smooth, joint, "
                 "weights, clusters or a common part."
             )
+
+    @property
+    def makes_draws(self) -> bool:
+        return bool(self.reps)
 
     @property
     def moving_term(self) -> str:
@@ -257,7 +253,7 @@ class CompareOptions(ErrorOptions):
     fe_se: Plain[str] = Option(
         "--fe-se",
         "KIND",
-        "Errors of fe: stata or hc1 (both clustered), or classical.",
+        "Standard errors of fe: stata or hc1 (both clustered), or classical.",
         check.one_of(*_FE_ERRORS),
         default="stata",
         suggest=_FE_ERRORS,
@@ -265,23 +261,19 @@ class CompareOptions(ErrorOptions):
     reps: Plain[int | None] = Option(
         "--reps",
         "N",
-        "Draws, where errors need them: 200 for feqr, else 999. With 0 those have estimates only.",
+        "Draws, where they are needed: 200 for feqr, else 999. With 0, those have estimates only.",
         check.draws_or_none,
         default=None,
     )
     seed: Plain[int] = SEED
     level: Plain[float] = LEVEL
-    contrast: Option[Pairs, list[tuple[float, float]]] = CONTRAST
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.with_taus(self.contrast)
         if self.min_periods and all(each.all_units for each in self.chosen):
             raise UsageError("fe-all uses every unit, whatever --min-periods is. Use fe instead.")
         if self.cluster and self.fe_se == "classical":
             raise UsageError("--fe-se classical is not clustered. Leave out it or --cluster.")
-        if self.contrast and not any(each.has_tau for each in self.chosen):
-            raise UsageError("--contrast needs an estimator with τ. Add one to --estimators.")
 
     def _settle_estimators(self) -> None:
         """Here --smooth and --estimator add to the list."""
@@ -295,7 +287,48 @@ class CompareOptions(ErrorOptions):
     def names(self) -> list[str]:
         return self.estimators
 
+    @property
+    def makes_draws(self) -> bool:
+        means_draw = bool(self.controls or self.absorb or self.time_effects)
+        drawing = (each.has_tau or (means_draw and not each.unit_effects) for each in self.chosen)
+        return self.reps != 0 and any(drawing)
+
 
 class DiagnoseOptions(DataOptions):
     reps: Plain[int] = Option("--reps", "N", "Draws for the gradient.", check.draws, default=999)
     seed: Plain[int] = SEED
+
+
+class RanksOptions(DataOptions):
+    estimator: Plain[str | None] = Option(
+        "--estimator",
+        "NAME",
+        "joint (the default, from 20 units), nafe (the paper's) or smooth.",
+        check.one_of(*_RANKED),
+        default=None,
+        section="Model",
+        suggest=_RANKED,
+    )
+    bandwidth: Plain[float | None] = BANDWIDTH
+    profile: Option[Texts, list[str]] = Option(
+        "--profile",
+        "COLS",
+        "Append each unit's mean of these columns or, of text and i.COL, its commonest level. "
+        "Repeat, or use commas.",
+        check.texts,
+        default=(),
+        repeats=True,
+    )
+    level: Plain[float] = LEVEL
+    reps: Plain[int] = Option(
+        "--reps", "N", "Draws for the sampling variance of joint's curve.", check.draws, default=199
+    )
+    seed: Plain[int] = SEED
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_suited(chosen([self.estimator or JOINT]), self.bandwidth, self.intercept)
+
+    @property
+    def profiled(self) -> list[str]:
+        return self.profile

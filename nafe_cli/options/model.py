@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from nafe_cli.errors import UsageError
 from nafe_cli.options import checks as check
@@ -26,6 +27,16 @@ class SortingPoint:
     def spelled(self) -> list[str]:
         fixed = (f"{term}={value!r}" for term, value in self.fixed.items())
         return [self.centre, *["point"] * self.from_parts, *fixed]
+
+
+class TypedChange(NamedTuple):
+    base: str
+    start: str
+    end: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.base}: {self.start} to {self.end}"
 
 
 def _sorting_point(value: object, flag: str) -> SortingPoint:
@@ -240,6 +251,15 @@ class ModelOptions(OptionGroup):
                 f"{flag} needs the units' intercepts, which take up its level. Leave out "
                 "--no-intercept."
             )
+
+    # The next three say which parts of terms, or further columns, a command needs row by row.
+    @property
+    def changes(self) -> list[TypedChange]:
+        return []
+
+    @property
+    def profiled(self) -> list[str]:
+        return []
 
     @property
     def moving_term(self) -> str | None:

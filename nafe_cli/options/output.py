@@ -223,6 +223,14 @@ class PanelOutputOptions(OutputOptions):
         default=None,
         section="Output",
     )
+    draws_output: Plain[str | None] = Option(
+        "--draws-output",
+        "FILE",
+        "One row per estimate and bootstrap draw: .csv, .json or .parquet.",
+        check.text,
+        default=None,
+        section="Output",
+    )
     plot: Plain[str | None] = Option(
         "--plot",
         "FILE",

@@ -52,6 +52,7 @@ class Panel:
     units: Units
     rows: ChosenRows
     roster: Roster
+    levels: dict[Column, pl.DataFrame]  # of each grouping, in the order of their codes
     outcome_range: tuple[float, float]  # over all usable rows
     rows_read: int
     dropped_rows: dict[str, int]
@@ -143,6 +144,7 @@ def _panel(reading: UnitsRead, options: DataOptions, needs: PanelNeeds) -> Panel
         units=Units(terms, unit_set, places, parallel_map, *_clock(reading)),
         rows=ChosenRows(reading.rows, reading.factors.count, roster.slots_of(roster.kept)),
         roster=roster,
+        levels=reading.levels,
         outcome_range=reading.outcome_range,
         rows_read=account.rows_read,
         dropped_rows=dropped,

@@ -1,9 +1,11 @@
 """The sentences around a table: model, sample, x* and conventions. Shared by all text reports."""
 
 from collections.abc import Mapping
+from itertools import starmap
 
 from nafe_cli.estimators.catalog import COMMON, ESTIMATORS, chosen
 from nafe_cli.phrases import counted, joined, listed
+from nafe_cli.records import HypothesisTest
 from nafe_cli.result_data import ResultData
 
 Fact = tuple[str, str]  # a label and its text
@@ -23,6 +25,7 @@ def model(result: ResultData) -> list[Fact]:
         "Controls": ", ".join(s.get("controls", ())),
         "Absorbed": ", ".join(absorbed),
         "CCE": "each unit has slopes on the period means" if s.get("cce") else "",
+        "Effects": "; ".join(s.get("effect", ())),
         "Base": base_levels(result),
         "Weights": s.get("weights"),
         "Clusters": kept.n_clusters and f"{kept.n_clusters:,} ({s['cluster']})",
@@ -142,33 +145,55 @@ def conventions(result: ResultData) -> list[Fact]:
 
 
 def heterogeneity(result: ResultData) -> list[Fact]:
-    if not (p_values := result.diagnostics.heterogeneity_p_values):
-        return []
-    each = "; ".join(f"{term} p={p:.3g}" for term, p in p_values.items())
-    return [("Test", f"the same coefficient at every τ? {each}")]
+    return [
+        (
+            _whose(result, "Test", name),
+            "the same coefficient at every τ? "
+            + "; ".join(f"{term} p={test.p_value:.3g}" for term, test in tests.items()),
+        )
+        for name, record in result.diagnostics.estimators.items()
+        if (tests := record.heterogeneity)
+    ]
 
 
-def gradient(result: ResultData) -> list[Fact]:
-    each = []
-    for term, found in (result.diagnostics.gradient or {}).items():
-        text = f"{term} {found['estimate']:z.4g}"
-        if found["std_error"] is not None:
-            text += f" ({found['std_error']:.4g})"
-        if found["p_value"] is not None:
-            text += f" p={found['p_value']:.3g}"
-        each.append(text)
-    return [("Gradient", f"from the lowest rank to the highest, {'; '.join(each)}")] if each else []
+def over_ranks(result: ResultData) -> list[Fact]:
+    """The recorded average and gradient, for where they are no lines of a table."""
+
+    def figures(term: str, test: HypothesisTest) -> str:
+        text = f"{term} {'undefined' if test.estimate is None else format(test.estimate, 'z.4g')}"
+        if test.std_error is not None:
+            text += f" ({test.std_error:.4g})"
+        return text if test.p_value is None else f"{text} p={test.p_value:.3g}"
+
+    return [
+        (_whose(result, label, name), "; ".join(starmap(figures, tests.items())))
+        for name, record in result.diagnostics.estimators.items()
+        for label, tests in {"Average": record.average, "Gradient": record.gradient}.items()
+        if tests
+    ]
 
 
 def monotonicity(result: ResultData) -> list[Fact]:
-    if (share := result.diagnostics.monotonicity_denied) is None:
-        return []
-    text = f"the fitted outcome falls with rank near the regressors of {share:.1%} of units"
-    return [("Monotonicity", text)]
+    return [
+        (
+            _whose(result, "Monotonicity", name),
+            f"the fitted outcome falls with rank near the regressors of {share:.1%} of units",
+        )
+        for name, record in result.diagnostics.estimators.items()
+        if (share := record.monotonicity_denied) is not None
+    ]
 
 
 def about_curve(result: ResultData) -> list[Fact]:
-    return heterogeneity(result) + gradient(result) + monotonicity(result)
+    """A scan has its average and gradient at the base x*, which is none of its lines."""
+    at_base = over_ranks(result) if result.layout.down == "xstar" else []
+    at_base = [(label, f"at the base x*, {text}") for label, text in at_base]
+    return heterogeneity(result) + at_base + monotonicity(result)
+
+
+def _whose(result: ResultData, label: str, name: str) -> str:
+    """Where a result has several estimators, a fact about one of them names it."""
+    return f"{label} of {ESTIMATORS[name].label}" if result.layout.across == "estimator" else label
 
 
 def level(result: ResultData) -> str:
@@ -177,6 +202,8 @@ def level(result: ResultData) -> str:
 
 def estimators(result: ResultData) -> list[str]:
     """In the order of their rows. A table of checks has none."""
+    if result.layout.lists_units:
+        return list(result.diagnostics.estimators)
     if "estimator" not in result.table:
         return []
     return result.table["estimator"].unique(maintain_order=True).to_list()

@@ -22,6 +22,8 @@ _SPREAD = {
 
 
 def check_wide(layout: Layout) -> None:
+    if layout.lists_units:
+        raise UsageError("--wide makes a column of each τ, and these rows are units. Leave it out.")
     if "tau" not in (layout.down, layout.across):
         raise UsageError("--wide makes a column of each τ, and these rows have no τ. Leave it out.")
 

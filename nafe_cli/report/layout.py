@@ -9,8 +9,10 @@ import polars as pl
 
 from nafe_cli.errors import UsageError
 from nafe_cli.estimators.catalog import COMMON, ESTIMATORS
+from nafe_cli.names import AVERAGE, GRADIENT
 from nafe_cli.report.facts import level
 from nafe_cli.report.grid import Cell, Grid, Record, Row, estimate_rows, number, precision
+from nafe_cli.report.over_ranks import definitions
 from nafe_cli.result_data import Layout, ResultData
 
 COMMON_HEADING = "Common to all units"
@@ -55,20 +57,21 @@ def arrange(result: ResultData, digits: int | None, intervals: bool = False) -> 
     return Grid(columns, rows)
 
 
-def line_each(result: ResultData, digits: int | None) -> Grid:
-    """Contrasts and controls under their headings, with error and interval beside each estimate."""
+def line_each(result: ResultData, digits: int | None, intervals: bool) -> Grid:
+    """Contrasts and controls under their headings, with its standard error beside each estimate."""
     sections: dict[str, list[Row]] = {}
     for r in result.table.iter_rows(named=True):
         heading = label("contrast", r["contrast"]) if r.get("contrast") else COMMON_HEADING
         spec = precision([r["estimate"], r["std_error"]], digits)
-        low, high = number(r["conf_low"], spec), number(r["conf_high"], spec)
         cells = [number(r["estimate"], spec), number(r["std_error"], spec, "()")]
-        cells.append(f"[{low}, {high}]" if low else "")
+        if intervals:
+            low, high = number(r["conf_low"], spec), number(r["conf_high"], spec)
+            cells.append(f"[{low}, {high}]" if low else "")
         if "p_value" in r:
-            cells.append(number(r["p_value"], ".3f"))
+            cells.append(_p_value(r["p_value"]))
         section = sections.setdefault(heading, [Row("heading", heading)])
         section.append(Row("numbers", r["term"], cells))
-    columns = ["Estimate", "Std. error", f"{level(result)} interval"]
+    columns = ["Estimate", "Std. error", *([f"{level(result)} interval"] if intervals else [])]
     if "p_value" in result.table:
         columns.append("p-value")
     return Grid(columns, [row for section in sections.values() for row in section])
@@ -124,6 +127,8 @@ def parts(result: ResultData) -> list[tuple[str, pl.DataFrame]]:
 def label(name: str, value: Any) -> str:
     if name == "tau":
         return "mean" if value is None else f"τ = {value}"
+    if name == "contrast" and value in (AVERAGE, GRADIENT):
+        return str(value).capitalize()
     if name == "contrast":
         return " − ".join(f"β({tau})" for tau in re.split(r"(?<![eE])-", value))
     if name == "xstar":
@@ -160,11 +165,14 @@ def _checks(result: ResultData, digits: int | None) -> Grid:
             rows.append(Row("heading", group))
         for r in table.iter_rows(named=True):
             statistic = number(r["statistic"], precision([r["statistic"]], digits))
-            tiny = 0 < (r["p_value"] or 0) < 0.001
-            cells: list[Cell] = [statistic, number(r["p_value"], ".1e" if tiny else ".3f")]
+            cells: list[Cell] = [statistic, _p_value(r["p_value"])]
             name = r["check"] if r["term"] is None else f"{r['check']}: {r['term']}"
             rows.append(Row("numbers", name, [*cells, r["verdict"]]))
     return Grid(["Statistic", "p-value", "Verdict"], rows, ends_in_prose=True)
+
+
+def _p_value(value: float | None) -> Cell:
+    return number(value, ".1e" if 0 < (value or 0) < 0.001 else ".3f")
 
 
 def check_chart(layout: Layout) -> str:
@@ -181,4 +189,5 @@ def legend(result: ResultData, intervals: bool = False) -> str:
     if "std_error" not in table or not table["std_error"].count():
         return ""
     in_brackets = "p_value" in table and not intervals
-    return f"Standard errors in parentheses{', p-values in brackets' if in_brackets else ''}."
+    errors = f"Standard errors in parentheses{', p-values in brackets' if in_brackets else ''}."
+    return " ".join([errors, *definitions(result)])

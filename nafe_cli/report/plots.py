@@ -19,7 +19,7 @@ from nafe_cli.errors import UsageError
 from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.names import INTERCEPT
 from nafe_cli.options.output import DisplayOptions
-from nafe_cli.report import facts
+from nafe_cli.report import facts, ranks_plot
 from nafe_cli.report.escaping import visible
 from nafe_cli.report.layout import check_chart, label, varying_keys
 from nafe_cli.report.selection import Selection
@@ -68,10 +68,15 @@ def _saved(figure: Figure, kind: str, dpi: int) -> bytes:
 
 def figure_of(result: ResultData, display: DisplayOptions | None = None) -> Figure:
     """A term's panels, one for each group, follow one another and share a scale."""
-    draw = {"curve": _curve, "scan": _scan, "comparison": _comparison}[check_chart(result.layout)]
-    selection = Selection.of([result], display or DisplayOptions())
+    chart, selection = (
+        check_chart(result.layout),
+        Selection.of([result], display or DisplayOptions()),
+    )
+    if result.layout.lists_units:
+        return _figure_of_units(result, selection)
+    draw = {"curve": _curve, "scan": _scan, "comparison": _comparison}[chart]
     panels = _panels(result, selection)
-    columns = len(panels) if len(panels) < 3 else 2 if len(panels) == 4 else 3
+    columns = _columns(len(panels))
     rows = -(-len(panels) // columns)
     with _styled():
         figure = _Figure((max(5, 3.4 * columns), 2.7 * rows + 0.8), layout="constrained")
@@ -100,6 +105,25 @@ def figure_of(result: ResultData, display: DisplayOptions | None = None) -> Figu
     return figure
 
 
+def _figure_of_units(result: ResultData, selection: Selection) -> Figure:
+    groups = facts.by_group(result)
+    columns = _columns(len(groups))
+    with _styled():
+        figure = _Figure(ranks_plot.size_of(groups, columns), layout="constrained")
+        ranks_plot.draw(figure, groups, columns, selection.name(result.settings["y"]))
+    return figure
+
+
+def _columns(panels: int) -> int:
+    """The columns in which so many panels are set."""
+    if panels > _MOST_PANELS:
+        raise UsageError(
+            f"the plot would have {panels:,} panels, and {_MOST_PANELS} is the most. Choose "
+            "terms with --keep, or groups with --where."
+        )
+    return panels if panels < 3 else 2 if panels == 4 else 3
+
+
 def _panels(result: ResultData, selection: Selection) -> list[tuple[str, ResultData, pl.DataFrame]]:
     """Each one's title, group and rows. Controls and contrasts have no curve."""
     found, groups = [], facts.by_group(result)
@@ -108,7 +132,8 @@ def _panels(result: ResultData, selection: Selection) -> list[tuple[str, ResultD
             table, layout = group.table.filter(term=term), group.layout
             if "contrast" in table:
                 table = table.filter(pl.col("contrast").is_null())
-            if term not in (INTERCEPT, *(group.xstar or ())) or table.is_empty():
+            has_curve = table["tau"].count() or term in (INTERCEPT, *(group.xstar or ()))
+            if not has_curve or table.is_empty():
                 continue
             keys = varying_keys(replace(group, table=table), "tau", layout.down, layout.across)
             for panel in table.partition_by("term", *keys, maintain_order=True):
@@ -116,11 +141,6 @@ def _panels(result: ResultData, selection: Selection) -> list[tuple[str, ResultD
                 found.append((", ".join(filter(None, words)), group, panel))
     if not found:
         raise UsageError("--keep or --drop leaves only controls, which have no curve to plot.")
-    if len(found) > _MOST_PANELS:
-        raise UsageError(
-            f"the plot would have {len(found):,} panels, and {_MOST_PANELS} is the most. Choose "
-            "terms with --keep, or groups with --where."
-        )
     return found
 
 
@@ -161,7 +181,7 @@ def _curve(axes: Axes, result: ResultData, rows: pl.DataFrame) -> None:
             marker = "_" if len(rows) == 1 else ""
             axes.plot(rows["tau"], rows[end], "--", color=colour, lw=0.8, marker=marker, label=name)
 
-    if not result.has_units:
+    if not result.has_units or rows["term"][0] not in (INTERCEPT, *(result.xstar or ())):
         axes.set(xlim=(0, 1), xlabel="Rank τ")
         return
     ranks, values = _cloud(result, rows["term"][0])
@@ -211,8 +231,8 @@ def _scan(axes: Axes, result: ResultData, panel: pl.DataFrame) -> None:
     picks = np.unique(np.linspace(0, len(curves) - 1, len(_SERIES)).round().astype(int))
     for index, rows in enumerate(curves[pick] for pick in picks):
         _line(axes, rows["xstar"], rows["estimate"], index, f"τ = {rows['tau'][0]}")
-    base = result.xstar[result.settings["vary"]]
-    axes.axvline(base, color="0.3", linewidth=0.8, label="Base x*")
+    if (base := result.xstar.get(result.settings["vary"])) is not None:
+        axes.axvline(base, color="0.3", linewidth=0.8, label="Base x*")
 
 
 def _comparison(axes: Axes, result: ResultData, panel: pl.DataFrame) -> None:
@@ -220,13 +240,13 @@ def _comparison(axes: Axes, result: ResultData, panel: pl.DataFrame) -> None:
     for index, name in enumerate(facts.estimators(result)):
         rows = panel.filter(estimator=name)
         (colour, dashes, _), shown = _series(index), ESTIMATORS[name].label
-        if len(rows) and not ESTIMATORS[name].has_tau:
+        if rows["estimate"].count() and not ESTIMATORS[name].has_tau:
             axes.axhline(rows["estimate"][0], color=colour, linestyle=dashes, lw=1, label=shown)
             if not rows["conf_low"].has_nulls():
                 ends = rows["conf_low"][0], rows["conf_high"][0]
                 axes.axhspan(*ends, color=colour, alpha=0.07, linewidth=0, zorder=0)
                 axes.hlines(ends, 0, 1, colour, dashes, linewidth=0.5, alpha=0.6, zorder=1)
-        elif len(rows):
+        elif rows["tau"].count():
             taus = rows["tau"] + 0.012 * (index - 0.5) * (len(rows) <= 5)  # keeps the bars apart
             taus = taus.clip(0, 1)
             _line(axes, taus, rows["estimate"], index, shown)
@@ -252,7 +272,7 @@ def _line(axes: Axes, x: pl.Series, y: pl.Series, series: int, name: str) -> Non
 
 def _interval(axes: Axes, x: pl.Series, rows: pl.DataFrame, colour: str, name: str) -> None:
     """Bars at a few points, and a shaded area along many."""
-    if rows["conf_low"].has_nulls():
+    if not rows["conf_low"].count():
         return
     at, low, high = x.to_numpy(), rows["conf_low"].to_numpy(), rows["conf_high"].to_numpy()
     if len(at) <= 5:

@@ -11,15 +11,15 @@ import polars as pl
 
 from nafe_cli.errors import UsageError
 from nafe_cli.estimators.catalog import COMMON
-from nafe_cli.names import INTERCEPT, factors_in, matching
+from nafe_cli.names import INTERCEPT, INTERCEPT_WORDS, factors_in, matching
 from nafe_cli.options.output import DisplayOptions
 from nafe_cli.phrases import listed, quoted, suggestion
 from nafe_cli.report import facts
+from nafe_cli.report.over_ranks import with_recorded_rows
 from nafe_cli.result_data import Diagnostics, ResultData
 
 Value = TypeVar("Value")
 
-_INTERCEPT_WORDS = ("intercept", "constant", "_cons")
 _LEVEL = re.compile(r"\[(.*?)\](?=:|$)")  # as in region[North]:x
 
 
@@ -87,12 +87,15 @@ class Selection:
             settings=settings,
             xstar=result.xstar and self._renamed(result.xstar),
             diagnostics=self._figures(result.diagnostics, controls),
-            table=result.table.with_columns(pl.col("term").replace(self.labels)),
+            table=result.table
+            if result.layout.lists_units
+            else result.table.with_columns(pl.col("term").replace(self.labels)),
             groups=groups,
         )
 
     def shown(self, result: ResultData) -> ResultData:
         """``result`` for its table: only the chosen rows, in order, with terms and groups named."""
+        result = with_recorded_rows(result)
         described, term = self.described(result), pl.col("term")
         names = _distinct(map(self.name, self.terms))
         chosen = result.table["term"].is_in(self.terms).fill_null(True)
@@ -136,6 +139,7 @@ class Selection:
                 name: replace(
                     record,
                     heterogeneity=chosen(record.heterogeneity),
+                    average=chosen(record.average),
                     gradient=chosen(record.gradient),
                     convention=record.convention if controls or name != COMMON else None,
                 )
@@ -161,6 +165,9 @@ def _aliases(known: list[str], results: Sequence[ResultData]) -> dict[str, str]:
 
 
 def _terms(result: ResultData) -> list[str]:
+    if result.layout.lists_units:
+        parts = [each.diagnostics.ranks for each in facts.by_group(result).values()]
+        return _distinct(name for each in parts if each for name in (*each.curve, *each.profile))
     if "check" in result.table:
         return _distinct([*(result.xstar or ()), *result.settings.get("controls", ()), INTERCEPT])
     in_rows = result.table["term"].drop_nulls().unique(maintain_order=True)
@@ -202,7 +209,7 @@ def _labelled(
 
 def _exactly(wanted: str, known: list[str]) -> list[str]:
     found = [known[place] for place in matching(wanted, known, expressions=True)]
-    if not found and wanted.strip().lower() in _INTERCEPT_WORDS and INTERCEPT in known:
+    if not found and wanted.strip().lower() in INTERCEPT_WORDS and INTERCEPT in known:
         return [INTERCEPT]
     return found
 

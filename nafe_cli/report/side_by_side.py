@@ -1,13 +1,14 @@
 """Several results as one table for a paper: a column for each result, or for each of its groups."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
 from nafe_cli.errors import UsageError
 from nafe_cli.estimators.catalog import COMMON, ESTIMATORS
+from nafe_cli.names import AVERAGE, GRADIENT
 from nafe_cli.options.output import TableOptions
 from nafe_cli.phrases import counted, quoted
 from nafe_cli.report import caveats, facts
@@ -24,17 +25,18 @@ from nafe_cli.report.grid import (
     precision,
 )
 from nafe_cli.report.layout import COMMON_HEADING, label, place
+from nafe_cli.report.over_ranks import definitions
 from nafe_cli.report.p_values import has_errors, no_errors, with_p_values
 from nafe_cli.report.selection import Selection
 from nafe_cli.result_data import ResultData, Sample
 
 _LONGEST_CELL = 24  # characters; a longer text moves to the notes
 _IN_NOTES = "see notes"
+_PARTS = {AVERAGE: -1, None: 0, GRADIENT: 2}  # by contrast; differences between τ have 1
 _NOTED = (
     facts.wider_sample,
     facts.conventions,
-    facts.heterogeneity,
-    facts.monotonicity,
+    facts.about_curve,
     caveats.warnings,
 )
 
@@ -59,7 +61,7 @@ class Line:
 
     estimator: int  # the place in the table of estimators of one that the line names, or else −1
     xstar: tuple[float, ...]  # in a scan
-    part: int  # the τ, then contrasts, then the gradient
+    part: int  # as in ``_PARTS``
     tau: float
     label: str
 
@@ -153,14 +155,11 @@ def _lines(column: Column, named: bool) -> Iterator[tuple[Line, Record]]:
         line = Line(
             estimator=order.index(name) if named or not has_tau else -1,
             xstar=() if xstar is None else (xstar,),
-            part=1 if record.get("contrast") else 0,
+            part=_PARTS.get(record.get("contrast"), 1),
             tau=record["tau"] or 0,
             label=", ".join(pieces),
         )
         yield line, record
-    for term, gradient in (column.whole.diagnostics.gradient or {}).items():
-        line = Line(-1, (), 2, 0, "Gradient")
-        yield replace(line, estimator=len(order)) if named else line, {"term": term, **gradient}
 
 
 def _marked(record: Record, options: TableOptions) -> Record:
@@ -217,7 +216,7 @@ def _about(column: Column, terms: list[str]) -> dict[str, Cell]:
         "Period means (CCE)": "Yes" if given.get("cce") else "No",
         "Controls": "Yes" if given.get("controls") else "No",
         "Weights": given.get("weights") or "No",
-        "x*": _sorting_rule(result, terms) if ranked else "",
+        "x*": _sorting_rule(result, terms) if xstar else "",
         **{
             f"x*, {term}": number(xstar.get(term), precision([xstar.get(term)], None))
             for term in terms
@@ -267,8 +266,7 @@ def _notes(columns: list[Column], options: TableOptions) -> list[str]:
     if options.stars:
         marks = (f"{'*' * count} p < {level}" for count, level in enumerate(STAR_LEVELS, 1))
         legend.append(f"{', '.join(marks)}.")
-    if any(column.whole.diagnostics.gradient for column in columns):
-        legend.append("The gradient is a coefficient's change from the lowest rank to the highest.")
+    legend += dict.fromkeys(text for column in columns for text in definitions(column.shown))
     found = facts.sentences({column.name: _model(column) for column in columns})
     for part in _NOTED:
         found += facts.sentences({column.name: part(column.whole) for column in columns})
@@ -281,6 +279,7 @@ def _model(column: Column) -> list[Fact]:
     found = {
         "Regressors": ", ".join(given["x"]) + ("" if given["intercept"] else ", no intercept"),
         "Controls": ", ".join(given.get("controls", ())),
+        "Effects": "; ".join(given.get("effect", ())),
         "Base": facts.base_levels(column.whole),
         "Scan": given.get("vary") and f"lines move x* for {given['vary']}",
         **{name: str(cell) for name, cell in _about(column, []).items() if _is_long(cell)},

@@ -8,8 +8,9 @@ import polars as pl
 from rich.console import Console, RenderableType
 
 from nafe_cli.estimators.catalog import COMMON
+from nafe_cli.names import INTERCEPT
 from nafe_cli.options.output import DisplayOptions
-from nafe_cli.report import facts
+from nafe_cli.report import facts, ranks
 from nafe_cli.report.escaping import visible
 from nafe_cli.report.grid import Grid, Row, number, precision
 from nafe_cli.report.layout import (
@@ -68,7 +69,10 @@ class _Summary:
             described = selection.described(group)
             heading = screen.render(["", screen.text(name, "bold underline")]) if name else ""
             pieces.append(heading + screen.render([screen.facts(model + _above(described))]))
-            pieces.append(screen.render(self._body(described, selection.shown(group))))
+            if result.layout.lists_units:
+                pieces.append(screen.render(self._ranks(group)))
+            else:
+                pieces.append(screen.render(self._body(described, selection.shown(group))))
         room = _SCREEN_LINES - lines_below
         needed = "".join(pieces[1 if result.groups else 2 :])  # from the first heading or table
         if needed.count("\n") - 1 > room and result.layout.across is not None:
@@ -110,17 +114,24 @@ class _Summary:
         if below := facts.conventions(described) + facts.about_curve(described):
             yield from ("", self._screen.facts(below))
 
+    def _ranks(self, result: ResultData) -> Iterator[RenderableType]:
+        screen = self._screen
+        yield from screen.tables(ranks.by_quarter(result, self._selection, self._digits))
+        yield from screen.tables(ranks.ends_grid(result, self._digits))
+        yield screen.text("--format csv has every unit.", "dim")
+        yield from ("", screen.facts(ranks.method(result) + facts.monotonicity(result)))
+
     def _estimates(self, result: ResultData) -> Iterator[RenderableType]:
-        screen, few, intervals = self._screen, _few_taus(result), result.layout.intervals
+        screen, few = self._screen, _few_taus(result)
         scanned = result.layout.down == "xstar"
         if scanned:
             yield from self._scan(few)
         else:
-            for grid in (
-                _with_intervals(few, self._digits) if intervals else [arrange(few, self._digits)]
-            ):
+            apart = result.layout.across == "tau" and "std_error" in result.table
+            grids = _taus_apart(few, self._digits) if apart else [arrange(few, self._digits)]
+            for grid in grids:
                 yield from screen.tables(grid)
-            if line := legend(result, intervals):
+            if line := legend(result, apart):
                 yield screen.text(line, "dim")
         if len(few.table) < len(result.table):
             taus = _taus(result)
@@ -133,13 +144,13 @@ class _Summary:
         screen, moving = self._screen, result.settings["vary"]
         terms = result.table["term"].unique(maintain_order=True).to_list()
         if moving in terms and not self._chosen:
-            terms = [moving]
+            terms = [moving, *(term for term in terms if term not in _modelled(result))]
         for term in terms:
             table = result.table.filter(term=term)
             whose = "its x*" if term == moving else f"x* for {moving}"
             yield from ("", screen.text(f"The coefficient on {term}, as {whose} moves", "bold"))
             shown = replace(result, table=table, layout=replace(result.layout, headings=()))
-            if table["stable_low"].has_nulls():
+            if table["stable_low"].has_nulls() or table["estimate"].has_nulls():
                 yield from screen.tables(arrange(shown, self._digits))
                 yield screen.text(legend(result), "dim")
             else:
@@ -156,7 +167,8 @@ class _Summary:
         rows, table = [], result.table.drop_nulls("tau")
         keys = varying_keys(replace(result, table=table), "term", "tau")
         for (term, *others), curve in table.group_by("term", *keys, maintain_order=True):
-            values = curve["estimate"].to_list()
+            if not (values := curve["estimate"].drop_nulls().to_list()):
+                continue
             low, high, spec = min(values), max(values), precision(values, self._digits)
             points = _evenly(values, max(8, min(33, self._screen.width - 46)))
             bars = "".join(_BARS[round(7 * (v - low) / (high - low or 1))] for v in points)
@@ -166,19 +178,26 @@ class _Summary:
         return Grid([f"τ = {taus[0]} to {taus[-1]}", "Lowest", "Highest"], rows)
 
 
+def _modelled(result: ResultData) -> list[str]:
+    """The terms that are coefficients, and not effects or changes."""
+    controls = result.table.filter(estimator=COMMON)["term"]
+    return [INTERCEPT, *(result.xstar or ()), *controls]
+
+
 def _above(result: ResultData) -> list[facts.Fact]:
     dropped = [("" if i else "Dropped", line) for i, line in enumerate(facts.dropped(result))]
     return facts.sample(result) + dropped + facts.sorting_point(result) + facts.ranking(result)
 
 
-def _with_intervals(result: ResultData, digits: int | None) -> Iterator[Grid]:
+def _taus_apart(result: ResultData, digits: int | None) -> Iterator[Grid]:
     """Intervals are wide, so only the τ stand side by side. Other estimates have a line each."""
     curves, controls = apart_from_controls(result)
     at_tau = curves.table["tau"].is_not_null()
-    yield arrange(replace(result, table=curves.table.filter(at_tau)), digits, intervals=True)
+    intervals = result.layout.intervals
+    yield arrange(replace(result, table=curves.table.filter(at_tau)), digits, intervals)
     others = pl.concat([curves.table.filter(~at_tau), controls.table])
     if len(others):
-        yield line_each(replace(result, table=others), digits)
+        yield line_each(replace(result, table=others), digits, intervals)
 
 
 def _verdicts(checks: Grid) -> list[facts.Fact]:

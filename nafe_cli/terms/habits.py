@@ -78,6 +78,10 @@ def left_behind(
             )
 
 
+def is_named_as_square(name: str, other: str) -> bool:
+    return name in (other + ending for ending in _SQUARE_ENDINGS)
+
+
 def _is_sum(tree: Node) -> bool:
     if tree.bracketed or tree.op not in ("+", "-"):
         return False
@@ -98,7 +102,7 @@ def _tied(one: Variable, other: Variable) -> bool:
     """Whether one is a factor of the other, or both are functions of the same single column."""
     first, second = _factors(one), _factors(other)
     names = sorted((one.name, other.name), key=len)
-    if first <= second or second <= first or names[1] in (names[0] + e for e in _SQUARE_ENDINGS):
+    if first <= second or second <= first or is_named_as_square(names[1], names[0]):
         return True
     timed = any(n.calls("lag", "lead", "diff") for tree in first | second for n in tree.walk())
     columns = {tree.columns() for tree in first | second}

@@ -28,12 +28,13 @@ from nafe_cli.options.reading import ReadOptions
 from nafe_cli.periods.timeline import Timeline
 from nafe_cli.phrases import quoted
 from nafe_cli.sources.base import Field, ReadAs, Source
+from nafe_cli.terms.changes import Change
 from nafe_cli.terms.conditions import Conditions
 from nafe_cli.terms.expressions import Compiler
 from nafe_cli.terms.formulas import formula_message
 from nafe_cli.terms.habits import formula_habits
 from nafe_cli.terms.header_names import HeaderNames
-from nafe_cli.terms.operations import Expression, product
+from nafe_cli.terms.operations import Expression, apply, product
 from nafe_cli.terms.parts import TermParts
 from nafe_cli.terms.syntax import Node, parse, split_at, split_terms
 from nafe_cli.terms.term import Part, Term, Variable
@@ -94,7 +95,14 @@ class Model:
         for key, term in self.unexpanded.items():
             self.groupings[key] = Grouping(term.text, [part.expression for part in term.categories])
         self._spec, self.parts = spec, TermParts(self._compiler)
-        self.extras: dict[Node, Expression] = {} if self.unexpanded else self._needed_parts()
+        self._profile: dict[str, Column | Node] = {}
+        self._profiled_numbers: dict[Node, Expression] = {}
+        for text in self._split(spec.profiled, "--profile"):
+            self._add_to_profile(text)
+        self.changes: list[Change] = []
+        self.extras: dict[Node, Expression] = {}
+        if not self.unexpanded:
+            self._bind_parts()
         used = list(self._compiler.fields)
         self.fields = list(dict.fromkeys([self.unit, *filter(None, [self.time]), *used]))
         self.cells.prepare(used, self._compiler.valued, self._compiler.coded)
@@ -129,13 +137,21 @@ class Model:
         """The distances, in periods, at which the model looks back; ahead is negative."""
         parts = [variable.expression for variable in self.variables.values()]
         parts += [each for grouping in self.groupings.values() for each in grouping.expressions]
-        parts += filter(None, [self.where])
+        parts += [*filter(None, [self.where]), *self._profiled_numbers.values()]
         return sorted({lag for part in parts for lag in part.lags} - {0})
 
     @property
     def extra_columns(self) -> dict[Column, Expression]:
         """The parts of terms that are kept row by row. A missing value of one drops no row."""
         return {Column(Role.PART, j): each for j, each in enumerate(self.extras.values())}
+
+    @property
+    def profile_columns(self) -> dict[str, Column]:
+        """Where each column of ``--profile`` is kept, by its name."""
+        return {
+            name: each if isinstance(each, Column) else self.column_of(each)
+            for name, each in self._profile.items()
+        }
 
     def column_of(self, part: Node) -> Column:
         return Column(Role.PART, list(self.extras).index(part))
@@ -164,7 +180,7 @@ class Model:
                 )
         model = self._with_terms(terms)
         model._check_terms()
-        model.extras = model._needed_parts()
+        model._bind_parts()
         return model
 
     def covering(self, models: Collection[Model]) -> Model:
@@ -184,9 +200,34 @@ class Model:
         model.groupings = {key: each for key, each in self.groupings.items() if key not in of_x}
         return model
 
-    def _needed_parts(self) -> dict[Node, Expression]:
-        needed = self.parts.needed(self._spec, self.regressors, self.common)
-        return {part: self.parts.expression(part, self.factored) for part in needed}
+    def _bind_parts(self) -> None:
+        """Once the columns of all terms are known, find the parts that are needed row by row."""
+        spec, terms = self._spec, self.x + self.common
+        self.changes = [Change.of(typed, terms, self.parts) for typed in spec.changes]
+        needed = self.parts.needed(spec, self.regressors, self.common)
+        for change in self.changes:
+            needed += [*filter(None, [change.number]), *change.held_at_means]
+        self.extras = {part: self.parts.expression(part, self.factored) for part in needed}
+        self.extras |= self._profiled_numbers
+
+    def _add_to_profile(self, text: str) -> None:
+        """Neither a missing number nor a missing level, which becomes empty text, drops a row."""
+        self._compiler.context = f"--profile {quoted(text)}"
+        part = self._part_or_level(text)
+        if part.is_category:
+            key = Column(Role.LABEL, len(self._profile))
+            self.groupings[key] = Grouping(part.text, [apply(part.spelled, part.expression)])
+            self._profile[part.text] = key
+        else:
+            self._profile[text] = tree = self.parts.standard(part.tree)
+            self._profiled_numbers[tree] = part.expression
+
+    def _part_or_level(self, text: str) -> Part:
+        if (tree := self._tree(text)).op == "column":
+            column = self.header.index(tree.value, self._compiler.context)
+            if self.cells.labels(column) or not self.cells.is_numeric(column):
+                return self._category(text, tree)
+        return self._part(text)
 
     def warnings(self) -> list[Alert]:
         """What was guessed, or asked for and never met, once all rows have been read."""

@@ -6,6 +6,8 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import polars as pl
+
 from nafe_cli.sources.base import Field
 from nafe_cli.terms.operations import Expression, indicator, product
 from nafe_cli.terms.syntax import Node
@@ -46,6 +48,12 @@ class Part:
     def name_of(self, level: Any) -> str:
         assert self.spell is not None
         return self.spell(level)
+
+    def spelled(self, levels: pl.Series) -> pl.Series:
+        """Each level as text, which is empty for a missing one."""
+        distinct = levels.drop_nulls().unique()
+        names = pl.Series(list(map(self.name_of, distinct)), dtype=pl.String)
+        return levels.replace_strict(distinct, names, default="", return_dtype=pl.String)
 
     def in_order(self, levels: Collection[Any]) -> list[Any]:
         """In its own order; else by value if all are numbers, however stored; else as text."""

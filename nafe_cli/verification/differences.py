@@ -13,7 +13,7 @@ _MOST_SHOWN = 20
 # A release may change the wording, and when it warns.
 _WORDING = ("conventions", "warnings", "alerts", "notes", "verdict")
 _WORDING_IN_RECORDS = ("convention", "se_kind", "null")
-_RECORDS = ("estimators", "tests")
+_RECORDS = ("estimators", "tests", "ranks")
 _DIAGNOSTICS = {"noise_share", "monotonicity_denied", "heterogeneity_p_values", "rho"}
 _DIAGNOSTICS |= {"rank_correlation", "stable_low", "stable_high"}
 _UNUSED = ("rows_read", "units_read", "dropped_rows", "dropped_units")  # of the sample
@@ -54,11 +54,14 @@ def differences(old: dict[str, Any], new: dict[str, Any], rtol: float) -> list[D
 
 
 def lines(found: Sequence[Difference]) -> list[str]:
-    """The differences in words, with only the first few of those in rows."""
-    rows = list(dict.fromkeys(each.text for each in found if each.row))
-    if len(rows) > _MOST_SHOWN:
-        rows[_MOST_SHOWN:] = [f"... and {len(rows) - _MOST_SHOWN:,} more differences"]
-    return [each.text for each in found if not each.row] + rows
+    """The differences in words, with only the first few of those in rows and of the others."""
+    shown = []
+    for in_rows in (False, True):
+        texts = list(dict.fromkeys(each.text for each in found if bool(each.row) == in_rows))
+        shown += texts[:_MOST_SHOWN]
+        if len(texts) > _MOST_SHOWN:
+            shown.append(f"... and {len(texts) - _MOST_SHOWN:,} more differences")
+    return shown
 
 
 def drop_differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
@@ -137,7 +140,7 @@ def _row_differences(old: list[Row], new: list[Row], rtol: float) -> Iterator[Di
         if was.get("unit") != now.get("unit"):
             text = f"selected unit ({place}): {was.get('unit')} -> {now.get('unit')}"
             units.append(Difference(text, "unit", now, now.get("group")))
-        kind, of_term = _kind(now), "" if now["term"] is None else f" of {now['term']}"
+        kind, of_term = _kind(now), _of_what(now)
         for name in now | was:
             if name != "unit" and name not in _WORDING:
                 floor = max(_FLOOR * rtol * largest[kind, name], 1e-14 * largest[kind, "estimate"])
@@ -151,9 +154,14 @@ def _row_differences(old: list[Row], new: list[Row], rtol: float) -> Iterator[Di
     yield from (*units, *numbers)
 
 
+def _of_what(row: Row) -> str:
+    name = row["term"] if "term" in row else row.get("unit")
+    return "" if name is None else f" of {name}"
+
+
 def _kind(row: Row) -> str:
     """Rows of one kind have figures on one scale."""
-    return f"{row.get('check')}, {row['term']}"
+    return f"{row.get('check')}, {row.get('term')}"
 
 
 def _changed(what: str, was: Any, now: Any, rtol: float, floor: float = 0) -> list[Difference]:

@@ -76,6 +76,10 @@ class RealPanel:
 
     def draw(self, curve, rng):
         """x (k, n, T) and y (n, T). The rank has a correlation of 0.5 with the mean of x₁."""
+        return self.draw_with_levels(curve, rng)[:2]
+
+    def draw_with_levels(self, curve, rng):
+        """Likewise, and each unit's true outcome at x*."""
         n, choices = len(self.residuals), self.paths.shape[1]
         score = ndtri((rankdata(self.paths[0].mean(axis=1)) - 0.5) / choices)
         chosen = rng.integers(choices, size=n)
@@ -84,7 +88,7 @@ class RealPanel:
         away = x - self.xstar[:, None, None]
         errors = self.residuals[rng.integers(n, size=n)] * rng.choice([-1, 1], (n, 1))
         y = self.spread * z + np.tensordot(self.slopes, away, 1) + errors
-        return x, y + away[0] * self.scale * CURVES[curve](ndtr(z))
+        return x, y + away[0] * self.scale * CURVES[curve](ndtr(z)), self.spread * z[:, 0]
 
 
 @cache

@@ -8,7 +8,7 @@ from nafe_cli.core.arrays import Floats, Ints
 from nafe_cli.core.common_part.fit import CommonFit
 from nafe_cli.core.draws.resample import Draws
 from nafe_cli.core.inference import Estimates
-from nafe_cli.core.regression.pooled import clustered_variance
+from nafe_cli.core.regression.pooled import by_cluster
 from nafe_cli.distributions import critical_value
 
 
@@ -26,19 +26,20 @@ def within(fit: CommonFit, clusters: Ints | None, kind: str, level: float) -> Es
     dof = fit.residual_dof
     if dof < 1:  # the fit is exact, and says nothing of its errors
         return Estimates(pooled.coef[:, None])
+    root, factor = by_cluster(pooled.influence, clusters), 1.0
     if kind == "classical":
-        variance = pooled.residual_squares / dof * (pooled.root**2).sum(axis=1)
-    else:
-        variance = clustered_variance(pooled.influence, clusters)
+        root, factor = pooled.root, pooled.residual_squares / dof
     if kind == "hc1":
-        variance *= rows / (rows - k)
+        factor = rows / (rows - k)
     if kind == "stata":
         absorbed = fit.absorbed_dof(np.arange(groups) if clusters is None else clusters)
-        variance *= groups / (groups - 1) * (rows - 1) / (rows - k - 1 - absorbed)
+        factor = groups / (groups - 1) * (rows - 1) / (rows - k - 1 - absorbed)
     if kind in ("stata", "plain"):
         dof = groups - 1
-    errors = np.sqrt(variance)[:, None]
-    return Estimates(pooled.coef[:, None], errors, critical_value(level, dof), dof=dof)
+    errors, covariance = np.sqrt((root**2).sum(axis=1) * factor)[:, None], root @ root.T * factor
+    return Estimates(
+        pooled.coef[:, None], errors, critical_value(level, dof), dof=dof, covariance=covariance
+    )
 
 
 def mean_group(
@@ -51,14 +52,15 @@ def mean_group(
     """
     n, groups = coef.shape[1], cluster_count(clusters, coef.shape[1])
     mean = np.average(coef, axis=1, weights=weights, keepdims=True)
+    shares = 1 / n if weights is None else weights / weights.sum()
+    root = by_cluster(shares * (coef - mean), clusters)
+    errors = np.sqrt((root**2).sum(axis=1) * groups / (groups - 1))
     if weights is None and clusters is None:
         errors = coef.std(axis=1, ddof=1) / np.sqrt(n)
-    else:
-        shares = 1 / n if weights is None else weights / weights.sum()
-        errors = np.sqrt(
-            clustered_variance(shares * (coef - mean), clusters) * groups / (groups - 1)
-        )
-    return Estimates(mean, errors[:, None], critical_value(level, groups - 1), dof=groups - 1)
+    dof, covariance = groups - 1, root @ root.T * groups / (groups - 1)
+    return Estimates(
+        mean, errors[:, None], critical_value(level, dof), dof=dof, covariance=covariance
+    )
 
 
 def mean_group_draws(coef: Floats, draws: Iterable[Draws]) -> Floats:

@@ -19,7 +19,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nafe_cli.core.arrays import Floats, Ints
+from nafe_cli.core.arrays import Floats, Ints, unit_chunks
 from nafe_cli.core.curves.local import OnGrid, Windows
 from nafe_cli.core.ranks.ranking import Ranking, snapped
 from nafe_cli.core.regression.lstsq import UnitFits
@@ -134,26 +134,35 @@ class JointFit:
         return Windows.around(ranks, self._points, self.bandwidth)
 
     def figures(self, lines: UnitLines, curves: Curves, taus: Floats) -> Floats:
-        """The intercept and slopes at each τ and, last, their gradient: (K, m + 1, samples).
+        """The intercept and slopes at each τ, then their gradient and average: (K, m + 2, samples).
 
-        The gradient is the slope on rank of a straight line, fitted with the curve's weights.
+        The gradient is the slope on rank of a straight line, fitted with the curve's weights. The
+        average is the integral of the curve over ranks 0 to 1, by the trapezoid rule.
         """
         grid = np.linspace(0, 1, self._points)
         centred = grid - (curves.weights @ grid / curves.weights.sum(axis=-1))[..., None]
         gradient = _ratio(
             (centred * curves.weighted_slopes).sum(-1), (centred**2 * curves.weights).sum(-1)
         )
-        slopes = np.dstack([curves.slopes(self.windows(taus)), gradient])
+        average = np.trapezoid(curves.slopes(self.everywhere), grid)
+        slopes = np.dstack([curves.slopes(self.windows(taus)), gradient, average])
         mass, ranks = (
             np.broadcast_to(lines.mass, curves.order.shape).ravel()[curves.order],
             curves.sorted_ranks - 0.5,
         )
-        rise = _ratio(
-            (mass * ranks * curves.y_star.ravel()[curves.order]).sum(1), (mass * ranks**2).sum(1)
-        )
-        y_star = np.column_stack([curves.quantiles(taus) + lines.origin, rise])
+        in_order = curves.y_star.ravel()[curves.order]
+        rise = _ratio((mass * ranks * in_order).sum(1), (mass * ranks**2).sum(1))
+        mean = (mass * in_order).sum(1) / mass.sum(1) + lines.origin
+        y_star = np.column_stack([curves.quantiles(taus) + lines.origin, rise, mean])
         intercept = y_star - np.tensordot(self.xstar, slopes, axes=1)
         return np.concatenate([intercept[None], slopes]).transpose(0, 2, 1)
+
+    def curve(self, taus: Floats) -> Floats:
+        """The sample's own intercept and slopes (K, m), for any number of τ."""
+        parts = (self.windows(taus[some]) for some in unit_chunks(len(taus), self._points))
+        slopes = np.hstack([self.curves.slopes(windows)[:, 0] for windows in parts])
+        intercept = self.curves.quantiles(taus)[0] + self.lines.origin - self.xstar @ slopes
+        return np.vstack([intercept, slopes])
 
     def fitted_slopes(self) -> Floats:
         """The curve at each unit's rank: (k, 1, n)."""

@@ -12,8 +12,7 @@ from nafe_cli.core.curves.joint import JointFit, UnitLines
 from nafe_cli.core.draws.resample import Draws
 from nafe_cli.core.inference import Estimates, band_critical
 from nafe_cli.core.ranks.ranking import effective_count
-from nafe_cli.distributions import critical_value, two_sided_p_value
-from nafe_cli.records import HypothesisTest
+from nafe_cli.distributions import critical_value
 
 _ROUNDS = 4  # from the sample's own settled Y*
 _UNITS_AT_ONCE = 1 << 16  # over all samples of a job, to stay in cache
@@ -46,36 +45,9 @@ class Scatter:
             uniform *= critical / critical_value(self.level)
         return Estimates(coef, np.hypot(scatter, bias), critical, uniform, dof=self.dof)
 
-    def tests(self, gradient: Floats, deviations: Floats, coef: Floats) -> list[HypothesisTest]:
-        """Test that each term's gradient is zero."""
-        errors = self._errors(deviations)
-        rounding = 1e-10 * np.abs(coef).max(axis=1)  # which is no evidence
-        statistics = np.where(np.abs(gradient) > rounding, gradient, 0) / np.maximum(errors, 1e-200)
-        return [
-            replace(
-                untested(value),
-                std_error=float(error),
-                statistic=float(statistic),
-                p_value=two_sided_p_value(statistic, self.dof),
-                dof=[self.dof],
-            )
-            for value, error, statistic in zip(gradient, errors, statistics, strict=True)
-        ]
-
     def _errors(self, deviations: Floats) -> Floats:
         errors: Floats = np.sqrt((deviations**2).mean(axis=-1) * (self.dof + 2) / self.dof)
         return errors
-
-
-def untested(gradient: float) -> HypothesisTest:
-    """The record of a gradient that has no draws to test it with."""
-    return HypothesisTest(
-        null="the gradient is zero",
-        estimate=float(gradient),
-        statistic=None,
-        p_value=None,
-        distribution="t",
-    )
 
 
 @dataclass(frozen=True)
@@ -131,7 +103,7 @@ def thinned(fit: JointFit, taus: Floats, size: int, reps: int, seed: int, mapper
 
 
 def bias(fit: JointFit, taus: Floats, seed: int, mapper: Mapper) -> Floats:
-    """How far the estimator would miss if its own curve and ranks were the truth: (K, m + 1).
+    """How far the estimator would miss if its own curve and ranks were the truth: (K, m + 2).
 
     That covers smoothing, and the blur of ranks by noise. Each unit's level gets a normal error.
     Its slopes keep their distance from the curve, with a random sign; signs come in opposite pairs,

@@ -8,7 +8,7 @@ are extrapolated back to no noise.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,6 +41,7 @@ _BINS_PER_BANDWIDTH = 16
 _MAX_GROUPS = 1000
 _ERRATIC = 2  # a unit weighs less once its variance is this many times the median
 _DRAWS_AT_ONCE = 100
+_MOST_EXACT = 501  # τ; the curve is interpolated between as many
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Smoothed:
     estimates: Estimates
     bandwidth: float
     tests: list[HypothesisTest]  # that each term is the same at every τ; none without draws
+    curve: Callable[[Floats], Floats]  # the estimates (K, m) at any τ
 
 
 def min_bandwidth(n: float) -> float:
@@ -120,7 +122,7 @@ def smooth(
         leverage if ranking.weights is None else leverage * ranking.weights
     )
     size = effective_count(ranking.weights, n)
-    bandwidth = bandwidth or _default_bandwidth(fits, leverage, weights, size)
+    width = bandwidth = bandwidth or _default_bandwidth(fits, leverage, weights, size)
     variance, covariance = noise.at(ranking.xstar)
     spread, centre = np.sqrt(variance), np.median(fits.coef, axis=1)
     along = covariance / np.where(spread > 0, spread, np.inf)
@@ -131,10 +133,17 @@ def smooth(
         group = _groups(np.arange(n) if clusters is None else clusters, rng)
     sums = copies.sums(fits.coef, ranking, group)
 
-    curve = _curves(sums.sum(axis=0, keepdims=True), [*taus, *TEST_TAUS], bandwidth)
+    total = sums.sum(axis=0, keepdims=True)
+
+    def anywhere(ranks: Floats) -> Floats:
+        grid = np.sort(ranks) if len(ranks) <= _MOST_EXACT else np.linspace(0, 1, _MOST_EXACT)
+        fitted = _curves(total, grid.tolist(), width)[..., 0] + centre[:, None]
+        return np.array([np.interp(ranks, grid, row) for row in fitted])
+
+    curve = _curves(total, [*taus, *TEST_TAUS], bandwidth)
     coef = curve[:, : len(taus), 0] + centre[:, None]
     if not reps:
-        return Smoothed(Estimates(coef), bandwidth, [])
+        return Smoothed(Estimates(coef), bandwidth, [], anywhere)
     grid, back = np.unique([*taus, *TEST_TAUS], return_inverse=True)
     resampled = _resampled(sums, reps, rng)
     if refitted is not None:
@@ -145,7 +154,9 @@ def smooth(
     errors = iqr_error(own)
     critical = band_critical(own, errors, level) if bands else None
     estimates = Estimates(coef, errors, critical_value(level), critical, deviations=own)
-    return Smoothed(estimates, bandwidth, _flatness_test(curve[:, len(taus) :], tested, centre))
+    return Smoothed(
+        estimates, bandwidth, _flatness_test(curve[:, len(taus) :], tested, centre), anywhere
+    )
 
 
 def _groups(clusters: Ints, rng: np.random.Generator) -> Ints:

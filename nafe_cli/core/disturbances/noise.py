@@ -61,6 +61,20 @@ class Noise:
             variance[0] = self.at(np.zeros(k))[0]
         return np.maximum(variance, 0)
 
+    def coef_covariance(self) -> Floats:
+        """The covariance of each unit's coefficients, (K, K, n)."""
+        factors = self.fits.factors
+        # The coefficients are ȳ and R⁻¹·Q'y, with x̄'b taken off the first for the intercept.
+        maps = triangle_inverse(factors)
+        if self.fits.intercept:
+            intercept = np.vstack(
+                [1 / np.sqrt(factors.weight), -np.einsum("jn,jln->ln", factors.x_mean, maps)]
+            )
+            maps = np.concatenate([intercept[None], np.pad(maps, [(0, 0), (1, 0), (0, 0)])])
+        products = np.array([self._times(list(row)) for row in maps])
+        covariance: Floats = np.einsum("iln,jln->ijn", maps, products)
+        return covariance
+
     def _times(self, point: list[Floats]) -> Floats:
         product = np.zeros(self.fits.coef.shape)
         for moment, i, j in zip(self.moments, *np.triu_indices(len(point)), strict=True):

@@ -74,12 +74,20 @@ class Series:
             ends[side], values[side] = middle, value
         return float(np.interp(seen, values, ends))
 
-    def noise(self, rho: float) -> Noise:
-        """Each unit's covariance σ_i²·Q'RQ, σ_i² = RSS / tr(MR); NaN with no row to spare."""
+    def variances(self, rho: float) -> tuple[Floats, Noise]:
+        """Each unit's σ_i² = RSS / tr(MR), and its covariance Q'RQ per unit of that.
+
+        The first is NaN for a unit with no residual degrees of freedom.
+        """
         within = self._by_unit(self._correlated(self.basis, rho))
         free = np.where(self.fits.dof > 0, self.fits.factors.weight - np.trace(within), np.nan)
-        variance = self.fits.factors.residual_squares / free
-        return Noise(self.fits, within[np.triu_indices(len(within))] * variance)
+        per_variance = Noise(self.fits, within[np.triu_indices(len(within))])
+        return self.fits.factors.residual_squares / free, per_variance
+
+    def noise(self, rho: float) -> Noise:
+        """Each unit's covariance σ_i²·Q'RQ."""
+        variance, per_variance = self.variances(rho)
+        return Noise(self.fits, per_variance.moments * variance)
 
     def whitened(self, rho: float) -> RowBlock:
         """After the Prais–Winsten transformation, unweighted. An intercept is the last of x."""

@@ -72,7 +72,7 @@ def drawn_bootstrap(
 def exact_bootstrap(coef: Floats, order: Ints, taus: Sequence[float], *, level: float) -> Estimates:
     """β(τ) with the IQR standard errors of infinitely many draws."""
     point = select(coef, order, taus)
-    errors, size = np.empty(point.coef.shape), np.abs(coef).mean(axis=1)
+    errors, size = np.empty(point.coef.shape), np.abs(np.nan_to_num(coef)).mean(axis=1)
     for column, pick in enumerate(positions(len(order), taus)):
         first, chances = position_chances(len(order), int(pick))
         values = coef[:, order[first : first + len(chances)]]

@@ -53,6 +53,10 @@ class Resampler:
             if counts[ranked].any():
                 return counts
 
+    def control_deviations(self, influence: Floats, reps: int, seed: int) -> Floats:
+        """How pooled coefficients move in the same draws, from their ``influence`` (q, N)."""
+        return np.column_stack([influence @ (self.counts(seed, i) - 1) for i in range(reps)])
+
     def draws(self, reps: int, seed: int, shifts: bool = True) -> Iterator[Draws]:
         values = 4 * len(self.clusters)
         if response := self.response:

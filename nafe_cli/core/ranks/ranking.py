@@ -48,6 +48,12 @@ class Ranking:
         ranks[self.order] = np.arange(len(ranks))
         return ranks
 
+    def taus(self) -> Floats:
+        """Each unit's rank from 0 to 1: the share of the weight below it, and half of its own."""
+        weights = np.ones(len(self.order)) if self.weights is None else self.weights[self.order]
+        middles: Floats = ((weights.cumsum() - weights / 2) / weights.sum())[self.ranks()]
+        return middles
+
     def midranks(self) -> Floats:
         """Each unit's position, averaged over the units that it ties with."""
         edges = np.flatnonzero(np.concatenate([[True], ~self.joined, [True]]))

@@ -56,12 +56,11 @@ def independent_columns(triangle: Floats, negligible: Floats) -> list[int]:
     return kept
 
 
-def clustered_variance(influence: Floats, clusters: Ints | None) -> Floats:
-    """Σ_g (Σ_{i in g} influence_i)², by row, with no small-sample factor."""
-    if clusters is not None:
-        influence = np.array([np.bincount(clusters, row) for row in influence], ndmin=2)
-    variance: Floats = (influence**2).sum(axis=1)
-    return variance
+def by_cluster(influence: Floats, clusters: Ints | None) -> Floats:
+    """Sum each row over the units of each cluster. Its squares then sum to a clustered variance."""
+    if clusters is None:
+        return influence
+    return np.array([np.bincount(clusters, row) for row in influence], ndmin=2)
 
 
 def _solved(pooled: Floats) -> Floats:

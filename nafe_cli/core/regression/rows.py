@@ -24,6 +24,7 @@ class Role(Enum):
     PERIOD_LEVEL = auto()  # the period, numbered likewise
     CLUSTER = auto()
     CATEGORY = auto()  # the levels of the categories in a term
+    LABEL = auto()  # a level that only describes the unit
     PART = auto()  # a part of a term, which may be missing where the term is not
 
 

@@ -1,0 +1,140 @@
+"""``nafe ranks``: who is at each rank."""
+
+from dataclasses import replace
+from math import isnan
+
+import numpy as np
+import polars as pl
+
+from nafe_cli.alerts import Alert
+from nafe_cli.analyses.prepared import PreparedPanel, panel_needs
+from nafe_cli.analyses.profile import profile_of
+from nafe_cli.analyses.public import public
+from nafe_cli.analyses.running import analyse, result_of
+from nafe_cli.core.ranks.intervals import rank_intervals
+from nafe_cli.errors import DataError
+from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
+from nafe_cli.estimators.catalog import ESTIMATORS, FEWEST_TO_SMOOTH, JOINT, PAPER
+from nafe_cli.estimators.units import Units
+from nafe_cli.estimators.y_star_errors import y_star_errors
+from nafe_cli.options.analyses import RanksOptions
+from nafe_cli.phrases import counted
+from nafe_cli.result import Result
+from nafe_cli.result_data import MEANINGFUL_COLUMNS, RankColumns
+
+_TAUS = [0.1, 0.3, 0.5, 0.7, 0.9]  # at which the curve's sampling variance is measured
+_ABOUT_A_TAU = ("extreme-tau", "shared-unit", "tied-ranks")
+
+
+def run(data: object, options: RanksOptions) -> Result:
+    """One row for each ranked unit, lowest first, with a confidence interval for its rank.
+
+    The columns are unit, rank, tau, rank_low, rank_high and y_star; for each term, the curve's
+    coefficient at the unit's rank and the unit's own; and then any ``profile``. The intervals are
+    the marginal ones of Mogstad, Romano, Shaikh and Wilhelm (2024), under AR(1) disturbances.
+    """
+    needs = panel_needs(options, [options.estimator or JOINT], in_time=True)
+    return analyse(data, "ranks", options, needs, lambda prepared: _ranks(prepared, options))
+
+
+def _ranks(prepared: PreparedPanel, options: RanksOptions) -> Result:
+    units, name, notes = prepared.units, options.estimator or JOINT, []
+    if (
+        options.estimator is None
+        and options.bandwidth is None
+        and len(units.fits) < FEWEST_TO_SMOOTH
+    ):
+        name = PAPER
+        notes.append(f"joint takes {FEWEST_TO_SMOOTH} units, so this is the paper's ranking.")
+    settings = EstimatorSettings(
+        _TAUS,
+        reps=options.reps if ESTIMATORS[name].own_ranking else 0,
+        seed=options.seed,
+        errors=False,
+        shortcut=not options.beyond_shortcut,
+        bandwidth=options.bandwidth,
+        xstar=prepared.xstar,
+        in_run=[name],
+    )
+    found = prepared.estimate(name, settings)
+    assert found.ranking is not None
+    ranking, (rho, alerts) = found.ranking, _persistence(units)
+    errors = y_star_errors(units, found, settings, rho)
+    if np.isnan(errors).any():
+        raise DataError(
+            "no unit has residual degrees of freedom, so nothing shows how well they are ranked. "
+            "Use fewer terms, or nafe fit --units-output for the ranks alone."
+        )
+    low, high = rank_intervals(ranking.y_star, errors + ranking.rounding, options.level)
+    if tied := int(np.count_nonzero(ranking.joined)):
+        message = (
+            f"{counted(tied, 'unit')} tie in Y* with the one before, and ids decided the order."
+        )
+        alerts.append(Alert("tied-ranks", message))
+
+    columns = {
+        "unit": prepared.panel.ids.cast(pl.String),
+        "rank": pl.Series(ranking.ranks() + 1),
+        "tau": pl.Series(ranking.taus()),
+        "rank_low": pl.Series(low),
+        "rank_high": pl.Series(high),
+        "y_star": pl.Series(ranking.y_star),
+    }
+    names = _add_columns(columns, found, units, profile_of(prepared.panel))
+    record = replace(found.record, average=None, gradient=None, heterogeneity=None, rho=rho)
+    own_alerts = [alert for alert in found.alerts if alert.code not in _ABOUT_A_TAU]
+    results = {name: replace(found, record=record, alerts=own_alerts)}
+    table = pl.DataFrame(columns)[ranking.order]
+    result = result_of(prepared, settings, results, table, alerts, notes)
+    described = RankColumns(*names, y_star_errors=errors[ranking.order].tolist())
+    return replace(result, diagnostics=replace(result.diagnostics, ranks=described))
+
+
+def _persistence(units: Units) -> tuple[float | None, list[Alert]]:
+    """The disturbances' ρ, or else a warning that the intervals go without."""
+    if not units.periods:
+        why, remedy = "There are no periods", "Name them with --time."
+    elif not units.ordered:
+        why, remedy = (
+            "The periods have no order",
+            "Give --time numbers or dates, or give --date-order.",
+        )
+    elif isnan(units.rho):
+        why, remedy = "The residuals are too few to show serial correlation", None
+    else:
+        return units.rho, []
+    message = (
+        f"{why}, so the rank intervals take the disturbances as independent, and may be too short."
+    )
+    return None, [Alert("no-time-order", message, remedy)]
+
+
+def _add_columns(
+    columns: dict[str, pl.Series],
+    found: EstimatorResult,
+    units: Units,
+    profile: dict[str, pl.Series],
+) -> tuple[dict[str, str], dict[str, str], dict[str, str]]:
+    """Add the coefficients and the profile. Gives the names that ``RankColumns`` holds."""
+    assert found.ranking is not None
+    own = units.fits.coef
+    curve = found.curve(found.ranking.taus()) if found.curve else own
+
+    def added(name: str, prefix: str, values: pl.Series) -> str:
+        while name in columns or name in MEANINGFUL_COLUMNS:
+            name = prefix + name
+        columns[name] = values
+        return name
+
+    of_curve, of_unit = {}, {}
+    for place, term in enumerate(found.terms):
+        of_curve[term] = added(term, "coef_", pl.Series(curve[place]))
+        of_unit[term] = added(f"own_{term}", "coef_", pl.Series(own[place]))
+    return (
+        of_curve,
+        of_unit,
+        {name: added(name, "profile_", each) for name, each in profile.items()},
+    )
+
+
+ranks = public(run, RanksOptions)

@@ -1,0 +1,197 @@
+"""``--versus``: each other group less one. Groups that share no unit or cluster are independent."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+from math import hypot
+
+import numpy as np
+import polars as pl
+
+from nafe_cli.core.inference import band_critical, iqr_error
+from nafe_cli.core.regression.rows import CLUSTER
+from nafe_cli.distributions import critical_value
+from nafe_cli.errors import DataError, UsageError
+from nafe_cli.names import matching
+from nafe_cli.panel.reading import UnitsRead
+from nafe_cli.phrases import listed, quoted, suggestion
+from nafe_cli.records import EstimatorRecord, HypothesisTest, RowDof, t_test
+from nafe_cli.result import Result
+from nafe_cli.result_data import Diagnostics, Sample
+
+Tests = dict[str, HypothesisTest] | None
+
+_CONVENTION = "root of the sum of the two groups' squared standard errors"
+
+
+def base_group(wanted: str, groups: Mapping[str, UnitsRead | None], by: str) -> str:
+    """The name of the group ``wanted``, if all others can be set against it.
+
+    A group that could not be read has None.
+    """
+    names = list(groups)
+    places = matching(wanted, names) or matching(wanted.removesuffix(".0"), names)
+    if len(places) != 1:
+        raise UsageError(
+            f"--versus: {by} has no level {quoted(wanted)}. {suggestion(wanted, names)}Its levels "
+            f"are {listed([quoted(name) for name in names], most=12)}."
+        )
+    base = names[places[0]]
+    if len(names) == 1:
+        raise DataError(f"--versus: {quoted(base)} is the only level of {by}. Check --where.")
+    for name, other in groups.items():
+        if difference_name(name, base) in groups:
+            raise UsageError(
+                f"--versus: a level is called {quoted(difference_name(name, base))}. Rename it."
+            )
+        if name != base and other and (own := groups[base]):
+            _check_independent(own, other, f"{quoted(name)} and {quoted(base)}")
+    return base
+
+
+def difference_name(other: str, base: str) -> str:
+    return f"{other} - {base}"
+
+
+def _check_independent(one: UnitsRead, other: UnitsRead, both: str) -> None:
+    def members(read: UnitsRead) -> dict[str, pl.DataFrame]:
+        found = {"unit": read.ids.filter(read.factors.count > 0).cast(pl.String).to_frame("id")}
+        return found | {"cluster": read.levels[CLUSTER]} if CLUSTER in read.levels else found
+
+    theirs = members(other)
+    for kind, own in members(one).items():
+        if len(own) and len(theirs[kind]) and len(shared := own.join(theirs[kind], on=own.columns)):
+            example = ":".join(map(str, shared.sort(shared.columns).row(0)))
+            raise DataError(
+                f"--versus takes groups as independent, and {kind} {quoted(example)} is in both "
+                f"{both}. Give --by a column that is constant in each {kind}, or interact a term "
+                "with it and use --effect."
+            )
+
+
+def difference(other: Result, base: Result) -> Result:
+    """The rows that both groups have. Intervals take the smaller of their degrees of freedom."""
+    assert other.sample is not None
+    assert base.sample is not None
+    keys, figures = other.keys, [c for c in ("estimate", "std_error") if c in other.table]
+    unlike = [
+        name
+        for name, level in other.sample.base_levels.items()
+        if base.sample.base_levels.get(name, level) != level
+    ]
+    table = _paired(other.table.select(*keys, *figures), base.table.select(*keys, *figures), keys)
+    for name in unlike:  # their coefficients are measured from different levels
+        table = table.filter(~pl.col("term").str.contains(f"{name}[", literal=True))
+    notes = [
+        f"The groups have different base levels of {quoted(name)}, which is left out."
+        for name in unlike
+    ]
+    theirs = base.diagnostics.estimators
+    records = {
+        name: _record(record, theirs[name], table.filter(estimator=name))
+        for name, record in other.diagnostics.estimators.items()
+        if name in theirs
+    }
+
+    @cache
+    def draws() -> pl.DataFrame:
+        # The groups have one seed, so draws with the same number would not be independent.
+        last = pl.col("draw").max().over(keys)
+        shifted = base.draws.with_columns(draw=pl.col("draw") % last + 1)
+        paired = _paired(other.draws, shifted, [*keys, "draw"]).drop("estimate_right")
+        return paired.join(table, on=keys, how="semi", nulls_equal=True, maintain_order="left")
+
+    if "std_error" in table:
+        table = _with_intervals(table, records, other.settings["level"])
+    if "band_low" in other.table:
+        table = _with_bands(table, draws(), other.settings["level"])
+    return replace(
+        other,
+        sample=_both(other.sample, base.sample),
+        xstar={},
+        diagnostics=Diagnostics(estimators=records, notes=notes),
+        table=table.select(name for name in other.table.columns if name in table),
+        _units=None,
+        _draws=draws if other.has_draws and base.has_draws else None,
+    )
+
+
+def _paired(other: pl.DataFrame, base: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    both = other.join(base, on=keys, nulls_equal=True, maintain_order="left")
+    return both.with_columns(pl.col("estimate") - pl.col("estimate_right"))
+
+
+def _with_intervals(
+    table: pl.DataFrame, records: dict[str, EstimatorRecord], level: float
+) -> pl.DataFrame:
+    dofs = (records[row["estimator"]].dof_of(row) for row in table.iter_rows(named=True))
+    table = table.with_columns(
+        std_error=(pl.col("std_error") ** 2 + pl.col("std_error_right") ** 2).sqrt(),
+        critical=pl.Series([critical_value(level, dof) for dof in dofs], dtype=pl.Float64),
+    )
+    estimate, width = pl.col("estimate"), pl.col("critical") * pl.col("std_error")
+    return table.with_columns(conf_low=estimate - width, conf_high=estimate + width)
+
+
+def _with_bands(table: pl.DataFrame, draws: pl.DataFrame, level: float) -> pl.DataFrame:
+    """A sup-t band from the differences of the groups' draws."""
+    keys = ["estimator", "term", "tau"]
+    curves = table.drop_nulls(["tau", "std_error"]).select(*keys, centre="estimate")
+    widening = {}
+    for term, rows in draws.join(curves, on=keys, maintain_order="left").group_by(keys[:2]):
+        deviations = (
+            (rows["estimate"] - rows["centre"]).to_numpy().reshape(rows["tau"].n_unique(), -1)
+        )
+        critical = band_critical(deviations, iqr_error(deviations), level)
+        widening[term] = float(critical) / critical_value(level)
+    factors = [
+        widening.get((name, term), np.nan) if tau is not None else np.nan
+        for name, term, tau in table.select(keys).iter_rows()
+    ]
+    width = pl.Series(factors).fill_nan(None) * table["critical"] * table["std_error"]
+    return table.with_columns(
+        band_low=table["estimate"] - width, band_high=table["estimate"] + width
+    )
+
+
+def _record(one: EstimatorRecord, other: EstimatorRecord, rows: pl.DataFrame) -> EstimatorRecord:
+    def smaller(keys: dict[str, object]) -> float | None:
+        return min(filter(None, (one.dof_of(keys), other.dof_of(keys))), default=None)
+
+    def tests(own: Tests, theirs: Tests) -> Tests:
+        if own is None or theirs is None:
+            return None
+        found = {}
+        for term in (term for term in own if term in theirs and term in rows["term"]):
+            a, b = own[term], theirs[term]
+            value, errors = np.array([[a.estimate, b.estimate], [a.std_error, b.std_error]], float)
+            null = a.null.replace("is zero", "is the same in both groups")
+            found[term] = t_test(null, value[0] - value[1], hypot(*errors), smaller({}))
+        return found
+
+    exceptions = {str(each.keys): each.keys for each in (*one.other_dof, *other.other_dof)}
+    return EstimatorRecord(
+        se_kind=one.se_kind,
+        convention=one.convention and _CONVENTION,
+        dof=smaller({}),
+        other_dof=[RowDof(keys, smaller(keys)) for keys in exceptions.values()],
+        draws=one.draws,
+        average=tests(one.average, other.average),
+        gradient=tests(one.gradient, other.gradient),
+    )
+
+
+def _both(one: Sample, other: Sample) -> Sample:
+    """The kept units of the two groups together. Each group accounts for those that it dropped."""
+    units, rows = one.n_units + other.n_units, one.n_rows + other.n_rows
+    return Sample(
+        n_units=units,
+        n_rows=rows,
+        min_periods=min(one.min_periods, other.min_periods),
+        max_periods=max(one.max_periods, other.max_periods),
+        units_read=units,
+        rows_read=rows,
+        dropped_rows={},
+        dropped_units=[],
+        n_clusters=one.n_clusters and one.n_clusters + (other.n_clusters or 0),
+    )

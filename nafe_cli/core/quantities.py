@@ -1,0 +1,205 @@
+"""Functions of the coefficients, and their standard errors.
+
+An estimator describes how its coefficients vary: by draws, by a covariance matrix, or by both. A
+function f is evaluated on the estimate and on every draw, and the estimator's own rule turns the
+deviations f(draw) − f(estimate) into a standard error. With a covariance V, the standard error is
+that of the delta method, √(∇f'·V·∇f).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Protocol, TypeAlias
+
+import numpy as np
+
+from nafe_cli.core.arrays import Bools, Floats
+from nafe_cli.core.inference import Estimates
+from nafe_cli.distributions import critical_value
+
+Function: TypeAlias = Callable[[Mapping[str, Floats]], Floats]  # of arrays of one shape, by term
+
+# A denominator comes near zero if this share of its draws is under this share of its estimate. With
+# normal draws, that is about when it is within so many standard errors, which is the rule without.
+_MANY_DRAWS, _NEAR, _NEAR_IN_ERRORS = 0.0025, 0.25, 3.75
+_STEP = 1e-4  # of a numerical derivative, in standard errors
+
+
+class Summarise(Protocol):
+    """An estimator's rule for standard errors, from deviations (rows, columns, draws)."""
+
+    def __call__(
+        self, coef: Floats, deviations: Floats, bias: Floats, bands: bool
+    ) -> Estimates: ...
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str
+    terms: list[str]  # the coefficients that it needs
+    function: Function
+    linear: bool = True
+    denominators: Sequence[Quantity] = ()
+    # For a change, the regressors at its two ends. NaN stands for one that stays at x*.
+    ends: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Analytic:
+    """Variances from independent sources, such as one regression or several selected units."""
+
+    variance: Floats  # (rows, sources)
+    sources: Floats  # (sources, columns) how much of each source is in each column
+    covariance: Floats | None = None  # (rows, rows, sources); needed only by functions
+
+    def errors(self) -> Floats:
+        return np.sqrt(self.variance @ self.sources**2)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Some figures, as rows by columns, and how they vary from sample to sample.
+
+    With draws and an ``analytic`` variance both, the larger standard error is taken.
+    """
+
+    names: list[str]
+    coef: Floats
+    level: float
+    deviations: Callable[[], Floats] | None = None  # (rows, columns, draws), made when asked for
+    summarise: Summarise | None = None
+    bias: Floats | None = None
+    analytic: Analytic | None = None
+    dof: float | None = None  # for an analytic variance alone
+    # The standard errors (columns,) of a function in infinitely many draws, where those are known.
+    exact: Callable[[Function], Floats] | None = None
+    exact_errors: Floats | None = None
+    unstable: Bools | None = None  # where a denominator comes near zero
+
+    def with_controls(
+        self, names: list[str], coef: Floats, deviations: Callable[[], Floats]
+    ) -> Sampling:
+        """Add coefficients that all columns share, with their deviations (rows, draws)."""
+        own, count = self.deviations, len(names)
+
+        def stacked() -> Floats:
+            assert own is not None
+            return np.concatenate([own(), np.repeat(deviations()[:, None], self.coef.shape[1], 1)])
+
+        def padded(values: Floats, axes: int = 1) -> Floats:
+            return np.pad(values, [(0, count)] * axes + [(0, 0)])
+
+        if analytic := self.analytic:
+            covariance = None if analytic.covariance is None else padded(analytic.covariance, 2)
+            analytic = Analytic(padded(analytic.variance), analytic.sources, covariance)
+        return replace(
+            self,
+            names=[*self.names, *names],
+            coef=np.vstack([self.coef, np.repeat(coef[:, None], self.coef.shape[1], 1)]),
+            deviations=own and cache(stacked),
+            bias=None if self.bias is None else padded(self.bias),
+            analytic=analytic,
+        )
+
+    def of(self, quantities: Sequence[Quantity]) -> Sampling:
+        """The same for functions of these figures."""
+
+        def values(coef: Floats) -> Floats:
+            by_name = dict(zip(self.names, coef, strict=True))
+            return np.stack([each.function(by_name) for each in quantities])
+
+        coef, own = values(self.coef), self.deviations
+
+        def deviations() -> Floats:
+            assert own is not None
+            return values(self.coef[..., None] + own()) - coef[..., None]
+
+        found = replace(
+            self,
+            names=[each.name for each in quantities],
+            coef=coef,
+            deviations=own and cache(deviations),
+            bias=None if self.bias is None else values(self.coef + self.bias) - coef,
+            analytic=self.analytic and self._delta_method(values, self.analytic),
+            exact=None,
+            exact_errors=self.exact and np.stack([self.exact(q.function) for q in quantities]),
+        )
+        unstable = np.array([self._near_zero(each.denominators) for each in quantities])
+        if found.deviations and not all(each.linear for each in quantities):
+            unstable |= ~np.isfinite(found.deviations()).all(axis=-1)
+        return replace(found, unstable=unstable)
+
+    def combined(self, weights: Floats) -> Sampling:
+        """The same for sums of the columns, with ``weights`` (columns, sums)."""
+        own, analytic = self.deviations, self.analytic
+        used = weights.any(axis=1)  # an undefined figure in another column must not spread
+
+        def deviations() -> Floats:
+            assert own is not None
+            return weights[used].T @ own()[:, used]
+
+        return replace(
+            self,
+            coef=self.coef[:, used] @ weights[used],
+            deviations=own and cache(deviations),
+            bias=None if self.bias is None else self.bias[:, used] @ weights[used],
+            analytic=analytic and replace(analytic, sources=analytic.sources @ weights),
+            exact=None,
+            exact_errors=None,
+            unstable=None if self.unstable is None else self.unstable @ (weights != 0),
+        )
+
+    def estimates(self, bands: bool = False) -> Estimates:
+        """An unstable figure gets no standard error, and the percentile interval of any draws."""
+        unstable = np.zeros(self.coef.shape, bool) if self.unstable is None else self.unstable
+        found = Estimates(self.coef)
+        if self.exact_errors is not None:
+            found = Estimates(self.coef, self.exact_errors, critical_value(self.level))
+        elif self.deviations and self.summarise:
+            deviations = np.where(unstable[..., None], 0, self.deviations())
+            bias = np.zeros(self.coef.shape) if self.bias is None else self.bias
+            found = self.summarise(self.coef, deviations, bias, bands)
+        elif self.analytic and not self.summarise:
+            critical = critical_value(self.level, self.dof)
+            found = Estimates(self.coef, self.analytic.errors(), critical, dof=self.dof)
+        if found.std_error is None:
+            return found
+        errors = np.fmax(found.std_error, self.analytic.errors() if self.analytic else np.nan)
+        interval = np.full((2, *errors.shape), np.nan)
+        for row, column in np.argwhere(unstable) if self.deviations else ():
+            assert self.deviations is not None
+            draws = self.coef[row, column] + self.deviations()[row, column]
+            if np.isfinite(draws).all():
+                interval[:, row, column] = np.quantile(
+                    draws, [(1 - self.level) / 2, (1 + self.level) / 2]
+                )
+        undefined = unstable | ~np.isfinite(self.coef)
+        return replace(found, std_error=np.where(undefined, np.nan, errors), interval=interval)
+
+    def _near_zero(self, denominators: Sequence[Quantity]) -> Bools:
+        """By column, whether any of the denominators cannot be told from zero."""
+        if not denominators:
+            return np.zeros(self.coef.shape[1], bool)
+        found = self.of(denominators)
+        near, size = np.zeros(found.coef.shape, bool), np.abs(found.coef)
+        if found.deviations:
+            toward_zero = -np.sign(found.coef)[..., None] * found.deviations()
+            near |= (toward_zero >= (1 - _NEAR) * size[..., None]).mean(axis=-1) > _MANY_DRAWS
+        elif found.exact_errors is not None:
+            near |= size < _NEAR_IN_ERRORS * found.exact_errors
+        if found.analytic:
+            near |= size < _NEAR_IN_ERRORS * found.analytic.errors()
+        return np.asarray(near.any(axis=0))
+
+    def _delta_method(self, values: Callable[[Floats], Floats], analytic: Analytic) -> Analytic:
+        """Each source is one column's own, so the derivatives are taken in that column."""
+        assert analytic.covariance is not None
+        coef = self.coef[:, analytic.sources.argmax(axis=1)]
+        steps = _STEP * np.sqrt(analytic.variance)
+        shifts = np.eye(len(coef))[:, :, None] * steps  # (rows, moved row, sources)
+        slopes = values(coef[:, None] + shifts) - values(coef[:, None] - shifts)
+        slopes /= 2 * np.where(steps > 0, steps, np.inf)
+        variance = np.einsum("qis,ijs,qjs->qs", slopes, analytic.covariance, slopes)
+        return Analytic(np.maximum(np.nan_to_num(variance), 0), analytic.sources)

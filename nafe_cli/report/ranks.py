@@ -1,0 +1,115 @@
+"""The table of ranks as people see it: by quarter of the ranking, and the units at its ends."""
+
+import polars as pl
+
+from nafe_cli.phrases import joined
+from nafe_cli.report import facts
+from nafe_cli.report.grid import Cell, Grid, Row, number, precision
+from nafe_cli.report.selection import Selection
+from nafe_cli.result_data import ResultData
+
+QUARTERS = ["Lowest quarter", "Second", "Third", "Highest quarter"]
+LEGEND = (
+    "Units are ranked by Y*, their predicted outcome at x*. Figures are means over the units in "
+    "each quarter; a level is the commonest, with its share."
+)
+AT_EACH_END = 5  # units
+
+
+def by_quarter(result: ResultData, selection: Selection, digits: int | None) -> Grid:
+    """Each group's quarters, under its name."""
+    rows = []
+    for name, group in facts.by_group(result).items():
+        rows += [Row("heading", name)] if name else []
+        rows += _quarters(group, selection, digits)
+    return Grid(QUARTERS, rows)
+
+
+def _quarters(result: ResultData, selection: Selection, digits: int | None) -> list[Row]:
+    """Means are over units, each of which counts once. A quarter is one of τ."""
+    names, table = result.diagnostics.ranks, result.table
+    assert names is not None
+    quarter = (table["tau"] * 4).floor()
+    parts = [table.filter(quarter == place) for place in range(len(QUARTERS))]
+
+    def line(label: str, column: str) -> Row:
+        if table[column].dtype == pl.String:
+            return Row("numbers", label, [_commonest(part[column]) for part in parts])
+        means = [part.select(pl.col(column).mean()).item() for part in parts]
+        spec = precision(means, digits)
+        return Row("numbers", label, [number(mean, spec) for mean in means])
+
+    def section(heading: str, columns: dict[str, str]) -> list[Row]:
+        shown = [line(selection.name(t), columns[t]) for t in selection.terms if t in columns]
+        return [Row("heading", heading), *shown] if shown else []
+
+    return [
+        Row("numbers", "Units", [number(len(part), ",.0f") for part in parts]),
+        line("Mean Y*", "y_star"),
+        *section("Mean coefficient", names.curve),
+        *section("Profile", names.profile),
+    ]
+
+
+def _commonest(levels: pl.Series) -> Cell:
+    counts = (
+        levels.drop_nulls()
+        .rename("level")
+        .value_counts()
+        .sort("count", "level", descending=[True, False])
+    )
+    if counts.is_empty():
+        return ""
+    level, count = counts.row(0)
+    return f"{level} ({count / levels.count():.0%})"
+
+
+def _ends(result: ResultData) -> dict[str, pl.DataFrame]:
+    """The lowest units from the bottom, and the highest from the top."""
+    count = min(AT_EACH_END, len(result.table) // 2)
+    return {"Lowest": result.table.head(count), "Highest": result.table.tail(count).reverse()}
+
+
+def ends_grid(result: ResultData, digits: int | None) -> Grid:
+    rows, spec = (
+        [],
+        precision(result.table["y_star"].gather_every(1 + len(result.table) // 999), digits),
+    )
+    for heading, part in _ends(result).items():
+        rows.append(Row("heading", heading))
+        for unit, rank, low, high, y_star in part[
+            "unit", "rank", "rank_low", "rank_high", "y_star"
+        ].rows():
+            cells = [number(rank, ",.0f"), f"{low:,} to {high:,}", number(y_star, spec)]
+            rows.append(Row("numbers", unit, cells))
+    return Grid(["Rank", f"{facts.level(result)} interval", "Y*"], rows)
+
+
+def ends_facts(result: ResultData) -> list[facts.Fact]:
+    """The same units in a sentence, for the notes of a table."""
+    return [
+        (
+            f"{heading} units, with the {facts.level(result)} intervals of their ranks",
+            joined(
+                [
+                    f"{unit} ({low:,} to {high:,})"
+                    for unit, low, high in part["unit", "rank_low", "rank_high"].rows()
+                ]
+            ),
+        )
+        for heading, part in _ends(result).items()
+    ]
+
+
+def method(result: ResultData) -> list[facts.Fact]:
+    rho, table = result.diagnostics.rho, result.table
+    disturbances = (
+        "independent disturbances" if rho is None else f"AR(1) disturbances, ρ = {rho:.2f}"
+    )
+    width = table.select((pl.col("rank_high") - pl.col("rank_low") + 1).mean()).item()
+    return [
+        (
+            "Intervals",
+            f"each for one unit's rank, under {disturbances}; {width:,.1f} ranks wide on average",
+        )
+    ]
