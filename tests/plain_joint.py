@@ -89,13 +89,19 @@ class Curve:
         design = np.vander(self.ranks, 2, increasing=True)
         return self.with_intercept(least_squares(design, self.y_star, self.sample.mass)[1], slopes)
 
+    def average(self):
+        """Take the mean of the curve over all ranks, and the mean of Y* over the units."""
+        on_grid = self.on_grid()
+        slopes = ((on_grid[1:] + on_grid[:-1]) / 2).mean(axis=0)
+        return self.with_intercept(np.average(self.y_star, weights=self.sample.mass), slopes)
+
 
 def figures(curve, taus, contrasts):
     """Return the figures by name: a τ, a pair of τ, or a word."""
     found = {tau: curve.coefficients(tau) for tau in taus}
     for high, low in contrasts:
         found[high, low] = found[high] - found[low]
-    found["gradient"] = curve.gradient()
+    found["gradient"], found["average"] = curve.gradient(), curve.average()
     return found
 
 

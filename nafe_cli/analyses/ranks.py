@@ -23,6 +23,7 @@ from nafe_cli.result import Result
 from nafe_cli.result_data import MEANINGFUL_COLUMNS, RankColumns
 
 _TAUS = [0.1, 0.3, 0.5, 0.7, 0.9]  # at which the curve's sampling variance is measured
+_ALWAYS_ALLOWED = 0.8  # as ρ, however short the units
 _ABOUT_A_TAU = ("extreme-tau", "shared-unit", "tied-ranks")
 
 
@@ -58,7 +59,7 @@ def _ranks(prepared: PreparedPanel, options: RanksOptions) -> Result:
     )
     found = prepared.estimate(name, settings)
     assert found.ranking is not None
-    ranking, (rho, alerts) = found.ranking, _persistence(units)
+    ranking, (rho, alerts) = found.ranking, _persistence(units, notes)
     errors = y_star_errors(units, found, settings, rho)
     if np.isnan(errors).any():
         raise DataError(
@@ -90,8 +91,12 @@ def _ranks(prepared: PreparedPanel, options: RanksOptions) -> Result:
     return replace(result, diagnostics=replace(result.diagnostics, ranks=described))
 
 
-def _persistence(units: Units) -> tuple[float | None, list[Alert]]:
-    """The disturbances' ρ, or else a warning that the intervals go without."""
+def _persistence(units: Units, notes: list[str]) -> tuple[float | None, list[Alert]]:
+    """The disturbances' ρ, or else a warning that the intervals go without.
+
+    A disturbance that outlasts the sample cannot be told from the unit's level, and as noise it
+    would swamp all ranks. So ρ is at most 1 − 2/T, whose memory is half the sample, or else 0.8.
+    """
     if not units.periods:
         why, remedy = "There are no periods", "Name them with --time."
     elif not units.ordered:
@@ -102,7 +107,14 @@ def _persistence(units: Units) -> tuple[float | None, list[Alert]]:
     elif isnan(units.rho):
         why, remedy = "The residuals are too few to show serial correlation", None
     else:
-        return units.rho, []
+        most = max(_ALWAYS_ALLOWED, 1 - 2 / float(np.median(units.fits.factors.count)))
+        if units.rho > most:
+            notes.append(
+                f"The disturbances hardly die out within the sample (ρ = {units.rho:.2f}). The "
+                f"intervals allow for ρ = {most:.2f}, and count what lasts longer as a part of a "
+                "unit's lasting level: they are for its rank over these periods."
+            )
+        return min(units.rho, most), []
     message = (
         f"{why}, so the rank intervals take the disturbances as independent, and may be too short."
     )

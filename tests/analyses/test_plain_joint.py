@@ -101,3 +101,11 @@ def test_p_values_on_few_clusters_have_degrees_of_freedom_that_are_no_whole_numb
     assert abs(plain.dof - round(plain.dof)) > 0.1
     for row, estimate, error in rows_and_figures(result.with_p_values(), plain):
         assert_allclose(row["p_value"], plain.p_value(estimate / error), rtol=1e-5)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_average_with_its_standard_error(model):
+    result, plain = both(model)
+    figure, found = plain.figures["average"], result.diagnostics.estimators["joint"].average
+    assert_allclose([found[term].estimate for term in TERMS], figure.estimate, **TOLERANCE)
+    assert_allclose([found[term].std_error for term in TERMS], figure.std_error, **TOLERANCE)

@@ -66,9 +66,12 @@ CURVE = SHARED | {
     "--estimator": Case("joint", "joint"),
     "--smooth": Case(None, True),
     "--bandwidth": Case("0.9", 0.9, beside="--smooth"),
+    "--effect": Case("sum=b[x1]+b[x2]", ["sum=b[x1]+b[x2]"]),
+    "--change": Case("x1=0:1", ["x1=0:1"]),
+    "--contrast": Case("0.75,0.25", [[0.75, 0.25]], moves="contrast"),
+    "--versus": Case("1", "1", beside="--by half"),
 }
 ERRORS = CURVE | {"--se": Case("robust", "robust", moves="std_error")}
-CONTRAST = Case("0.75,0.25", [[0.75, 0.25]], moves="contrast")
 LEVEL = Case("0.8", 0.8, moves="conf_low")
 DESIGNS = {
     "--design": Case("scaled", "scaled", moves="bias"),
@@ -84,7 +87,6 @@ CASES = {
     "fit": CURVE | {"--cluster": Case("region", "region", moves="n_clusters")},
     "bootstrap": ERRORS
     | {
-        "--contrast": CONTRAST,
         "--reps": Case("21", 21, moves="std_error"),
         "--seed": Case("4", 4, beside="--reps 20", moves="std_error"),
         "--exact": Case(None, True, beside="--tau 0.01:0.99:0.01", moves="std_error"),
@@ -101,7 +103,6 @@ CASES = {
     },
     "compare": ERRORS
     | {
-        "--contrast": CONTRAST,
         "--estimators": Case("mg,fe", ["mg", "fe"]),
         "--fe-se": Case("hc1", "hc1", moves="std_error"),
         "--reps": Case("21", 21, moves="std_error"),
@@ -120,6 +121,18 @@ CASES = {
         ),
         "--reps": Case("21", 21, moves="p_value"),
         "--seed": Case("4", 4, moves="p_value"),
+    },
+    "ranks": {flag: replace(case, moves="y_star") for flag, case in SHARED.items()}
+    | {
+        "--cluster": Case("region", "region", moves="n_clusters"),
+        "--encoding": SHARED["--encoding"],
+        "--no-intercept": Case(None, False, beside="--estimator nafe", moves="y_star"),
+        "--estimator": Case("nafe", "nafe", moves="y_star"),
+        "--bandwidth": Case("0.9", 0.9, moves="x1"),
+        "--profile": Case("size,i.region", ["size,i.region"], moves="region"),
+        "--level": Case("0.5", 0.5, moves="rank_low"),
+        "--reps": Case("400", 400, beside="--xstar x1=3", moves="rank_low"),
+        "--seed": Case("4", 4, beside="--xstar x1=3", moves="rank_low"),
     },
     "simulate": DESIGNS
     | {
@@ -140,10 +153,12 @@ QUICK = {
     "xstar-scan": {"--grid": "0.5"},
     "simulate": {"--reps": "4"},
     "diagnose": {"--reps": "20"},
+    "ranks": {"--reps": "20"},
 }
 # These change no result, and each has its test below.
 DELIVERY = {"--output", "--format", "--wide", "--digits", "--units-output", "--plot"}
 DELIVERY |= {"--keep", "--drop", "--label", "--p-values"}  # see tests/report
+DELIVERY |= {"--draws-output"}  # see test_quantities.py
 RUNNING = {"--quiet", "--threads", "--fail-on-warning", "--ignore-warning"}  # see test_warnings.py
 
 
@@ -236,7 +251,7 @@ def test_the_flags_of_generate(nafe, flag):
 def test_the_files_beside_the_table(nafe, files, command):
     nafe(*command_line(command, files), "--units-output", "u.csv", "--plot", "p.svg")
     assert pl.read_csv("u.csv")["unit"].to_list() == list(range(1, 51))
-    assert "Outcome: y" in Path("p.svg").read_text()
+    assert ("y at x*" if command == "ranks" else "Outcome: y") in Path("p.svg").read_text()
 
 
 @pytest.mark.parametrize("command", CASES)
@@ -246,7 +261,7 @@ def test_the_flags_of_delivery(nafe, files, command):
     assert nafe(*line, "--output", "a.csv").out == ""
     assert Path("a.csv").read_text() == plain
     wide = nafe(*line, "--wide")
-    if command == "diagnose":
+    if command in ("diagnose", "ranks"):
         assert (wide.status, "--wide" in wide.err) == (2, True)
     else:
         assert "0.25,0.5" in wide.out.splitlines()[0].replace("bias_", "")

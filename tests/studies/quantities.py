@@ -1,4 +1,4 @@
-"""``make quantities-study``: effects, changes, groups and ranks on real regressors and residuals."""
+"""``make quantities-study``: effects, groups and ranks on real regressors and residuals."""
 
 import os
 import sys

@@ -1,0 +1,117 @@
+"""``--versus``: each other group less one."""
+
+import numpy as np
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import nafe_cli
+from tests.helpers import FLAGS, MODEL, random_panel
+
+PANEL = random_panel(n=75, k=3).with_columns(
+    side=pl.col("unit").cut([22, 48], labels=["a", "b", "c"]).cast(pl.String),
+    pair=(pl.col("unit") - 1) // 2,
+    third=pl.col("unit") % 3,
+    era=pl.col("time") > 2004,
+)
+BY = MODEL | {"by": "side", "versus": "b"}
+
+
+@pytest.mark.parametrize("options", [{}, {"controls": "x3", "cluster": "pair"}], ids=str)
+def test_a_difference_has_the_root_of_both_variances_and_the_smaller_degrees_of_freedom(options):
+    result = nafe_cli.compare(
+        PANEL,
+        **BY,
+        **options,
+        estimators="nafe,joint,fe",
+        effect="e=b[x1]*b[x2]",
+        contrast="average",
+        reps=20,
+    ).with_p_values()
+    assert list(result.groups) == ["a", "b", "c", "a - b", "c - b"]
+    assert result.groups["c - b"].difference_of == ["c", "b"]
+    assert (result.sample.n_units, len(result.units)) == (75, 75)
+    one, base, found = (result.group(name).table for name in ("c", "b", "c - b"))
+    assert_allclose(found["estimate"], one["estimate"] - base["estimate"])
+    assert_allclose(found["std_error"], np.hypot(one["std_error"], base["std_error"]))
+
+    def critical(rows):
+        return (rows["conf_high"] - rows["estimate"]) / rows["std_error"]
+
+    assert_allclose(critical(found), np.maximum(critical(one), critical(base)))
+    fixed = found.filter(estimator="fe")
+    dof = (13 if options else 26) - 1
+    assert_allclose(fixed["p_value"], 2 * stats.t.sf(fixed["statistic"].abs(), dof))
+    one, base, found = (result.groups[g].diagnostics.gradient["x1"] for g in ("c", "b", "c - b"))
+    assert found["estimate"] == pytest.approx(one["estimate"] - base["estimate"])
+    assert found["std_error"] == pytest.approx(np.hypot(one["std_error"], base["std_error"]))
+
+
+def test_twin_groups_get_independent_draws_and_a_band():
+    """With one seed, the same draw of two equal groups would have a difference of zero."""
+    one = random_panel(n=40).with_columns(side=pl.lit("a"))
+    twins = pl.concat([one, one.with_columns(pl.col("unit") + 100, side=pl.lit("b"))])
+    result = nafe_cli.bootstrap(twins, **BY, smooth=True, bands=True, reps=400)
+    rows = result.group("a - b").table.filter(term="x1")
+    draws = result.draws.filter(group="a - b", term="x1")["estimate"].to_numpy().reshape(3, -1)
+    spread = stats.iqr(draws, axis=1, scale="normal")
+    assert_allclose(spread, rows["std_error"], rtol=0.2)
+    critical = np.quantile((abs(draws) / spread[:, None]).max(axis=0), 0.95)
+    assert_allclose(rows["band_high"], critical * rows["std_error"], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "words"),
+    [
+        ({"by": "era", "versus": "0"}, nafe_cli.DataError, "unit '1' is in both"),
+        ({"cluster": "third"}, nafe_cli.DataError, "cluster '0' is in both"),
+        ({"versus": "bb"}, nafe_cli.UsageError, "no level 'bb'. Did you mean 'b'"),
+        ({"where": "side == 'b'"}, nafe_cli.DataError, "only level"),
+        (
+            {"where": "unit != 23 and unit < 30", "smooth": True},
+            nafe_cli.DataError,
+            "side = b cannot",
+        ),
+        (
+            {"where": "unit > 15 and unit < 55", "smooth": True},
+            nafe_cli.DataError,
+            "no other group",
+        ),
+    ],
+)
+def test_what_is_refused(options, error, words):
+    panel = PANEL.with_columns(pl.col("era").cast(int))
+    with pytest.raises(error, match=words):
+        nafe_cli.bootstrap(panel, **BY | options, reps=20)
+
+
+def test_dummies_with_different_bases_are_left_out():
+    panel = PANEL.filter((pl.col("side") != "a") | (pl.col("time") > 2000))
+    result = nafe_cli.fit(panel, **BY, controls="i.time")
+    terms = {name: set(result.group(name).table["term"]) for name in ("a - b", "c - b")}
+    assert ("time[2003]" in terms["a - b"], "time[2003]" in terms["c - b"]) == (False, True)
+    assert any("different base levels of 'time'" in note for note in result.diagnostics.notes)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["fit"],
+        ["bootstrap", "--estimator", "joint", "--reps", 20, "--bands", "--p-values"],
+        ["compare", "--reps", 20, "--draws-output", "d.csv"],
+        ["xstar-scan", "--grid", "0,1"],
+    ],
+    ids=lambda line: line[0],
+)
+def test_differences_reach_every_output(nafe, command):
+    PANEL.write_csv("p.csv")
+    flags = ["--by", "third", "--versus", "1", "--plot", "a.svg", "-o", "a.json", "--keep", "x1"]
+    status, out, err = nafe(
+        *command, "p.csv", *FLAGS, *flags, "--format", "table", "--units-output", "u.csv"
+    )
+    assert status == 0, err
+    with open("a.svg") as plot:
+        assert all("2 - 1" in text for text in (out, plot.read(), nafe("table", "a.json").out))
+    assert "2 - 1" in nafe_cli.load("a.json").to_markdown()
+    assert nafe("verify", "a.json").status == 0
