@@ -18,7 +18,11 @@ PANEL = random_panel(n=48, shortest=12, longest=15, k=3).with_columns(
     p=pl.col("x1").exp(),
     size=1 + pl.col("unit") % 3,
     pair=pl.col("unit") // 2,
-    law=pl.col("x3").cut([0, 1], labels=["none", "some", "full"]).cast(pl.String),
+    law=pl.when(pl.col("x3") <= 0)
+    .then(pl.lit("none"))
+    .when(pl.col("x3") <= 1)
+    .then(pl.lit("some"))
+    .otherwise(pl.lit("full")),
 )
 EVERY = "nafe,smooth,joint,feqr,fe,fe-all,mg"
 RATIO = "ratio=b[x1]/(9-b[x2])"

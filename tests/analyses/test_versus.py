@@ -10,7 +10,11 @@ import nafe_cli
 from tests.helpers import FLAGS, MODEL, random_panel
 
 PANEL = random_panel(n=75, k=3).with_columns(
-    side=pl.col("unit").cut([22, 48], labels=["a", "b", "c"]).cast(pl.String),
+    side=pl.when(pl.col("unit") <= 22)
+    .then(pl.lit("a"))
+    .when(pl.col("unit") <= 48)
+    .then(pl.lit("b"))
+    .otherwise(pl.lit("c")),
     pair=(pl.col("unit") - 1) // 2,
     third=pl.col("unit") % 3,
     era=pl.col("time") > 2004,
