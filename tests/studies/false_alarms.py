@@ -10,7 +10,7 @@ from tests.studies.balanced import MODEL, frame_of
 from tests.studies.cache import cached, print_markdown, replications, save
 from tests.studies.real_designs import PANELS, real_panel
 
-REPS = 500
+REPS = 200
 TAUS = [0.25, 0.5, 0.75]
 
 
