@@ -96,7 +96,7 @@ def few_clusters(count: int | None) -> list[Alert]:
     return [Alert("few-clusters", message)]
 
 
-def about_errors(table: pl.DataFrame, units: Units) -> list[Alert]:
+def about_std_errors(table: pl.DataFrame, units: Units) -> list[Alert]:
     """Warn of weights that leave few units, and of draws that do not vary."""
     if "std_error" not in table:
         return []

@@ -56,7 +56,7 @@ def delta(units: Units, chosen: Ints, seed: int) -> Iterator[Check]:
     if _rejects(test):
         then = "see the placebo" if placebo else "see whether the gradient is significant"
         verdict = f"Slopes differ, or the disturbances drift more than an AR(1) does: {then}."
-    if units.errors.dof.sum() < _LEAST_LEFT * units.fits.dof.sum():
+    if units.std_errors.dof.sum() < _LEAST_LEFT * units.fits.dof.sum():
         why = (
             "the fixed effects tie the units' residuals together too closely, so go by the placebo"
         )
@@ -179,7 +179,7 @@ def persistence(units: Units, chosen: Ints, series: Series, ranking: Ranking) ->
         verdict = f"The disturbances are {extent}, so use --estimator joint or --se robust."
     yield Check("serial", "rho", rho, None, verdict)
     known = series.fits.dof > 0
-    inflation = units.errors[chosen].inflation(ranking.xstar)
+    inflation = units.std_errors[chosen].inflation(ranking.xstar)
     weights = series.fits.factors.mean_weight
     noise = np.average(
         (series.noise(rho).at(ranking.xstar)[0] * inflation)[known],

@@ -42,7 +42,7 @@ def _diagnose(prepared: PreparedPanel, options: DiagnoseOptions) -> Result:
         [0.5],
         options.reps,
         options.seed,
-        errors=False,
+        std_errors=False,
         shortcut=not options.beyond_shortcut,
         xstar=prepared.xstar,
     )

@@ -13,7 +13,7 @@ def run(data: object, options: FitOptions) -> Result:
     """
 
     def work(prepared: PreparedPanel) -> Result:
-        settings = prepared.settings(options, errors=False, reps=options.usual_reps)
+        settings = prepared.settings(options, std_errors=False, reps=options.usual_reps)
         return estimated(prepared, options.names[0], settings)
 
     return analyse(data, "fit", options, panel_needs(options, options.names), work)

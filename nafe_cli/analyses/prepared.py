@@ -22,7 +22,7 @@ from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
 from nafe_cli.estimators.catalog import COMMON, ESTIMATORS, PAPER, RowUse, chosen
 from nafe_cli.estimators.dispatch import run_estimator
 from nafe_cli.estimators.units import Units
-from nafe_cli.options.analyses import DataOptions, ErrorOptions, FitOptions
+from nafe_cli.options.analyses import DataOptions, FitOptions, StdErrorOptions
 from nafe_cli.panel.loading import Panel, columns_of
 from nafe_cli.panel.reading import PanelNeeds
 from nafe_cli.result_data import Input
@@ -101,7 +101,7 @@ class PreparedPanel:
         self, results: Mapping[str, EstimatorResult], settings: EstimatorSettings
     ) -> Callable[[], pl.DataFrame] | None:
         """A function that lays out the draws, if the standard errors have any."""
-        if not (isinstance(self.options, ErrorOptions) and self.options.makes_draws):
+        if not (isinstance(self.options, StdErrorOptions) and self.options.makes_draws):
             return None
         return lambda: pl.concat(tidy.draw_rows(n, each, settings) for n, each in results.items())
 

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, ParamSpec, Protocol, TypeVar, cast
 
-from nafe_cli.options.analyses import ErrorOptions
+from nafe_cli.options.analyses import StdErrorOptions
 from nafe_cli.options.option import Option, OptionGroup
 from nafe_cli.options.output import PanelOutputOptions
 from nafe_cli.report import atomic, files
@@ -44,7 +44,7 @@ def public(
         return _with_draws_saved(lambda: run(data, given), given, os.fspath(path), data)
 
     # The file of draws is no setting of the result, which verify must be able to run harmlessly.
-    has_draws = issubclass(group, ErrorOptions)
+    has_draws = issubclass(group, StdErrorOptions)
     declared = [*group.declared().values(), *[_DRAWS] * has_draws]
     data = inspect.signature(function).parameters["data"]
     signature = inspect.Signature([data, *map(_keyword, declared)], return_annotation=Result)
@@ -57,7 +57,7 @@ def public(
 def _with_draws_saved(
     compute: Callable[[], Result], options: OptionGroup, name: str, data: object
 ) -> Result:
-    if not (isinstance(options, ErrorOptions) and options.makes_draws):
+    if not (isinstance(options, StdErrorOptions) and options.makes_draws):
         raise no_draws(_DRAWS.name)
     kind = atomic.extension(name, _DRAWS.name, files.ROW_FORMATS)
     atomic.check_writable([name], os.fspath(data) if isinstance(data, str | os.PathLike) else None)

@@ -51,7 +51,7 @@ def _ranks(prepared: PreparedPanel, options: RanksOptions) -> Result:
         _TAUS,
         reps=options.reps if ESTIMATORS[name].own_ranking else 0,
         seed=options.seed,
-        errors=False,
+        std_errors=False,
         shortcut=not options.beyond_shortcut,
         bandwidth=options.bandwidth,
         xstar=prepared.xstar,
@@ -60,13 +60,13 @@ def _ranks(prepared: PreparedPanel, options: RanksOptions) -> Result:
     found = prepared.estimate(name, settings)
     assert found.ranking is not None
     ranking, (rho, alerts) = found.ranking, _persistence(units, notes)
-    errors = y_star_errors(units, found, settings, rho)
-    if np.isnan(errors).any():
+    std_errors = y_star_errors(units, found, settings, rho)
+    if np.isnan(std_errors).any():
         raise DataError(
             "no unit has residual degrees of freedom, so nothing shows how well they are ranked. "
             "Use fewer terms, or nafe fit --units-output for the ranks alone."
         )
-    low, high = rank_intervals(ranking.y_star, errors + ranking.rounding, options.level)
+    low, high = rank_intervals(ranking.y_star, std_errors + ranking.rounding, options.level)
     if tied := int(np.count_nonzero(ranking.joined)):
         message = (
             f"{counted(tied, 'unit')} tie in Y* with the one before, and ids decided the order."
@@ -87,7 +87,7 @@ def _ranks(prepared: PreparedPanel, options: RanksOptions) -> Result:
     results = {name: replace(found, record=record, alerts=own_alerts)}
     table = pl.DataFrame(columns)[ranking.order]
     result = result_of(prepared, settings, results, table, alerts, notes)
-    described = RankColumns(*names, y_star_errors=errors[ranking.order].tolist())
+    described = RankColumns(*names, y_star_errors=std_errors[ranking.order].tolist())
     return replace(result, diagnostics=replace(result.diagnostics, ranks=described))
 
 

@@ -62,7 +62,7 @@ def result_of(
     if prepared.needs.own_fits:
         # The table of units shows the paper's ranks, unless only another ranking was used.
         rankings = [each.ranking for each in results.values() if each.ranking]
-        fitted = units.errors, rankings[0] if len(rankings) == 1 else prepared.ranking
+        fitted = units.std_errors, rankings[0] if len(rankings) == 1 else prepared.ranking
         share = units.noise_share(prepared.ranking)
         own_alerts = cautions.unaligned_sets(units, model.time is not None)
         notes = [*prepared.placed.notes, *notes]
@@ -82,7 +82,7 @@ def result_of(
         ),
         *alerts,
         *cautions.few_clusters(sample.n_clusters),
-        *cautions.about_errors(table, units),
+        *cautions.about_std_errors(table, units),
         *(alert for each in results.values() for alert in each.alerts),
     ]
     records = {name: each.record for name, each in results.items()}

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from nafe_cli.core.arrays import Floats, Ints
-from nafe_cli.core.common_part.unit_errors import UnitErrors
+from nafe_cli.core.common_part.unit_errors import UnitStdErrors
 from nafe_cli.core.inference import Estimates
 from nafe_cli.core.quantities import Sampling
 from nafe_cli.core.ranks.ranking import Ranking
@@ -30,14 +30,14 @@ def estimate_rows(
     estimator: str, found: EstimatorResult, ids: pl.Series, settings: EstimatorSettings
 ) -> pl.DataFrame:
     """One row per term and τ, then per quantity and τ, and then per term and contrast."""
-    levels, errors = _levels(estimator, settings), settings.errors
-    rows, contrasts = [_rows(estimator, found.terms, levels, found.estimates, ids, errors)], []
+    levels, std_errors = _levels(estimator, settings), settings.std_errors
+    rows, contrasts = [_rows(estimator, found.terms, levels, found.estimates, ids, std_errors)], []
     for contrast, sampling, estimates in found.blocks:
         if contrast is None:
             estimates = replace(estimates, units=found.estimates.units)
-            rows.append(_rows(estimator, sampling.names, levels, estimates, ids, errors))
+            rows.append(_rows(estimator, sampling.names, levels, estimates, ids, std_errors))
         else:
-            more = _rows(estimator, sampling.names, [None], estimates, ids, errors)
+            more = _rows(estimator, sampling.names, [None], estimates, ids, std_errors)
             contrasts.append(more.with_columns(contrast=pl.lit(contrast)))
     table = pl.concat(rows, how="diagonal")
     if not settings.contrasts:
@@ -92,7 +92,7 @@ def _rows(
     levels: Sequence[float | None],
     estimates: Estimates,
     ids: pl.Series,
-    errors: bool,
+    std_errors: bool,
 ) -> pl.DataFrame:
     coef = estimates.coef
     units: list[str | None] = [None] * len(levels)
@@ -105,21 +105,21 @@ def _rows(
         "estimate": _numbers(coef),
         "unit": pl.Series(units * len(terms), dtype=pl.String),
     }
-    if errors:
-        error = np.full(coef.shape, np.nan) if estimates.std_error is None else estimates.std_error
-        columns["std_error"] = _numbers(error)
-        ends = {"conf": coef + _SIDES * estimates.critical * error}
+    if std_errors:
+        se = np.full(coef.shape, np.nan) if estimates.std_error is None else estimates.std_error
+        columns["std_error"] = _numbers(se)
+        ends = {"conf": coef + _SIDES * estimates.critical * se}
         if estimates.interval is not None:
-            ends["conf"] = np.where(np.isnan(error), estimates.interval, ends["conf"])
+            ends["conf"] = np.where(np.isnan(se), estimates.interval, ends["conf"])
         if estimates.band_critical is not None:
-            ends["band"] = coef + _SIDES * estimates.band_critical[:, None] * error
+            ends["band"] = coef + _SIDES * estimates.band_critical[:, None] * se
         for name, (low, high) in ends.items():
             columns[f"{name}_low"], columns[f"{name}_high"] = _numbers(low), _numbers(high)
     return pl.DataFrame(columns)
 
 
 def unit_rows(
-    roster: Roster, fitted: tuple[UnitErrors, Ranking] | None, terms: list[str]
+    roster: Roster, fitted: tuple[UnitStdErrors, Ranking] | None, terms: list[str]
 ) -> pl.DataFrame:
     """A coefficient's column is named as its term, with ``coef_`` before a name that is taken."""
     kept = roster.kept
@@ -136,18 +136,18 @@ def unit_rows(
     }
     if fitted is None:
         return pl.DataFrame(columns)
-    errors, ranking = fitted
+    std_errors, ranking = fitted
     if ranking.weights is not None:
         columns["weight"] = for_all(ranking.weights)
     columns["rank"] = for_all(ranking.ranks() + 1).cast(pl.Int64)
     columns["y_star"] = for_all(ranking.y_star)
     taken = {f"se_{term}" for term in terms}
-    for term, coef in zip(terms, errors.fits.coef, strict=False):
+    for term, coef in zip(terms, std_errors.fits.coef, strict=False):
         while term in columns or term in taken:
             term = f"coef_{term}"
         columns[term] = for_all(coef)
-    for term, error in zip(terms, np.sqrt(errors.coef_variance()), strict=False):
-        columns[f"se_{term}"] = for_all(error)
+    for term, se in zip(terms, np.sqrt(std_errors.coef_variance()), strict=False):
+        columns[f"se_{term}"] = for_all(se)
     return pl.DataFrame(columns)
 
 

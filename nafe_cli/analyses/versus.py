@@ -8,7 +8,7 @@ from math import hypot
 import numpy as np
 import polars as pl
 
-from nafe_cli.core.inference import band_critical, iqr_error
+from nafe_cli.core.inference import band_critical, iqr_std_error
 from nafe_cli.core.regression.rows import CLUSTER
 from nafe_cli.distributions import critical_value
 from nafe_cli.errors import DataError, UsageError
@@ -142,7 +142,7 @@ def _with_bands(table: pl.DataFrame, draws: pl.DataFrame, level: float) -> pl.Da
         deviations = (
             (rows["estimate"] - rows["centre"]).to_numpy().reshape(rows["tau"].n_unique(), -1)
         )
-        critical = band_critical(deviations, iqr_error(deviations), level)
+        critical = band_critical(deviations, iqr_std_error(deviations), level)
         widening[term] = float(critical) / critical_value(level)
     factors = [
         widening.get((name, term), np.nan) if tau is not None else np.nan
@@ -164,9 +164,11 @@ def _record(one: EstimatorRecord, other: EstimatorRecord, rows: pl.DataFrame) ->
         found = {}
         for term in (term for term in own if term in theirs and term in rows["term"]):
             a, b = own[term], theirs[term]
-            value, errors = np.array([[a.estimate, b.estimate], [a.std_error, b.std_error]], float)
+            value, std_errors = np.array(
+                [[a.estimate, b.estimate], [a.std_error, b.std_error]], float
+            )
             null = a.null.replace("is zero", "is the same in both groups")
-            found[term] = t_test(null, value[0] - value[1], hypot(*errors), smaller({}))
+            found[term] = t_test(null, value[0] - value[1], hypot(*std_errors), smaller({}))
         return found
 
     exceptions = {str(each.keys): each.keys for each in (*one.other_dof, *other.other_dof)}

@@ -10,7 +10,7 @@ from nafe_cli.analyses.catalog import Analysis
 from nafe_cli.commands.delivery import deliver
 from nafe_cli.commands.framework import with_flags
 from nafe_cli.names import INTERCEPT
-from nafe_cli.options.analyses import ErrorOptions
+from nafe_cli.options.analyses import StdErrorOptions
 from nafe_cli.options.model import ModelOptions
 from nafe_cli.options.option import OptionGroup
 from nafe_cli.options.output import OutputOptions, PanelOutputOptions, WarningOptions
@@ -73,9 +73,9 @@ def _check_outputs(
         layout.check_chart(analysis.layout)
     has_intervals = "level" in analysis.options.declared() and analysis.layout.across is not None
     if outputs.p_values and not has_intervals:
-        raise p_values.no_errors("--p-values")
+        raise p_values.no_std_errors("--p-values")
     if outputs.draws_output is not None and not (
-        isinstance(options, ErrorOptions) and options.makes_draws
+        isinstance(options, StdErrorOptions) and options.makes_draws
     ):
         raise no_draws("--draws-output")
 

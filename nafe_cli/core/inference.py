@@ -32,18 +32,20 @@ class Estimates:
 
     def first(self, terms: int) -> Estimates:
         """The estimates and standard errors of the leading terms."""
-        errors, bands = (
+        std_errors, bands = (
             None if a is None else a[:terms] for a in (self.std_error, self.band_critical)
         )
-        return Estimates(self.coef[:terms], errors, self.critical, bands, self.units, dof=self.dof)
+        return Estimates(
+            self.coef[:terms], std_errors, self.critical, bands, self.units, dof=self.dof
+        )
 
     def with_draws(self, draws: Floats, level: float, bands: bool = False) -> Estimates:
         """Add the IQR standard errors of ``draws`` (K, m, draws) and, if asked, sup-t bands."""
-        errors, deviations = iqr_error(draws), draws - self.coef[..., None]
-        critical = band_critical(deviations, errors, level) if bands else None
+        std_errors, deviations = iqr_std_error(draws), draws - self.coef[..., None]
+        critical = band_critical(deviations, std_errors, level) if bands else None
         return replace(
             self,
-            std_error=errors,
+            std_error=std_errors,
             critical=critical_value(level),
             band_critical=critical,
             deviations=deviations,
@@ -52,9 +54,9 @@ class Estimates:
 
 def by_iqr(level: float, coef: Floats, deviations: Floats, bias: Floats, bands: bool) -> Estimates:
     """The paper's rule: standard errors from the draws' quartiles, with no allowance for bias."""
-    errors = iqr_error(deviations)
-    critical = band_critical(deviations, errors, level) if bands else None
-    return Estimates(coef, errors, critical_value(level), critical)
+    std_errors = iqr_std_error(deviations)
+    critical = band_critical(deviations, std_errors, level) if bands else None
+    return Estimates(coef, std_errors, critical_value(level), critical)
 
 
 def by_sd(level: float, coef: Floats, deviations: Floats, bias: Floats, bands: bool) -> Estimates:
@@ -62,7 +64,7 @@ def by_sd(level: float, coef: Floats, deviations: Floats, bias: Floats, bands: b
     return Estimates(coef, deviations.std(axis=-1, ddof=1), critical_value(level))
 
 
-def iqr_error(draws: Floats, size: float = 0) -> Floats:
+def iqr_std_error(draws: Floats, size: float = 0) -> Floats:
     """(q₀.₇₅ − q₀.₂₅) / (z₀.₇₅ − z₀.₂₅) over the last axis, with interpolated quantiles.
 
     ``size`` is that of the coefficients behind the draws, if they can be larger than the draws.
@@ -77,10 +79,10 @@ def iqr_error(draws: Floats, size: float = 0) -> Floats:
         return between
 
     largest = np.maximum(np.maximum(-ordered[..., 0], ordered[..., -1]), size)
-    return error_between(quartile(0.25), quartile(0.75), largest)
+    return std_error_between(quartile(0.25), quartile(0.75), largest)
 
 
-def error_between(low: Floats, high: Floats, size: Floats) -> Floats:
+def std_error_between(low: Floats, high: Floats, size: Floats) -> Floats:
     """The normal error with these quartiles: zero if at this size only rounding parts them."""
     return np.where(high - low > 1e-13 * size, high - low, 0) / _NORMAL_IQR
 

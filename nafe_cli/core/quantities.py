@@ -23,7 +23,7 @@ Function: TypeAlias = Callable[[Mapping[str, Floats]], Floats]  # of arrays of o
 
 # A denominator comes near zero if this share of its draws is under this share of its estimate. With
 # normal draws, that is about when it is within so many standard errors, which is the rule without.
-_MANY_DRAWS, _NEAR, _NEAR_IN_ERRORS = 0.0025, 0.25, 3.75
+_MANY_DRAWS, _NEAR, _NEAR_IN_STD_ERRORS = 0.0025, 0.25, 3.75
 _STEP = 1e-4  # of a numerical derivative, in standard errors
 
 
@@ -54,7 +54,7 @@ class Analytic:
     sources: Floats  # (sources, columns) how much of each source is in each column
     covariance: Floats | None = None  # (rows, rows, sources); needed only by functions
 
-    def errors(self) -> Floats:
+    def std_errors(self) -> Floats:
         return np.sqrt(self.variance @ self.sources**2)
 
 
@@ -75,7 +75,7 @@ class Sampling:
     dof: float | None = None  # for an analytic variance alone
     # The standard errors (columns,) of a function in infinitely many draws, where those are known.
     exact: Callable[[Function], Floats] | None = None
-    exact_errors: Floats | None = None
+    exact_std_errors: Floats | None = None
     unstable: Bools | None = None  # where a denominator comes near zero
 
     def with_controls(
@@ -124,7 +124,7 @@ class Sampling:
             bias=None if self.bias is None else values(self.coef + self.bias) - coef,
             analytic=self.analytic and self._delta_method(values, self.analytic),
             exact=None,
-            exact_errors=self.exact and np.stack([self.exact(q.function) for q in quantities]),
+            exact_std_errors=self.exact and np.stack([self.exact(q.function) for q in quantities]),
         )
         unstable = np.array([self._near_zero(each.denominators) for each in quantities])
         if found.deviations and not all(each.linear for each in quantities):
@@ -147,7 +147,7 @@ class Sampling:
             bias=None if self.bias is None else self.bias[:, used] @ weights[used],
             analytic=analytic and replace(analytic, sources=analytic.sources @ weights),
             exact=None,
-            exact_errors=None,
+            exact_std_errors=None,
             unstable=None if self.unstable is None else self.unstable @ (weights != 0),
         )
 
@@ -155,19 +155,21 @@ class Sampling:
         """An unstable figure gets no standard error, and the percentile interval of any draws."""
         unstable = np.zeros(self.coef.shape, bool) if self.unstable is None else self.unstable
         found = Estimates(self.coef)
-        if self.exact_errors is not None:
-            found = Estimates(self.coef, self.exact_errors, critical_value(self.level))
+        if self.exact_std_errors is not None:
+            found = Estimates(self.coef, self.exact_std_errors, critical_value(self.level))
         elif self.deviations and self.summarise:
             deviations = np.where(unstable[..., None], 0, self.deviations())
             bias = np.zeros(self.coef.shape) if self.bias is None else self.bias
             found = self.summarise(self.coef, deviations, bias, bands)
         elif self.analytic and not self.summarise:
             critical = critical_value(self.level, self.dof)
-            found = Estimates(self.coef, self.analytic.errors(), critical, dof=self.dof)
+            found = Estimates(self.coef, self.analytic.std_errors(), critical, dof=self.dof)
         if found.std_error is None:
             return found
-        errors = np.fmax(found.std_error, self.analytic.errors() if self.analytic else np.nan)
-        interval = np.full((2, *errors.shape), np.nan)
+        std_errors = np.fmax(
+            found.std_error, self.analytic.std_errors() if self.analytic else np.nan
+        )
+        interval = np.full((2, *std_errors.shape), np.nan)
         for row, column in np.argwhere(unstable) if self.deviations else ():
             assert self.deviations is not None
             draws = self.coef[row, column] + self.deviations()[row, column]
@@ -176,7 +178,7 @@ class Sampling:
                     draws, [(1 - self.level) / 2, (1 + self.level) / 2]
                 )
         undefined = unstable | ~np.isfinite(self.coef)
-        return replace(found, std_error=np.where(undefined, np.nan, errors), interval=interval)
+        return replace(found, std_error=np.where(undefined, np.nan, std_errors), interval=interval)
 
     def _near_zero(self, denominators: Sequence[Quantity]) -> Bools:
         """By column, whether any of the denominators cannot be told from zero."""
@@ -187,10 +189,10 @@ class Sampling:
         if found.deviations:
             toward_zero = -np.sign(found.coef)[..., None] * found.deviations()
             near |= (toward_zero >= (1 - _NEAR) * size[..., None]).mean(axis=-1) > _MANY_DRAWS
-        elif found.exact_errors is not None:
-            near |= size < _NEAR_IN_ERRORS * found.exact_errors
+        elif found.exact_std_errors is not None:
+            near |= size < _NEAR_IN_STD_ERRORS * found.exact_std_errors
         if found.analytic:
-            near |= size < _NEAR_IN_ERRORS * found.analytic.errors()
+            near |= size < _NEAR_IN_STD_ERRORS * found.analytic.std_errors()
         return np.asarray(near.any(axis=0))
 
     def _delta_method(self, values: Callable[[Floats], Floats], analytic: Analytic) -> Analytic:

@@ -27,7 +27,7 @@ class EstimatorSettings:
     reps: int = 0  # bootstrap draws
     seed: int = 0
     level: float = 0.95
-    errors: bool = True  # otherwise only the estimates will be shown
+    std_errors: bool = True  # otherwise only the estimates will be shown
     shortcut: bool = True  # the model is the paper's, whose draws need no ranking
     exact: bool = False  # with the shortcut, take the limit of infinitely many draws
     bands: bool = False

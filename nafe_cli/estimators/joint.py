@@ -6,10 +6,16 @@ import numpy as np
 
 from nafe_cli.alerts import Alert
 from nafe_cli.core.arrays import Floats
-from nafe_cli.core.common_part.unit_errors import UnitErrors
-from nafe_cli.core.curves.joint import MOST_ROUNDS, JointFit, UnitLines, default_bandwidth, settle
+from nafe_cli.core.common_part.unit_errors import UnitStdErrors
+from nafe_cli.core.curves.joint import (
+    MOST_ROUNDS,
+    JointFit,
+    UnitLines,
+    default_bandwidth,
+    iterate_to_convergence,
+)
 from nafe_cli.core.curves.joint_errors import (
-    Scatter,
+    StdErrorRule,
     bias,
     resampled,
     thinned,
@@ -47,33 +53,33 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     ranking, (fits, weighted) = units.ranking(settings.xstar), units.efficient_fits
     size = effective_count(ranking.weights, len(fits))
     bandwidth = settings.bandwidth or max(default_bandwidth(size), min_bandwidth(size))
-    fit = settle(UnitLines.of(fits, ranking), ranking, bandwidth)
+    fit = iterate_to_convergence(UnitLines.of(fits, ranking), ranking, bandwidth)
     figures = fit.figures(fit.lines, fit.curves, taus)[..., 0]
     coef, level, m = figures[:, :-2], settings.level, len(taus)
     figures[np.abs(figures[:, m]) <= 1e-10 * np.abs(coef).max(axis=1), m] = 0  # rounding error
-    estimates, scatter = Estimates(coef), None
+    estimates, rule = Estimates(coef), None
     if settings.reps:
         deviations, off = (
             _deviations(fit, units, settings),
             bias(fit, taus, settings.seed, units.mapper),
         )
         off[:, m] = 0  # the gradient is a test of a flat curve, and a flat curve has no bias
-        scatter = Scatter.of(fit, units.ranked.resampled_together, level)
-        estimates = scatter.estimates(coef, deviations[:, :m], off[:, :m], settings.bands)
+        rule = StdErrorRule.of(fit, units.ranked.resampled_together, level)
+        estimates = rule.estimates(coef, deviations[:, :m], off[:, :m], settings.bands)
 
     def sampling(columns: slice) -> Sampling:
         part = slice(len(terms)), columns
-        if scatter is None:
+        if rule is None:
             return Sampling(terms, figures[part], level)
         return Sampling(
-            terms, figures[part], level, lambda: deviations[part], scatter.estimates, off[part]
+            terms, figures[part], level, lambda: deviations[part], rule.estimates, off[part]
         )
 
     order, joined = sort_with_ties(fit.start[0], ranking.rounding)
     own = replace(ranking, y_star=fit.start[0] + fit.lines.origin, order=order, joined=joined)
     # A unit's own slopes carry its Y* only a part of the way to x*, and the curve's the rest.
     points = fits.factors.x_mean + (1 - fit.trust) * fit.lines.away[:, 0]
-    variance = UnitErrors(fits).variance_at(points) * units.errors.inflation(points)
+    variance = UnitStdErrors(fits).variance_at(points) * units.std_errors.inflation(points)
     share = noise_share(variance.__getitem__, own)
     record = replace(
         drawn_record(
@@ -111,7 +117,7 @@ def _alerts(
     fit: JointFit, share: float | None, units: Units, settings: EstimatorSettings
 ) -> list[Alert]:
     found = []
-    if not fit.settled:
+    if not fit.converged:
         found.append(
             Alert(
                 "not-converged",

@@ -61,7 +61,7 @@ def controls(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     fit, names = units.response.fit, units.terms.controls
     estimates, record = Estimates(fit.pooled.coef[:, None]), EstimatorRecord()
     alerts = _dropped(names, fit, "The")
-    if settings.errors and fit.kept:
+    if settings.std_errors and fit.kept:
         estimates = within(fit, units.usable.clusters, "plain", settings.level)
         record = _clustered_record(units, "no small-sample factor", estimates)
         alerts += _exact_fit(fit, "the controls have")
@@ -113,7 +113,7 @@ def mean_of_units(units: Units, settings: EstimatorSettings) -> EstimatorResult:
 
 def average_of_units(units: Units, settings: EstimatorSettings) -> Sampling:
     """The mean group estimate, which is the average over ranks of the units' own coefficients."""
-    found = mean_of_units(units, settings if settings.errors else replace(settings, reps=0))
+    found = mean_of_units(units, settings if settings.std_errors else replace(settings, reps=0))
     assert found.sampling is not None
     return found.sampling
 

@@ -46,7 +46,7 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     estimates, record = Estimates(units.fits.coef[:, chosen], units=chosen), EstimatorRecord()
     alerts = _selection_alerts(ranking, settings.taus)
     exact = settings.shortcut and settings.exact
-    if has_errors := settings.errors and (exact or settings.reps):
+    if has_std_errors := settings.std_errors and (exact or settings.reps):
         alerts += _bootstrap_alerts(ranking, settings.taus)
         estimates = _bootstrap(units, ranking, settings, estimates)
         record = _exact_record(settings) if exact else drawn_record(units, settings)
@@ -60,7 +60,7 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         controls=common_controls(units, settings),
         average=lambda: average_of_units(units, settings),
     )
-    if not has_errors:
+    if not has_std_errors:
         return found
     if settings.shortcut:
         found = replace(found, sampling=_shortcut_sampling(units, ranking, settings, estimates))
@@ -110,9 +110,9 @@ def _shortcut_sampling(
 
     def exact(function: Function) -> Floats:
         values = function(dict(zip(terms, coef, strict=True)))[None]
-        errors = exact_bootstrap(values, order, taus, level=settings.level).std_error
-        assert errors is not None
-        first: Floats = errors[0]
+        std_errors = exact_bootstrap(values, order, taus, level=settings.level).std_error
+        assert std_errors is not None
+        first: Floats = std_errors[0]
         return first
 
     return replace(
@@ -137,7 +137,7 @@ def _at_least_own(
     rho = 0 if np.isnan(units.rho) else units.rho
     noise, reported = units.series(distinct).noise(rho), slice(len(found.terms))
     variance = np.nan_to_num(noise.coef_variance())
-    errors = np.maximum(found.estimates.std_error, np.sqrt(variance[:, back]))
+    std_errors = np.maximum(found.estimates.std_error, np.sqrt(variance[:, back]))
     covariance = np.nan_to_num(noise.coef_covariance())[reported, reported]
     own = Analytic(variance[reported], np.eye(len(distinct))[:, back], covariance)
     alerts = list(found.alerts)
@@ -153,7 +153,7 @@ def _at_least_own(
     convention = f"at least the unit's own (AR(1), ρ = {rho:.2f}); else {found.record.convention}"
     return replace(
         found,
-        estimates=replace(found.estimates, std_error=errors),
+        estimates=replace(found.estimates, std_error=std_errors),
         sampling=replace(found.sampling, analytic=own),
         record=replace(found.record, se_kind="robust", convention=convention, rho=rho),
         alerts=alerts,
@@ -171,12 +171,12 @@ def _noisy_units(
     assert found.estimates.std_error is not None
     names, first = units.terms.regressors, int(units.terms.intercept)
     slopes = slice(first, first + len(names))
-    own = np.sqrt(np.nan_to_num(units.errors[chosen].coef_variance()))[slopes]
+    own = np.sqrt(np.nan_to_num(units.std_errors[chosen].coef_variance()))[slopes]
     drawn = found.estimates.std_error[slopes]
     ratio = own / np.where(drawn > 0, drawn, np.inf)
     if ratio.max() <= _WELL_ABOVE:
         return []
-    others = units.errors[units.evenly_spaced(_ROWS_TO_COMPARE)]
+    others = units.std_errors[units.evenly_spaced(_ROWS_TO_COMPARE)]
     factors = others.fits.factors
     if excess_spread(others.sigma2 * factors.count / factors.weight, others.dof) < _CLEAR_Z:
         typical = np.sqrt(np.median(np.nan_to_num(others.coef_variance()[slopes]), axis=1))

@@ -110,9 +110,9 @@ def _tests(what: str, parts: list[Sampling]) -> dict[str, HypothesisTest]:
     found = {}
     for part in parts:
         estimates = part.estimates()
-        errors = estimates.coef * np.nan if estimates.std_error is None else estimates.std_error
-        for term, [value], [error] in zip(part.names, estimates.coef, errors, strict=True):
-            found[term] = t_test(f"the {what} is zero", value, error, estimates.dof)
+        std_errors = estimates.coef * np.nan if estimates.std_error is None else estimates.std_error
+        for term, [value], [se] in zip(part.names, estimates.coef, std_errors, strict=True):
+            found[term] = t_test(f"the {what} is zero", value, se, estimates.dof)
     return found
 
 
@@ -134,7 +134,7 @@ def _doubts(name: str, blocks: list[Block], settings: EstimatorSettings) -> Iter
             if (undefined := ~np.isfinite(values)).any():
                 message = f"{where(undefined)}, {quoted(term)} is undefined, and is left empty."
                 yield Alert("undefined-effect", message)
-            if settings.errors and (unstable := unstable & ~undefined).any():
+            if settings.std_errors and (unstable := unstable & ~undefined).any():
                 yield Alert(
                     "weak-denominator",
                     f"{where(unstable)}, {quoted(term)} has a denominator, or a root or "

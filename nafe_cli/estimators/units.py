@@ -15,7 +15,7 @@ from nafe_cli.core.common_part.fit import CommonFit, fit_common
 from nafe_cli.core.common_part.reference import Structure
 from nafe_cli.core.common_part.response import Response
 from nafe_cli.core.common_part.set_levels import PeriodsOf
-from nafe_cli.core.common_part.unit_errors import UnitErrors
+from nafe_cli.core.common_part.unit_errors import UnitStdErrors
 from nafe_cli.core.disturbances.noise import Noise
 from nafe_cli.core.disturbances.serial import Series
 from nafe_cli.core.disturbances.variance_function import fit_variance
@@ -137,14 +137,14 @@ class Units:
         return ChangedRows(self.ranked.rows, net)
 
     @cached_property
-    def errors(self) -> UnitErrors:
+    def std_errors(self) -> UnitStdErrors:
         """The classical standard errors of ``fits``."""
-        return UnitErrors.of(self.fits, self.response)
+        return UnitStdErrors.of(self.fits, self.response)
 
     def noise_share(self, ranking: Ranking) -> float | None:
         """That of the paper's ranking."""
-        errors = self.errors
-        return noise_share(lambda units: errors[units].variance_at(ranking.xstar), ranking)
+        std_errors = self.std_errors
+        return noise_share(lambda units: std_errors[units].variance_at(ranking.xstar), ranking)
 
     @cached_property
     def noise(self) -> Noise:

@@ -33,11 +33,11 @@ def y_star_errors(
     # A unit's own variance is rough, and a lucky small one would give it too short an interval.
     typical = np.median(sigma2[known])
     sigma2 = (fits.dof * np.nan_to_num(sigma2) + _PRIOR_DOF * typical) / (fits.dof + _PRIOR_DOF)
-    variance = sigma2 * leverage * units.errors.inflation(points)
+    variance = sigma2 * leverage * units.std_errors.inflation(points)
     if found.own_points is not None:
         variance += _of_the_curve(found, xstar[:, None] - points, settings)
-    errors: Floats = np.sqrt(variance)
-    return errors
+    std_errors: Floats = np.sqrt(variance)
+    return std_errors
 
 
 def _with_persistence(units: Units, points: Floats, rho: float) -> tuple[Floats, Floats]:

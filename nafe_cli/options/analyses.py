@@ -92,7 +92,7 @@ class CurveOptions(ModelOptions):
 class FitOptions(DataOptions, QuantityOptions, CurveOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._settle_estimators()
+        self._resolve_estimators()
         self._check_contrasts()
         self.tau = [*self.tau, *(tau for pair in self.tau_pairs for tau in pair)]
         _check_suited(self.chosen, self.bandwidth, self.intercept)
@@ -107,7 +107,7 @@ class FitOptions(DataOptions, QuantityOptions, CurveOptions):
                 f"--contrast average is for {joined(_RANKED)}. Add one to --estimators."
             )
 
-    def _settle_estimators(self) -> None:
+    def _resolve_estimators(self) -> None:
         if self.smooth and self.estimator not in (None, SMOOTH):
             raise UsageError(f"--smooth and --estimator {self.estimator} differ. Leave one out.")
         self.smooth = self.smooth or self.estimator == SMOOTH
@@ -129,7 +129,7 @@ class FitOptions(DataOptions, QuantityOptions, CurveOptions):
         return 0 if exact else estimator.default_reps
 
 
-class ErrorOptions(FitOptions):
+class StdErrorOptions(FitOptions):
     se: Plain[str] = Option(
         "--se",
         "KIND",
@@ -158,7 +158,7 @@ class ErrorOptions(FitOptions):
         return bool(self.usual_reps)
 
 
-class BootstrapOptions(ErrorOptions):
+class BootstrapOptions(StdErrorOptions):
     reps: Plain[int | None] = Option(
         "--reps",
         "N",
@@ -205,7 +205,7 @@ class BootstrapOptions(ErrorOptions):
         return not self.exact
 
 
-class ScanOptions(ErrorOptions):
+class ScanOptions(StdErrorOptions):
     vary: Plain[str | None] = Option(
         "--vary", "TERM", "The regressor to move; the first unless given.", check.text, default=None
     )
@@ -248,7 +248,7 @@ class ScanOptions(ErrorOptions):
         return self.vary or ""
 
 
-class CompareOptions(ErrorOptions):
+class CompareOptions(StdErrorOptions):
     estimators: Option[Texts, list[str]] = estimators_option("nafe,feqr,fe,mg")
     fe_se: Plain[str] = Option(
         "--fe-se",
@@ -275,7 +275,7 @@ class CompareOptions(ErrorOptions):
         if self.cluster and self.fe_se == "classical":
             raise UsageError("--fe-se classical is not clustered. Leave out it or --cluster.")
 
-    def _settle_estimators(self) -> None:
+    def _resolve_estimators(self) -> None:
         """Here --smooth and --estimator add to the list."""
         names = self.estimators
         for name in (self.estimator, SMOOTH if self.smooth else None):

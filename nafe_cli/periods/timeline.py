@@ -50,7 +50,7 @@ class Timeline:
         # What the model does with the periods, which is set as it is compiled.
         self.as_levels = self.by_calendar = False
         self.order_needed_by = ""
-        self._lock, self._kind_is_settled = Lock(), False
+        self._lock, self._kind_is_known = Lock(), False
         self._forget()
         if stated:
             self.require_order("--period")
@@ -215,8 +215,8 @@ class Timeline:
     def revise(self, lags: Sequence[int]) -> bool:
         """After a read: whether it showed the first rows to mislead, so that it must be redone."""
         calendar, cells = self.calendar, self._stray_cells()
-        if cells and not (self._used_others or self._kind_is_settled):
-            self._kind_is_settled = True
+        if cells and not (self._used_others or self._kind_is_known):
+            self._kind_is_known = True
             other = Calendar.of_cells(
                 cells[:5000], calendar.name, calendar.style, calendar.date_order, self.stated
             )

@@ -12,11 +12,11 @@ from nafe_cli.result_data import ResultData
 Found = TypeVar("Found", bound=ResultData)
 
 
-def has_errors(result: ResultData) -> bool:
+def has_std_errors(result: ResultData) -> bool:
     return "std_error" in result.table and result.table["std_error"].count() > 0
 
 
-def no_errors(flag: str) -> UsageError:
+def no_std_errors(flag: str) -> UsageError:
     return UsageError(
         f"{flag} is for estimates with standard errors, and there are none. Get them from "
         "nafe bootstrap or nafe compare."
@@ -29,8 +29,8 @@ def with_p_values(result: Found) -> Found:
     The distribution is that of the row's interval, so p < 1 − level just where the interval
     excludes zero. Rows with no standard error, or one of zero, get neither column.
     """
-    if not has_errors(result):
-        raise no_errors("--p-values")
+    if not has_std_errors(result):
+        raise no_std_errors("--p-values")
     error = pl.when(pl.col("std_error") > 0).then("std_error")
     table = result.table.with_columns(statistic=pl.col("estimate") / error)
 

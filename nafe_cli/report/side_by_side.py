@@ -26,7 +26,7 @@ from nafe_cli.report.grid import (
 )
 from nafe_cli.report.layout import COMMON_HEADING, label, place
 from nafe_cli.report.over_ranks import definitions
-from nafe_cli.report.p_values import has_errors, no_errors, with_p_values
+from nafe_cli.report.p_values import has_std_errors, no_std_errors, with_p_values
 from nafe_cli.report.selection import Selection
 from nafe_cli.result_data import ResultData, Sample
 
@@ -71,12 +71,12 @@ def side_by_side(
 ) -> tuple[Publication, pl.DataFrame]:
     """The table, and all of the results' rows, each with the heading of its ``column``."""
     for flag, wanted in (("--stars", options.stars), ("--p-values", options.p_values)):
-        if wanted and not any(map(has_errors, results)):
-            raise no_errors(flag)
+        if wanted and not any(map(has_std_errors, results)):
+            raise no_std_errors(flag)
     selection, headings = Selection.of(results, options), iter(_headings(results, options.names))
     columns, tidy, unclaimed = [], [], []
     for result in results:
-        tested = with_p_values(result) if has_errors(result) else result
+        tested = with_p_values(result) if has_std_errors(result) else result
         own = []
         for group in facts.by_group(tested).values():
             heading, name = next(headings)
@@ -260,7 +260,7 @@ def _kind_of_errors(result: ResultData) -> str:
 
 def _notes(columns: list[Column], options: TableOptions) -> list[str]:
     legend = []
-    if any(has_errors(column.shown) for column in columns):
+    if any(has_std_errors(column.shown) for column in columns):
         p_values = ", p-values in brackets" if options.p_values else ""
         legend.append(f"Standard errors in parentheses{p_values}.")
     if options.stars:

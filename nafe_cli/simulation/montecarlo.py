@@ -101,13 +101,13 @@ class Performance:
 
     @classmethod
     def of(cls, runs: list[Estimates], truth: Floats) -> Performance:
-        errors = np.stack([run.coef for run in runs]) - truth
+        misses = np.stack([run.coef for run in runs]) - truth
         widths = [run.critical * run.std_error for run in runs if run.std_error is not None]
         root = np.sqrt(len(runs))
         return cls(
-            bias=errors.mean(axis=0),
-            mse=(errors**2).mean(axis=0),
-            bias_mc_se=errors.std(axis=0, ddof=1) / root,
-            mse_mc_se=(errors**2).std(axis=0, ddof=1) / root,
-            coverage=(np.abs(errors) <= widths).mean(axis=0) if widths else truth * np.nan,
+            bias=misses.mean(axis=0),
+            mse=(misses**2).mean(axis=0),
+            bias_mc_se=misses.std(axis=0, ddof=1) / root,
+            mse_mc_se=(misses**2).std(axis=0, ddof=1) / root,
+            coverage=(np.abs(misses) <= widths).mean(axis=0) if widths else truth * np.nan,
         )

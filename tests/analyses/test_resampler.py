@@ -8,7 +8,7 @@ import nafe_cli
 from nafe_cli.analyses.prepared import panel_needs
 from nafe_cli.core.common_part import absorb
 from nafe_cli.core.draws.reranking import after_shift
-from nafe_cli.core.inference import iqr_error
+from nafe_cli.core.inference import iqr_std_error
 from nafe_cli.core.ranks.ranking import weighted_positions
 from nafe_cli.options.analyses import FitOptions
 from nafe_cli.panel.loading import load_input
@@ -60,7 +60,9 @@ def test_errors_agree_with_those_of_full_refits():
         weights, order = counts[ranked] * units["weight"].to_numpy(), np.argsort(coef @ point)
         chosen.append(coef[order[weights[order].cumsum().searchsorted(taus * weights.sum())]].T)
         means.append(np.average(coef, axis=0, weights=weights))
-    ratios = column(result, "std_error", estimator="nafe") / iqr_error(np.stack(chosen, -1)).ravel()
+    ratios = (
+        column(result, "std_error", estimator="nafe") / iqr_std_error(np.stack(chosen, -1)).ravel()
+    )
     assert np.median(ratios) == pytest.approx(1, abs=0.05)
     expected = np.std(means, axis=0, ddof=1)
     assert column(result, "std_error", estimator="mg") == pytest.approx(expected, rel=0.03)

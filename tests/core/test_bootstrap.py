@@ -10,7 +10,7 @@ from nafe_cli.core.draws.bootstrap import (
     exact_bootstrap,
     position_chances,
 )
-from nafe_cli.core.inference import iqr_error
+from nafe_cli.core.inference import iqr_std_error
 from nafe_cli.core.ranks.ranking import positions
 
 
@@ -53,7 +53,7 @@ def test_many_draws_reach_the_exact_error():
 
 def test_iqr_error_is_scipys():
     draws = np.random.default_rng(2).normal(size=(3, 102))
-    assert iqr_error(draws) == pytest.approx(stats.iqr(draws, axis=1, scale="normal"))
+    assert iqr_std_error(draws) == pytest.approx(stats.iqr(draws, axis=1, scale="normal"))
 
 
 def test_bands_hold_jointly_over_independent_points():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from nafe_cli.core.curves import joint
-from nafe_cli.core.curves.joint import UnitLines, settle
+from nafe_cli.core.curves.joint import UnitLines, iterate_to_convergence
 from nafe_cli.core.disturbances.variance_function import fit_variance
 from nafe_cli.estimators.base import EstimatorSettings
 from tests.studies.balanced import answer, covered, units_of
@@ -27,7 +27,9 @@ def test_the_result_satisfies_the_documented_equations(name, curve):
     x, y = source.draw(curve, np.random.default_rng(0))
     (k, n, periods), h = x.shape, 0.3
     units = units_of(x, y)
-    fit = settle(UnitLines.of(units.fits, ranking := units.ranking(source.xstar)), ranking, h)
+    fit = iterate_to_convergence(
+        UnitLines.of(units.fits, ranking := units.ranking(source.xstar)), ranking, h
+    )
     slopes, squares, leverage = np.empty((n, k)), np.empty(n), np.empty((n, k))
     for i in range(n):
         design = np.column_stack([np.ones(periods), *x[:, i]])
@@ -104,7 +106,7 @@ def test_a_variance_that_rises_in_x_is_found_and_fakes_no_gradient():
     found = variance(rising)
     assert found.theta / found.scale == pytest.approx([1], abs=0.05)
     assert variance(draw("normal")) is None
-    result = answer("joint", rising, EstimatorSettings(TAUS, 60, errors=False))
+    result = answer("joint", rising, EstimatorSettings(TAUS, 60, std_errors=False))
     assert result.record.gradient["x1"].p_value > 0.01
     assert "weighs each unit's observations" in result.notes[0]
 

@@ -31,7 +31,7 @@ class Cell:
         xstar, truth = case.xstar(units.fits.factors), case.curves(np.array(taus))[1]
         joint = answer("joint", units, EstimatorSettings(taus, DRAWS, index), xstar)
         others = {
-            n: answer(n, units, EstimatorSettings(taus, errors=False), xstar)
+            n: answer(n, units, EstimatorSettings(taus, std_errors=False), xstar)
             for n in ("smooth", "nafe")
         }
         return {

@@ -152,8 +152,8 @@ class LevelSystem:
         """Into how many sets the rows tie one effect's levels, through those of another."""
         tied, first = ConnectedSets(self.size), self.firsts[effect]
         for block in self.rows.blocks():
-            spare = residual_dof(self.factors[block.units], len(block.regressors)) > 0
-            codes = self.codes(block.only(spare))
+            has_dof = residual_dof(self.factors[block.units], len(block.regressors)) > 0
+            codes = self.codes(block.only(has_dof))
             tied.tie(codes[effect], codes[other])
         return len(np.unique(tied.lowest[first : first + len(self.connected[effect].lowest)]))
 

@@ -45,13 +45,13 @@ def centred(values: Floats, sets: Ints, weights: Floats) -> Floats:
     numbered = [np.unique(each, return_inverse=True)[1] for each in sets]
     tolerance = 1e-14 * np.abs(rest).max(axis=1, keepdims=True)
     for _ in range(_MOST_SWEEPS):
-        settled = True
+        converged = True
         for each in numbered:
             sums = np.stack([np.bincount(each, row * weights) for row in rest])
             means = sums / np.bincount(each, weights)
             rest -= means[:, each]
-            settled &= bool((np.abs(means) <= tolerance).all())
-        if settled or len(numbered) == 1:
+            converged &= bool((np.abs(means) <= tolerance).all())
+        if converged or len(numbered) == 1:
             break
     return rest.reshape(values.shape)
 

@@ -33,23 +33,23 @@ _LARGE, _NEGLIGIBLE = 100_000, 1e-3
 
 
 @dataclass(frozen=True)
-class UnitErrors:
+class UnitStdErrors:
     fits: UnitFits
     used: Floats | None = None  # (n,) the degrees of freedom that the common part takes
     added: Floats | None = None  # (K(K+1)/2, n) the upper triangle of Q'Z·C·Z'Q
 
     @classmethod
-    def of(cls, fits: UnitFits, response: Response | None) -> UnitErrors:
+    def of(cls, fits: UnitFits, response: Response | None) -> UnitStdErrors:
         if response is None or _is_negligible(response.fit):
             return cls(fits)
         shares = [_of_controls(response)] if response.fit.kept else []
         shares += [_of_effects(response)] if response.fit.system else []
         return cls(fits, *(np.sum(each, axis=0) for each in zip(*shares, strict=True)))
 
-    def __getitem__(self, units: slice | Ints) -> UnitErrors:
+    def __getitem__(self, units: slice | Ints) -> UnitStdErrors:
         if self.used is None or self.added is None:
-            return UnitErrors(self.fits[units])
-        return UnitErrors(self.fits[units], self.used[units], self.added[:, units])
+            return UnitStdErrors(self.fits[units])
+        return UnitStdErrors(self.fits[units], self.used[units], self.added[:, units])
 
     @property
     def dof(self) -> Floats:
@@ -78,7 +78,7 @@ class UnitErrors:
 
     def inflation(self, point: Floats) -> Floats:
         """The factor by which the common part raises that variance; 1 where it is unknown."""
-        plain = UnitErrors(self.fits).variance_at(point)
+        plain = UnitStdErrors(self.fits).variance_at(point)
         return np.nan_to_num(self.variance_at(point) / np.where(plain > 0, plain, np.nan), nan=1)
 
 

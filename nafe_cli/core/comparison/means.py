@@ -36,9 +36,12 @@ def within(fit: CommonFit, clusters: Ints | None, kind: str, level: float) -> Es
         factor = groups / (groups - 1) * (rows - 1) / (rows - k - 1 - absorbed)
     if kind in ("stata", "plain"):
         dof = groups - 1
-    errors, covariance = np.sqrt((root**2).sum(axis=1) * factor)[:, None], root @ root.T * factor
+    std_errors, covariance = (
+        np.sqrt((root**2).sum(axis=1) * factor)[:, None],
+        root @ root.T * factor,
+    )
     return Estimates(
-        pooled.coef[:, None], errors, critical_value(level, dof), dof=dof, covariance=covariance
+        pooled.coef[:, None], std_errors, critical_value(level, dof), dof=dof, covariance=covariance
     )
 
 
@@ -54,12 +57,12 @@ def mean_group(
     mean = np.average(coef, axis=1, weights=weights, keepdims=True)
     shares = 1 / n if weights is None else weights / weights.sum()
     root = by_cluster(shares * (coef - mean), clusters)
-    errors = np.sqrt((root**2).sum(axis=1) * groups / (groups - 1))
+    std_errors = np.sqrt((root**2).sum(axis=1) * groups / (groups - 1))
     if weights is None and clusters is None:
-        errors = coef.std(axis=1, ddof=1) / np.sqrt(n)
+        std_errors = coef.std(axis=1, ddof=1) / np.sqrt(n)
     dof, covariance = groups - 1, root @ root.T * groups / (groups - 1)
     return Estimates(
-        mean, errors[:, None], critical_value(level, dof), dof=dof, covariance=covariance
+        mean, std_errors[:, None], critical_value(level, dof), dof=dof, covariance=covariance
     )
 
 

@@ -33,8 +33,10 @@ _PRIOR_DOF = 4  # the weight of the median in a unit's residual variance
 _VARIANCE_FLOOR = 0.3  # times the median, so that no unit counts as exact
 _FULL_STEPS = 12  # then steps shrink, which ends the swapping of near ties
 _ORDINARY_SIZE = 30  # of Y*, in its standard deviations
-_SETTLED = 0.02  # a round's move of the curve, in its standard errors
-_NEARLY_SETTLED = 0.5  # likewise; among few units, one pair that keeps swapping moves it this much
+_CONVERGED = 0.02  # a round's move of the curve, in its standard errors
+_NEARLY_CONVERGED = (
+    0.5  # likewise; among few units, one pair that keeps swapping moves it this much
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class UnitLines:
     """Each unit's regression, as a level at its own mean regressors and slopes from there."""
 
     level: Floats  # (samples, n) ȳ, less a constant that keeps its digits
-    level_error: Floats  # (samples, n) its standard error, were the errors independent
+    level_std_error: Floats  # (samples, n) its standard error, were the errors independent
     away: Floats  # (k, samples, n) x* − x̄
     slopes: Floats  # (k, samples, n)
     precision: Floats  # (k, samples, n)
@@ -82,9 +84,11 @@ class UnitLines:
 
     def taken(self, units: Ints) -> UnitLines:
         """Samples that consist of ``units`` (samples, m) of this one."""
-        arrays = self.level, self.level_error, self.away, self.slopes, self.precision, self.mass
-        level, error, away, slopes, precision, mass = (a[..., 0, :].take(units, -1) for a in arrays)
-        return UnitLines(level, error, away, slopes, precision, mass, self.origin)
+        arrays = self.level, self.level_std_error, self.away, self.slopes, self.precision, self.mass
+        level, std_error, away, slopes, precision, mass = (
+            a[..., 0, :].take(units, -1) for a in arrays
+        )
+        return UnitLines(level, std_error, away, slopes, precision, mass, self.origin)
 
 
 @dataclass(frozen=True)
@@ -123,7 +127,7 @@ class JointFit:
     start: Floats  # (1, n) Y*, less the lines' origin
     trust: Floats  # (1, n)
     spans: Floats  # of Y*, between the deciles that gains are measured over
-    settled: bool = False
+    converged: bool = False
     denied: float = 0  # the share of units with a gain above 1
 
     @cached_property
@@ -168,7 +172,7 @@ class JointFit:
         """The curve at each unit's rank: (k, 1, n)."""
         return self.curves.grid.interpolated(self.curves.slopes(self.everywhere))
 
-    def resettled(
+    def iterated_from(
         self, lines: UnitLines, y_star: Floats, trust: Floats | None, rounds: int
     ) -> Curves:
         """The curves of other samples, after some rounds from a start that is near.
@@ -238,14 +242,14 @@ def default_bandwidth(n: float) -> float:
     return min(1.0, float(0.8 * n**-0.2))
 
 
-def settle(lines: UnitLines, ranking: Ranking, bandwidth: float) -> JointFit:
+def iterate_to_convergence(lines: UnitLines, ranking: Ranking, bandwidth: float) -> JointFit:
     """From the paper's Y*, move halfway toward the curve's until the curve stands still."""
     y_star = snapped(lines.at_xstar(lines.slopes)[0], ranking.rounding)[None]
     fit = JointFit(lines, ranking.xstar, bandwidth, y_star, np.ones(y_star.shape), np.zeros(0))
     weights = lines.precision * lines.mass
     mean = np.average(lines.slopes, axis=-1, weights=weights, keepdims=True)
-    scatter = np.linalg.norm(weights * (lines.slopes - mean), axis=-1) / weights.sum(axis=-1)
-    error = scatter / np.sqrt(bandwidth) + 1e-9 * np.abs(mean[..., 0])  # of the curve, roughly
+    of_mean = np.linalg.norm(weights * (lines.slopes - mean), axis=-1) / weights.sum(axis=-1)
+    std_error = of_mean / np.sqrt(bandwidth) + 1e-9 * np.abs(mean[..., 0])  # of the curve, roughly
     before, moves = np.zeros(1), []
     for count in range(1, MOST_ROUNDS + 1):
         curves = fit.curves
@@ -262,11 +266,11 @@ def settle(lines: UnitLines, ranking: Ranking, bandwidth: float) -> JointFit:
             fit.trust + 2 * step * (trust - fit.trust),
         )
         fit = replace(fit, start=start, trust=trust, denied=denied)
-        moves.append(float(_ratio(np.abs(deciles - before).max(axis=-1), error).max()))
+        moves.append(float(_ratio(np.abs(deciles - before).max(axis=-1), std_error).max()))
         before = deciles
-        if count >= _FULL_STEPS // 2 and max(moves[-2:]) < _SETTLED:
-            return replace(fit, settled=True)
-    return replace(fit, settled=float(np.mean(moves[-10:])) < _NEARLY_SETTLED)
+        if count >= _FULL_STEPS // 2 and max(moves[-2:]) < _CONVERGED:
+            return replace(fit, converged=True)
+    return replace(fit, converged=float(np.mean(moves[-10:])) < _NEARLY_CONVERGED)
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:

@@ -21,7 +21,7 @@ _LEAST_THINNED = 1500
 
 
 @dataclass(frozen=True)
-class Scatter:
+class StdErrorRule:
     """Turns draws into errors, for units or clusters that count like G of equal weight.
 
     The draws' root mean square deviation is raised by √(G / (G − 2)), and t has G − 2 degrees of
@@ -32,22 +32,22 @@ class Scatter:
     level: float
 
     @classmethod
-    def of(cls, fit: JointFit, clusters: Ints, level: float) -> Scatter:
+    def of(cls, fit: JointFit, clusters: Ints, level: float) -> StdErrorRule:
         weights = (fit.lines.precision * fit.lines.mass * fit.trust**2).mean(axis=(0, 1))
         by_cluster = np.bincount(clusters, weights).astype(np.float64)
         return cls(max(effective_count(by_cluster, len(by_cluster)) - 2, 1), level)
 
     def estimates(self, coef: Floats, deviations: Floats, bias: Floats, bands: bool) -> Estimates:
-        scatter, critical = self._errors(deviations), critical_value(self.level, self.dof)
+        of_draws, critical = self._std_errors(deviations), critical_value(self.level, self.dof)
         uniform = None
         if bands:
             uniform = band_critical(deviations, np.sqrt((deviations**2).mean(axis=-1)), self.level)
             uniform *= critical / critical_value(self.level)
-        return Estimates(coef, np.hypot(scatter, bias), critical, uniform, dof=self.dof)
+        return Estimates(coef, np.hypot(of_draws, bias), critical, uniform, dof=self.dof)
 
-    def _errors(self, deviations: Floats) -> Floats:
-        errors: Floats = np.sqrt((deviations**2).mean(axis=-1) * (self.dof + 2) / self.dof)
-        return errors
+    def _std_errors(self, deviations: Floats) -> Floats:
+        std_errors: Floats = np.sqrt((deviations**2).mean(axis=-1) * (self.dof + 2) / self.dof)
+        return std_errors
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def bias(fit: JointFit, taus: Floats, seed: int, mapper: Mapper) -> Floats:
     """
     lines, curve, rng = fit.lines, fit.fitted_slopes(), np.random.default_rng(seed)
     shape = 4 if fit.start.size < 5000 else 1, fit.start.size
-    y_star = fit.start + lines.level_error * rng.standard_normal(shape)
+    y_star = fit.start + lines.level_std_error * rng.standard_normal(shape)
     level = y_star - (lines.away * curve).sum(axis=0)
     distance = rng.choice([-1, 1], shape) * (lines.slopes - curve)
     jobs = (
@@ -126,7 +126,9 @@ def _deviations(
     fit: JointFit, taus: Floats, jobs: Iterable[_Job], mapper: Mapper, rounds: int = _ROUNDS
 ) -> Floats:
     def figures(job: _Job) -> Floats:
-        return fit.figures(job.lines, fit.resettled(job.lines, job.y_star, job.trust, rounds), taus)
+        return fit.figures(
+            job.lines, fit.iterated_from(job.lines, job.y_star, job.trust, rounds), taus
+        )
 
     own = fit.figures(fit.lines, fit.curves, taus)
     deviations: Floats = np.concatenate(list(mapper(figures, jobs)), axis=-1) - own

@@ -20,7 +20,7 @@ from nafe_cli.core.draws.resample import Draws
 from nafe_cli.core.inference import (
     Estimates,
     band_critical,
-    iqr_error,
+    iqr_std_error,
     resample_counts,
     sup_t,
 )
@@ -70,14 +70,14 @@ class _Copies:
         """Mass, weight and weighted coefficients in bins of rank: (groups, moves, 2 + K, bins)."""
         n, groups, bins, mass = len(group), int(group.max()) + 1, self.bins, ranking.weights
         weights = self.precision if mass is None else self.precision * mass
-        error = np.tile(ranking.rounding, 2)
+        rounding = np.tile(ranking.rounding, 2)
         sums = np.zeros((groups, len(_MOVES), 2 + len(coef), bins))
         for layer, move in enumerate(_MOVES):
             signed = np.array([-move, move])
             places = np.tile(2 * ranking.ranks(), (2, 1))
             if move:
                 moved = ranking.y_star + signed[:, None] * self.spread
-                places.ravel()[sort_with_ties(moved.ravel(), error)[0]] = np.arange(2 * n)
+                places.ravel()[sort_with_ties(moved.ravel(), rounding)[0]] = np.arange(2 * n)
             for step, cell in zip(signed, group * bins + places * bins // (2 * n), strict=True):
                 values = (coef - self.centre[:, None] + step * self.along) * weights
                 for row, value in enumerate((mass, weights, *values)):
@@ -151,9 +151,9 @@ def smooth(
     draws = [_curves(drawn, grid.tolist(), bandwidth) for drawn in resampled]
     deviations = np.concatenate(draws, axis=2)[:, back] - curve
     own, tested = np.split(deviations, [len(taus)], axis=1)
-    errors = iqr_error(own)
-    critical = band_critical(own, errors, level) if bands else None
-    estimates = Estimates(coef, errors, critical_value(level), critical, deviations=own)
+    std_errors = iqr_std_error(own)
+    critical = band_critical(own, std_errors, level) if bands else None
+    estimates = Estimates(coef, std_errors, critical_value(level), critical, deviations=own)
     return Smoothed(
         estimates, bandwidth, _flatness_test(curve[:, len(taus) :], tested, centre), anywhere
     )
@@ -222,10 +222,10 @@ def _flatness_test(curve: Floats, deviations: Floats, centre: Floats) -> list[Hy
     """Bootstrap tests by the largest t statistic of β(τ) minus its mean over ``TEST_TAUS``."""
     curve = curve - curve.mean(axis=1, keepdims=True)
     deviations = deviations - deviations.mean(axis=1, keepdims=True)
-    errors = iqr_error(deviations)
-    errors[errors <= 1e-12 * np.abs(centre[:, None])] = 0  # rounding error is no evidence
-    seen = sup_t(curve, errors)
-    p_values = (1 + (sup_t(deviations, errors) >= seen).sum(axis=1)) / (1 + deviations.shape[2])
+    std_errors = iqr_std_error(deviations)
+    std_errors[std_errors <= 1e-12 * np.abs(centre[:, None])] = 0  # rounding error is no evidence
+    seen = sup_t(curve, std_errors)
+    p_values = (1 + (sup_t(deviations, std_errors) >= seen).sum(axis=1)) / (1 + deviations.shape[2])
     return [
         HypothesisTest(
             null="the coefficient is the same at every τ",

@@ -14,8 +14,8 @@ from nafe_cli.core.arrays import Floats, Ints
 from nafe_cli.core.inference import (
     Estimates,
     band_critical,
-    error_between,
-    iqr_error,
+    iqr_std_error,
+    std_error_between,
 )
 from nafe_cli.core.ranks.ranking import positions
 from nafe_cli.distributions import critical_value
@@ -58,21 +58,23 @@ def drawn_bootstrap(
     """β(τ) with IQR standard errors from ``reps`` draws and, if asked, sup-t bands."""
     point = select(coef, order, taus)
     units = drawn_units(order, taus, reps, rng)
-    errors, critical = np.empty(point.coef.shape), np.empty(len(coef))
+    std_errors, critical = np.empty(point.coef.shape), np.empty(len(coef))
     for term, values in enumerate(coef):
         draws = values[units]
-        errors[term] = iqr_error(draws, np.abs(values).mean())
+        std_errors[term] = iqr_std_error(draws, np.abs(values).mean())
         if bands:
-            critical[term] = band_critical(draws - point.coef[term, :, None], errors[term], level)
+            critical[term] = band_critical(
+                draws - point.coef[term, :, None], std_errors[term], level
+            )
     return Estimates(
-        point.coef, errors, critical_value(level), critical if bands else None, point.units
+        point.coef, std_errors, critical_value(level), critical if bands else None, point.units
     )
 
 
 def exact_bootstrap(coef: Floats, order: Ints, taus: Sequence[float], *, level: float) -> Estimates:
     """β(τ) with the IQR standard errors of infinitely many draws."""
     point = select(coef, order, taus)
-    errors, size = np.empty(point.coef.shape), np.abs(np.nan_to_num(coef)).mean(axis=1)
+    std_errors, size = np.empty(point.coef.shape), np.abs(np.nan_to_num(coef)).mean(axis=1)
     for column, pick in enumerate(positions(len(order), taus)):
         first, chances = position_chances(len(order), int(pick))
         values = coef[:, order[first : first + len(chances)]]
@@ -83,8 +85,8 @@ def exact_bootstrap(coef: Floats, order: Ints, taus: Sequence[float], *, level: 
             values[terms, by_value[terms, (below < share - 1e-12).sum(axis=1)]]
             for share in (0.25, 0.75)
         )
-        errors[:, column] = error_between(low, high, size)
-    return Estimates(point.coef, errors, critical_value(level), units=point.units)
+        std_errors[:, column] = std_error_between(low, high, size)
+    return Estimates(point.coef, std_errors, critical_value(level), units=point.units)
 
 
 @lru_cache(maxsize=1024)

@@ -18,31 +18,31 @@ _FEWEST_BINS = 32
 _HALVINGS = 14
 
 
-def rank_intervals(values: Floats, errors: Floats, level: float) -> tuple[Ints, Ints]:
+def rank_intervals(values: Floats, std_errors: Floats, level: float) -> tuple[Ints, Ints]:
     """The lowest and the highest rank of each unit, from 1. A tie is no difference."""
     n = len(values)
-    errors = np.maximum(errors, 1e-12 * (errors.max() or np.abs(values).max() or 1))
+    std_errors = np.maximum(std_errors, 1e-12 * (std_errors.max() or np.abs(values).max() or 1))
     order = np.argsort(values)
-    values, errors = values[order], errors[order]
-    critical = critical_values(errors, level)
+    values, std_errors = values[order], std_errors[order]
+    critical = critical_values(std_errors, level)
     # A unit counts with the largest standard error in its bin, which can only widen an interval.
-    edges = _bin_edges(errors, max(_FEWEST_BINS, _SEARCHES // n))
-    bins = edges.searchsorted(errors)
+    edges = _bin_edges(std_errors, max(_FEWEST_BINS, _SEARCHES // n))
+    bins = edges.searchsorted(std_errors)
     members = np.split(values[np.argsort(bins, kind="stable")], np.bincount(bins).cumsum()[:-1])
     low, high = np.ones(n, np.int64), np.full(n, n)
     for edge, others in zip(edges, members, strict=True):
-        reach = critical * np.sqrt(errors**2 + edge**2)
+        reach = critical * np.sqrt(std_errors**2 + edge**2)
         low += others.searchsorted(values - reach, "left")
         high -= len(others) - others.searchsorted(values + reach, "right")
     back = np.argsort(order)
     return low[back], high[back]
 
 
-def critical_values(errors: Floats, level: float) -> Floats:
+def critical_values(std_errors: Floats, level: float) -> Floats:
     """c_j, from P(max ≤ c) = ∫ φ(z)·Π_k P(|s_j·z − Z_k| ≤ c·s_jk) dz."""
     from scipy.special import ndtr
 
-    kinds = np.array_split(np.sort(errors), min(_KINDS, len(errors)))
+    kinds = np.array_split(np.sort(std_errors), min(_KINDS, len(std_errors)))
     typical = np.array([kind[len(kind) // 2] for kind in kinds])
     others = np.array([len(kind) for kind in kinds]) - np.eye(len(kinds))
     z = (np.arange(240) + 0.5) / 40  # the integrand is symmetric, and nothing beyond 6
@@ -56,14 +56,14 @@ def critical_values(errors: Floats, level: float) -> Floats:
         within = ndtr(reach - centre) - ndtr(-reach - centre)
         enough = (within ** others[..., None]).prod(axis=1) @ density >= level
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    critical: Floats = np.interp(np.log(errors), np.log(typical), high)
+    critical: Floats = np.interp(np.log(std_errors), np.log(typical), high)
     return critical
 
 
-def _bin_edges(errors: Floats, most: int) -> Floats:
+def _bin_edges(std_errors: Floats, most: int) -> Floats:
     """Upper edges that follow both the bulk of the standard errors and their long tail."""
-    if len(distinct := np.unique(errors)) <= most:
+    if len(distinct := np.unique(std_errors)) <= most:
         return distinct
-    by_count = np.quantile(errors, np.linspace(0, 1, most // 2 + 1)[1:])
+    by_count = np.quantile(std_errors, np.linspace(0, 1, most // 2 + 1)[1:])
     by_ratio = np.geomspace(by_count[0], by_count[-1], most // 2)[:-1]
     return np.unique(np.concatenate([by_count, by_ratio]))

@@ -104,27 +104,29 @@ def rank_units(fits: UnitFits, xstar: Floats, mapper: Mapper = map) -> Ranking:
     Values that differ by no more than their rounding error count as tied: otherwise the order
     of a file's rows would decide between them.
     """
-    y_star, error = np.empty((2, len(fits)))
+    y_star, rounding = np.empty((2, len(fits)))
 
     def fill(units: slice) -> None:
-        y_star[units], error[units] = _predict_with_error(fits[units], xstar)
+        y_star[units], rounding[units] = _predict_with_rounding(fits[units], xstar)
 
     list(mapper(fill, unit_chunks(len(fits), fits.factors.p)))
-    if error.any() and not error.all():  # an outcome of exact zeros can tie with an inexact one
-        error[error == 0] = np.median(error[error > 0])
-    order, joined = sort_with_ties(y_star, error)
-    return Ranking(xstar, y_star, error, order, joined, fits.factors.mean_weight)
+    if (
+        rounding.any() and not rounding.all()
+    ):  # an outcome of exact zeros can tie with an inexact one
+        rounding[rounding == 0] = np.median(rounding[rounding > 0])
+    order, joined = sort_with_ties(y_star, rounding)
+    return Ranking(xstar, y_star, rounding, order, joined, fits.factors.mean_weight)
 
 
-def sort_with_ties(values: Floats, error: Floats) -> tuple[Ints, Bools]:
+def sort_with_ties(values: Floats, rounding: Floats) -> tuple[Ints, Bools]:
     """The sorting order, by index among values within ``error``, and which neighbours tie."""
     order = np.argsort(values)
-    joined, largest = np.zeros(max(len(order) - 1, 0), bool), error.max()
+    joined, largest = np.zeros(max(len(order) - 1, 0), bool), rounding.max()
     for part in unit_chunks(len(joined), 1):
         gaps = np.diff(values[order[part.start : part.stop + 1]])
         near = np.flatnonzero(gaps <= largest)
         close = part.start + near
-        joined[close] = gaps[near] <= np.minimum(error[order[close]], error[order[close + 1]])
+        joined[close] = gaps[near] <= np.minimum(rounding[order[close]], rounding[order[close + 1]])
     if joined.any():
         before = np.flatnonzero(joined)
         tied = np.union1d(before, before + 1)
@@ -133,7 +135,7 @@ def sort_with_ties(values: Floats, error: Floats) -> tuple[Ints, Bools]:
     return order, joined
 
 
-def _predict_with_error(fits: UnitFits, xstar: Floats) -> tuple[Floats, Floats]:
+def _predict_with_rounding(fits: UnitFits, xstar: Floats) -> tuple[Floats, Floats]:
     """Y*, and a generous bound on its floating-point error."""
     factors, slopes = fits.factors, np.abs(fits.slopes)
     mean, outcome = factors.x_mean, factors.y_column()
@@ -143,9 +145,9 @@ def _predict_with_error(fits: UnitFits, xstar: Floats) -> tuple[Floats, Floats]:
     return fits.predict(xstar), 8 * EPS * levels + 512 * EPS * (reach + spread)
 
 
-def snapped(values: Floats, error: Floats) -> Floats:
+def snapped(values: Floats, rounding: Floats) -> Floats:
     """The values, with those that only rounding ``error`` parts made exactly equal."""
-    order, joined = sort_with_ties(values, error)
+    order, joined = sort_with_ties(values, rounding)
     if not joined.any():
         return values
     starts = np.append(True, ~joined)

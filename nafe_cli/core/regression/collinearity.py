@@ -31,8 +31,8 @@ def find_defects(
         spread, size = np.sqrt(centred), np.sqrt(centred + chunk.weight * chunk.x_mean**2)
         # Column j of R⁻¹ is the combination of regressors 0..j that has unit length, so this sum
         # is how much that combination magnifies relative errors in the data.
-        error = (COLLINEAR * spread + ROUNDING * size)[:own]
-        sound = np.einsum("jln,jn->ln", np.abs(triangle_inverse(chunk)[:own, :own]), error) < 1
+        tolerance = (COLLINEAR * spread + ROUNDING * size)[:own]
+        sound = np.einsum("jln,jn->ln", np.abs(triangle_inverse(chunk)[:own, :own]), tolerance) < 1
         bad = np.flatnonzero(~sound.all(axis=0))
         first = sound[:, bad].argmin(axis=0)
         return units.start + bad, first, spread[first, bad] <= ROUNDING * size[first, bad]
