@@ -66,7 +66,7 @@ def outside(term: str, values: Sequence[float], extremes: tuple[float, float]) -
 
 
 def straying(stray: Stray, units: Units, settings: EstimatorSettings) -> list[Alert]:
-    """Warn if enough units are ranked on outcomes that were never seen."""
+    """Warn if the Y* of enough units lies outside the range of the observed outcomes."""
     if not stray.is_serious:
         return []
     return [
@@ -116,7 +116,7 @@ def about_std_errors(table: pl.DataFrame, units: Units) -> list[Alert]:
 
 
 def short_dynamics(model: Model, periods: Ints) -> list[Alert]:
-    """Least squares on a lagged outcome is biased by a term of order 1/T (Nickell 1981)."""
+    """Warn of a lagged outcome in short units, whose bias is of order 1/T (Nickell 1981)."""
     terms = lagged_outcomes(model.outcome, model.x + model.common)
     if not terms or (typical := int(np.median(periods))) >= LONG_ENOUGH_FOR_DYNAMICS:
         return []

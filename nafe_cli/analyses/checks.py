@@ -48,7 +48,10 @@ def _rejects(test: HypothesisTest) -> bool:
 
 
 def delta(units: Units, chosen: Ints, seed: int) -> Iterator[Check]:
-    """The common part is refitted under the null: that of the units' own slopes inflates Δ."""
+    """Check for equal slopes by Pesaran and Yamagata's Δ and its placebo.
+
+    The common part is refitted under the null, as its estimate with unit slopes would inflate Δ.
+    """
     series, rho = units.series_if_pooled(chosen), units.rho
     block = series.whitened(rho).only(series.fits.dof > 0)
     test, placebo = delta_tests(block, len(units.terms.regressors), seed)
@@ -200,7 +203,10 @@ def persistence(units: Units, chosen: Ints, series: Series, ranking: Ranking) ->
 def overlap(
     units: Units, ranking: Ranking, stray: Stray, joint: tuple[EstimatorRecord, Stray] | None
 ) -> Iterator[Check]:
-    """The statistics are of the paper's ranking. Where that is in doubt, ``joint``'s is named."""
+    """Check whether the paper's ranking extrapolates, in x* or in Y*.
+
+    Where it does, the verdict also says how the ranking of ``joint`` fares.
+    """
     shares = holding_shares(units.ranked.rows, ranking.xstar, len(units.fits), units.mapper)
     for term, share in zip(units.terms.regressors, shares, strict=False):
         verdict = f"x* lies within the own range of {share:.0%} of units, so "

@@ -64,7 +64,7 @@ def _diagnose(prepared: PreparedPanel, options: DiagnoseOptions) -> Result:
         assert joint.ranking is not None
         record = joint.record
         of_joint = record, prepared.stray(joint.ranking)
-        # Its gradients are among the tests, and it has no rows whose standard errors need words.
+        # joint's gradients are recorded among the tests, and no row shows its standard errors.
         records[JOINT] = EstimatorRecord(
             dof=record.dof,
             draws=record.draws,

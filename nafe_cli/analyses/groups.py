@@ -24,7 +24,7 @@ _OF_DROPPED_UNITS, _OF_UNFITTED = "in a dropped unit", "in a group that cannot b
 
 
 def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
-    """A group that --where leaves nothing of is passed over, and one that fails is named."""
+    """Run each group and join the results. Skip one that --where empties; name one that fails."""
     by = read.options.by
     names = [
         str(name)
@@ -100,7 +100,7 @@ def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
 
 
 def _stacked(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
-    """A units table's coefficient of a term called group becomes ``coef_group``."""
+    """Stack the groups' tables with a column ``group``. A term of that name gets ``coef_group``."""
     named = (
         table.rename({"group": "coef_group"}, strict=False).with_columns(group=pl.lit(name))
         for name, table in tables.items()
@@ -121,7 +121,7 @@ def _held(remarks: Mapping[str, list[Remark]]) -> list[tuple[str | None, Remark]
 
 
 def _totals(samples: list[Sample], account: RowAccount) -> Sample:
-    """A unit counts once in each group that it has rows in."""
+    """Add up the groups' samples. A unit counts once in each group that it has rows in."""
     rows, dropped_rows = sum(each.n_rows for each in samples), Counter(account.dropped_rows)
     dropped_rows[_OF_DROPPED_UNITS] = sum(s.dropped_rows.get(_OF_DROPPED_UNITS, 0) for s in samples)
     dropped_rows[_OF_UNFITTED] = account.rows_read - rows - dropped_rows.total()

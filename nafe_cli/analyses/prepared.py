@@ -67,7 +67,7 @@ class PreparedPanel:
         return Stray.of(ranking.y_star, self.panel.outcome_range, self.units.fits.factors)
 
     def settings(self, options: FitOptions, **how: Any) -> EstimatorSettings:
-        """The settings that all commands share, and ``how`` this one differs."""
+        """The estimator settings that all commands share, with those in ``how`` added."""
         return EstimatorSettings(
             options.tau,
             bandwidth=options.bandwidth,

@@ -9,7 +9,7 @@ from nafe_cli.panel.loading import Panel
 
 
 def profile_of(panel: Panel) -> dict[str, pl.Series]:
-    """By column as typed, a value for each ranked unit; null if all of its cells are missing."""
+    """Each ranked unit's value of each profile column; null if all of its cells are missing."""
     return {
         name: _commonest(panel, column) if column.role is Role.LABEL else _mean(panel, column)
         for name, column in panel.model.profile_columns.items()
@@ -30,7 +30,7 @@ def _mean(panel: Panel, column: Column) -> pl.Series:
 
 
 def _commonest(panel: Panel, column: Column) -> pl.Series:
-    """Of levels that are as common as each other, the first as text is taken."""
+    """Each unit's commonest level of a column. Of tied levels, the first as text is taken."""
     names = panel.levels[column].to_series().replace("", None)
 
     def of_block(block: RowBlock) -> pl.DataFrame:

@@ -19,7 +19,7 @@ from nafe_cli.terms.model import Model
 
 
 def effects_of(model: Model, options: QuantityOptions) -> list[Quantity]:
-    """This needs only the model's terms, so a mistake is refused before the data is read."""
+    """Bind each ``--effect`` to the model's terms, which can be done before the data is read."""
     terms = [INTERCEPT] * options.intercept + [v.name for v in (*model.regressors, *model.controls)]
     taken = [INTERCEPT, *terms, model.outcome.name]
     for name in options.quantity_names:
@@ -49,7 +49,7 @@ def _effect(name: str, effect: EffectTree) -> Quantity:
 
 
 def _change(change: Change, panel: Panel) -> Quantity:
-    """(x_B − x_A)'β(τ), with controls among the x."""
+    """The quantity (x_B − x_A)'β(τ) of a change from A to B, with the controls among the x."""
     means = {part: panel.rows.mean(panel.model.column_of(part)) for part in change.held_at_means}
     values = change.values(means)
     steps = {term: end - start for term, (start, end) in values.items() if end != start}

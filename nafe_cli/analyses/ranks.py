@@ -92,7 +92,7 @@ def _ranks(prepared: PreparedPanel, options: RanksOptions) -> Result:
 
 
 def _persistence(units: Units, notes: list[str]) -> tuple[float | None, list[Alert]]:
-    """The disturbances' ρ, or else a warning that the intervals go without.
+    """The disturbances' ρ for the rank intervals, or None and a warning that it is unknown.
 
     A disturbance that outlasts the sample cannot be told from the unit's level, and as noise it
     would swamp all ranks. So ρ is at most 1 − 2/T, whose memory is half the sample, or else 0.8.

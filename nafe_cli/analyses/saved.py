@@ -59,7 +59,7 @@ def load(path: str | os.PathLike[str]) -> Result:
 
 
 def _read(kind: Any, saved: Any, key: str) -> Any:
-    """``saved`` as the type ``kind``.
+    """Convert the JSON value ``saved`` to the type ``kind``.
 
     A later release may have added keys, and an earlier one lacks those that have defaults.
     """
@@ -81,7 +81,7 @@ def _read(kind: Any, saved: Any, key: str) -> Any:
 
 
 def _table(rows: list[dict[str, Any]], from_parts: bool) -> pl.DataFrame:
-    """JSON has no infinity, and a column of nulls shows no type.
+    """Rebuild the table from JSON rows, restoring its infinities and the types of null columns.
 
     A scan in which terms follow ``from_parts`` may have no stable intervals at all.
     """
@@ -135,7 +135,7 @@ def _check_ranks(result: Result) -> None:
 
 
 def recorded_options(name: str, document: dict[str, Any]) -> OptionGroup:
-    """The settings, checked as typed ones are."""
+    """The options that a result file records, checked as if the user had typed them."""
     group: type[OptionGroup] = ANALYSES[document["command"]].options
     settings = document["settings"]
     for key in settings.keys() - group.declared().keys():

@@ -25,7 +25,7 @@ _LEADING_COLUMNS = ("design", "n", "periods", "rho", "sigma", "shift", "reps", "
 
 
 def run(data: object, options: SimulateOptions) -> Result:
-    """A simulation draws its own panels, so ``data`` is not used."""
+    """Run the Monte Carlo experiment. It draws its own panels, so ``data`` is not used."""
     experiment, workers = Experiment(options), worker_count()
     _check_feasible(experiment, workers)
     effort = (options.n * options.periods + 10_000) * (20 if experiment.needs_rows else 1)

@@ -95,7 +95,7 @@ def xstar_mover(
 
 
 def _from_parts(panel: Panel, point: SortingPoint, xstar: Floats) -> PlacedXstar:
-    """The free parts go to their centre or the user's value, and each regressor follows."""
+    """Place x* by its parts: each is at its centre or the user's value, and regressors follow."""
     model, known = panel.model, _known_parts(panel, point)
     given, alerts = model.parts.set_by_user(point.fixed, model.regressors), []
     for place, variable in enumerate(model.regressors):

@@ -81,7 +81,7 @@ def table(
         label: From term, or outcome, to the text that is shown for it.
         names: Headings, one per column or per result.
         stars: Mark p < 0.1, 0.05 and 0.01.
-        p_values: Show them below the errors.
+        p_values: Show p-values below the standard errors.
         digits: Decimals; else four digits in all.
     """
     options = TableOptions(
@@ -100,7 +100,7 @@ def table(
 
 
 def estimates(given: Sequence[object]) -> list[Result]:
-    """The results, which must all hold estimates."""
+    """Load any results that are given as paths, and refuse one that holds no estimates."""
     if not given:
         raise UsageError("a table needs a result. Give a Result, or the path of its JSON file.")
     found = []

@@ -121,7 +121,10 @@ def _rows(
 def unit_rows(
     roster: Roster, fitted: tuple[UnitStdErrors, Ranking] | None, terms: list[str]
 ) -> pl.DataFrame:
-    """A coefficient's column is named as its term, with ``coef_`` before a name that is taken."""
+    """One row for each unit read, with its status and any rank, coefficients and standard errors.
+
+    A coefficient's column is named as its term, with ``coef_`` before a name that is taken.
+    """
     kept = roster.kept
 
     def for_all(values: Floats | Ints) -> pl.Series:

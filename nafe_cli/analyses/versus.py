@@ -1,4 +1,4 @@
-"""``--versus``: each other group less one. Groups that share no unit or cluster are independent."""
+"""``--versus``: the difference of each group from a base group, taken as independent of it."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -70,7 +70,10 @@ def _check_independent(one: UnitsRead, other: UnitsRead, both: str) -> None:
 
 
 def difference(other: Result, base: Result) -> Result:
-    """The rows that both groups have. Intervals take the smaller of their degrees of freedom."""
+    """Subtract the estimates of ``base`` from those of ``other``, in the rows that both have.
+
+    The standard error is √(se₁² + se₂²), and intervals take the smaller degrees of freedom.
+    """
     assert other.sample is not None
     assert base.sample is not None
     keys, figures = other.keys, [c for c in ("estimate", "std_error") if c in other.table]

@@ -42,14 +42,14 @@ def rows_of_runs(lengths: Ints, runs: Ints) -> Ints:
 
 
 def as_slice(places: Ints) -> Ints | slice:
-    """A slice, which indexes faster, if the places are consecutive."""
+    """Turn consecutive ``places`` into a slice, which indexes faster, and leave others alone."""
     if len(places) and places[-1] - places[0] == len(places) - 1 and (np.diff(places) > 0).all():
         return slice(int(places[0]), int(places[-1]) + 1)
     return places
 
 
 def first_alone(mapper: Mapper, function: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
-    """Map, with the first item done before the others start: it makes what they all share."""
+    """Map ``function``, finishing the first item before the rest so that it fills any caches."""
     rest = iter(items)
     yield from map(function, islice(rest, 1))
     yield from mapper(function, rest)

@@ -15,19 +15,17 @@ _NORMAL_IQR = 2 * NormalDist().inv_cdf(0.75)
 
 @dataclass(frozen=True)
 class Estimates:
-    """K terms at m values of τ; m is 1 for an estimator of the mean."""
+    """The estimates of K terms at m values of τ; m is 1 for an estimator of the mean."""
 
     coef: Floats  # (K, m)
     std_error: Floats | None = None  # (K, m)
     critical: float = float("nan")  # the interval is coef ± critical · std_error
-    band_critical: Floats | None = None  # (K,) likewise, simultaneous over τ
+    band_critical: Floats | None = None  # (K,) the same for a band over all τ
     units: Ints | None = None  # (m,) the unit behind each τ
     # (K, m, draws) the draws less ``coef``, where they are kept
     deviations: Floats | None = None
     dof: float | None = None  # of the t distribution behind ``critical``; None for the normal
-    covariance: Floats | None = (
-        None  # (K, K), of an estimator of the mean that has a formula for it
-    )
+    covariance: Floats | None = None  # (K, K), where an estimator of the mean has a formula
     interval: Floats | None = None  # (2, K, m) ends that are not symmetric; NaN for the usual ones
 
     def first(self, terms: int) -> Estimates:
@@ -53,21 +51,27 @@ class Estimates:
 
 
 def by_iqr(level: float, coef: Floats, deviations: Floats, bias: Floats, bands: bool) -> Estimates:
-    """The paper's rule: standard errors from the draws' quartiles, with no allowance for bias."""
+    """Give ``coef`` (K, m) the paper's standard errors, from ``deviations`` (K, m, draws).
+
+    They come from the draws' quartiles (Liu, Algorithm 1), and make no allowance for ``bias``.
+    """
     std_errors = iqr_std_error(deviations)
     critical = band_critical(deviations, std_errors, level) if bands else None
     return Estimates(coef, std_errors, critical_value(level), critical)
 
 
 def by_sd(level: float, coef: Floats, deviations: Floats, bias: Floats, bands: bool) -> Estimates:
-    """The rule for a mean: the draws' standard deviation."""
+    """Give ``coef`` (K, m) the standard deviation of its draws (K, m, draws) as standard error."""
     return Estimates(coef, deviations.std(axis=-1, ddof=1), critical_value(level))
 
 
 def iqr_std_error(draws: Floats, size: float = 0) -> Floats:
-    """(q₀.₇₅ − q₀.₂₅) / (z₀.₇₅ − z₀.₂₅) over the last axis, with interpolated quantiles.
+    """The bootstrap standard error (q₀.₇₅ − q₀.₂₅) / (z₀.₇₅ − z₀.₂₅) of Liu's Algorithm 1.
 
-    ``size`` is that of the coefficients behind the draws, if they can be larger than the draws.
+    Args:
+        draws: Shape (..., draws). The q are interpolated quantiles over the last axis.
+        size: The magnitude of the coefficients behind the draws, if that can exceed the draws'. It
+            decides what counts as rounding error.
     """
     ordered = np.sort(draws, axis=-1)
     last = ordered.shape[-1] - 1
@@ -83,19 +87,26 @@ def iqr_std_error(draws: Floats, size: float = 0) -> Floats:
 
 
 def std_error_between(low: Floats, high: Floats, size: Floats) -> Floats:
-    """The normal error with these quartiles: zero if at this size only rounding parts them."""
+    """The standard deviation of a normal with these quartiles; zero if only rounding parts them."""
     return np.where(high - low > 1e-13 * size, high - low, 0) / _NORMAL_IQR
 
 
 def sup_t(deviations: Floats, std_error: Floats) -> Floats:
-    """max over τ of |deviation| / error, for (..., m, draws) and (..., m). Zero errors sit out."""
+    """The largest |deviation| / standard error over the m values of τ, in each draw.
+
+    The shapes are (..., m, draws) and (..., m). A τ whose standard error is zero is left out.
+    """
     scale = np.where(std_error > 0, std_error, np.inf)
     largest: Floats = (np.abs(deviations) / scale[..., None]).max(axis=-2)
     return largest
 
 
 def band_critical(deviations: Floats, std_error: Floats, level: float) -> Floats:
-    """The sup-t critical value, never below the pointwise one."""
+    """The critical value of a sup-t band: the ``level`` quantile of ``sup_t`` over the draws.
+
+    ``deviations`` has shape (..., m, draws), and ``std_error`` (..., m). The result (...) is never
+    below the pointwise normal critical value.
+    """
     critical = np.quantile(sup_t(deviations, std_error), level, axis=-1)
     widest: Floats = np.maximum(critical, critical_value(level))
     return widest

@@ -37,6 +37,8 @@ class Summarise(Protocol):
 
 @dataclass(frozen=True)
 class Quantity:
+    """A named function of the coefficients, such as an effect or a change."""
+
     name: str
     terms: list[str]  # the coefficients that it needs
     function: Function
@@ -60,7 +62,7 @@ class Analytic:
 
 @dataclass(frozen=True)
 class Sampling:
-    """Some figures, as rows by columns, and how they vary from sample to sample.
+    """Estimates (rows, columns), usually terms by τ, and how they vary from sample to sample.
 
     With draws and an ``analytic`` variance both, the larger standard error is taken.
     """
@@ -104,7 +106,7 @@ class Sampling:
         )
 
     def of(self, quantities: Sequence[Quantity]) -> Sampling:
-        """The same for functions of these figures."""
+        """The sampling variation of ``quantities``, which are functions of the rows."""
 
         def values(coef: Floats) -> Floats:
             by_name = dict(zip(self.names, coef, strict=True))
@@ -132,7 +134,7 @@ class Sampling:
         return replace(found, unstable=unstable)
 
     def combined(self, weights: Floats) -> Sampling:
-        """The same for sums of the columns, with ``weights`` (columns, sums)."""
+        """The sampling variation of weighted sums of the columns, by ``weights`` (columns, sums)."""
         own, analytic = self.deviations, self.analytic
         used = weights.any(axis=1)  # an undefined figure in another column must not spread
 
@@ -152,7 +154,10 @@ class Sampling:
         )
 
     def estimates(self, bands: bool = False) -> Estimates:
-        """An unstable figure gets no standard error, and the percentile interval of any draws."""
+        """The estimates with their standard errors and, with ``bands``, sup-t critical values.
+
+        One that is ``unstable`` gets no standard error, and the percentile interval of any draws.
+        """
         unstable = np.zeros(self.coef.shape, bool) if self.unstable is None else self.unstable
         found = Estimates(self.coef)
         if self.exact_std_errors is not None:
@@ -196,7 +201,10 @@ class Sampling:
         return np.asarray(near.any(axis=0))
 
     def _delta_method(self, values: Callable[[Floats], Floats], analytic: Analytic) -> Analytic:
-        """Each source is one column's own, so the derivatives are taken in that column."""
+        """The variance ∇f'·V·∇f of the functions ``values``, by central differences.
+
+        Each source of variance belongs to one column, so its derivatives are taken in that column.
+        """
         assert analytic.covariance is not None
         coef = self.coef[:, analytic.sources.argmax(axis=1)]
         steps = _STEP * np.sqrt(analytic.variance)

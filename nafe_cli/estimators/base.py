@@ -33,7 +33,7 @@ class EstimatorSettings:
     bands: bool = False
     bandwidth: float | None = None
     fe_se: str = "stata"
-    robust: bool = False  # no error of the paper's estimator is below its unit's own
+    robust: bool = False  # raise the paper's standard errors to at least the unit's own
     contrasts: Sequence[Contrast] = ()  # any τ of theirs are among ``taus``
     quantities: Sequence[Quantity] = ()
     xstar: Floats | None = None  # where units are ranked; the regressors' mean unless given
@@ -49,7 +49,7 @@ class Controls(NamedTuple):
 
 
 class Block(NamedTuple):
-    """Further rows: of quantities at each τ, or of one contrast."""
+    """An estimator's further results: its quantities at each τ, or one contrast."""
 
     contrast: str | None
     sampling: Sampling
@@ -81,7 +81,7 @@ class EstimatorResult:
 
 
 def drawn_sampling(terms: list[str], estimates: Estimates, level: float) -> Sampling:
-    """The sampling of estimates that keep their draws, under the paper's rule."""
+    """Describe the sampling variation of estimates by their draws, under the paper's IQR rule."""
     drawn = estimates.deviations
     deviations = None if drawn is None else lambda: drawn[: len(terms)]
     return Sampling(terms, estimates.coef[: len(terms)], level, deviations, partial(by_iqr, level))

@@ -27,7 +27,15 @@ from nafe_cli.runtime import with_progress
 
 
 def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
-    """A draw resamples the ranked units, or their clusters, through both steps."""
+    """Canay's (2011) two-step quantile regression, which Liu compares with in section 4.3.
+
+    The first step takes the fixed effects α_i from the within regression. The second minimises Σ
+    ρ_τ(y_it − α_i − a − x_it'b). A draw resamples units, or clusters, through both steps.
+
+    Args:
+        units: The panel. Only its ranked units are used, with all their rows in memory.
+        settings: The m values of τ, and the draws. The estimates have shape (1 + k, m).
+    """
     terms = [INTERCEPT, *units.terms.regressors]
     check_draws(settings.reps, len(settings.taus) * len(terms))
     block, x = _all_rows(units)
@@ -84,7 +92,7 @@ def _all_rows(units: Units) -> tuple[RowBlock, Floats]:
 
 
 def _order(block: RowBlock) -> Ints:
-    """Each unit's rows by their values, so that the file's order cannot move the last digits."""
+    """Order each unit's rows by their values, so that the file's order cannot move any digit."""
     values = np.stack(factored(block.values))
     # One key sorts faster than many, and with irrational multipliers different rows hardly tie.
     key = np.einsum("p,pn->n", np.sqrt(np.pi + np.arange(len(values))), values)

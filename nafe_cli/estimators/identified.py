@@ -1,4 +1,4 @@
-"""Refuse a common part under which the units have no one slope, or no one ranking."""
+"""Refuse controls and fixed effects that leave the units' slopes or ranking unidentified."""
 
 from collections.abc import Callable
 

@@ -46,7 +46,18 @@ _WEIGHTED = (
 
 
 def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
-    """Draws are made even if no standard errors are shown: they serve the average and gradient."""
+    """The joint estimator, which extends Liu's section 3.1 as docs/joint.md describes.
+
+    The slopes b(τ) are a local quadratic regression of the units' slopes on the ranks of Y*_i = ȳ_i
+    + (x* − x̄_i)'b(rank_i), and the two are iterated to convergence. The intercept is the τ
+    quantile of Y* less x*'b(τ). Standard errors combine the bootstrap and a simulated bias.
+
+    Args:
+        units: The panel, with at least 20 ranked units that have intercepts.
+        settings: The m values of τ, x* (k,), the bandwidth and the draws. The estimates have shape
+            (K, m). Draws are made even if no standard errors are shown, since they serve the tests
+            of the average and the gradient.
+    """
     check_smoothable(units.fits, settings.bandwidth)
     terms, taus = units.terms.reported, np.array(settings.taus)
     check_draws(settings.reps, (len(taus) + 1) * len(units.fits.coef))

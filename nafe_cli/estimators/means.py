@@ -32,10 +32,16 @@ _FE_CONVENTIONS = {
 
 
 def fixed_effects(units: Units, settings: EstimatorSettings) -> EstimatorResult:
+    """The within estimator b = (Σ X_i'X_i)⁻¹·Σ X_i'y_i on the ranked ``units``, shape (k, 1).
+
+    X holds the regressors and controls, net of the unit and absorbed effects. ``settings.fe_se``
+    chooses among the standard errors of ``core.comparison.means.within``.
+    """
     return _fixed_effects(units, units.ranked, within_ranked(units), settings, "fe")
 
 
 def fixed_effects_on_all(units: Units, settings: EstimatorSettings) -> EstimatorResult:
+    """The estimator of ``fixed_effects`` on all usable units, whether or not they are ranked."""
     fit = units.within_usable
     if names := _explained(units.terms.regressors, fit):
         raise DataError(
@@ -56,7 +62,11 @@ def within_ranked(units: Units) -> CommonFit:
 
 
 def controls(units: Units, settings: EstimatorSettings) -> EstimatorResult:
-    """The controls' coefficients, in the regression that gives each unit its own slopes."""
+    """The controls' coefficients γ (q, 1), where each unit has its own slopes (Chamberlain 1992).
+
+    With M_i the projection off unit i's own regressors, and W and y net of any absorbed effects, γ
+    = (Σ W_i'M_iW_i)⁻¹·Σ W_i'M_iy_i. Standard errors are clustered, with no small-sample factor.
+    """
     assert units.response is not None
     fit, names = units.response.fit, units.terms.controls
     estimates, record = Estimates(fit.pooled.coef[:, None]), EstimatorRecord()
@@ -85,12 +95,17 @@ def controls(units: Units, settings: EstimatorSettings) -> EstimatorResult:
 
 
 def mean_of_units(units: Units, settings: EstimatorSettings) -> EstimatorResult:
+    """The mean group estimator (Pesaran and Smith 1995): the mean (K, 1) of the units' β_i.
+
+    Its standard error comes from the spread of the β_i or, with controls or absorbed effects, from
+    the standard deviation of ``settings.reps`` draws that refit those.
+    """
     coef, clusters = units.fits.coef, units.ranked.clusters
     weights = units.ranked.factors.mean_weight
     estimates = mean_group(coef, weights, clusters, settings.level)
     terms = units.terms.reported
     sampling = _analytic(terms, estimates, settings.level)
-    if units.common:  # all units share its sampling error, so their spread does not show that
+    if units.common:  # the units' spread misses the common part's sampling error
         estimates, record = Estimates(estimates.coef), drawn_record(units, settings, spread="sd")
         sampling = Sampling(terms, sampling.coef, settings.level)
         if settings.reps:
@@ -119,7 +134,7 @@ def average_of_units(units: Units, settings: EstimatorSettings) -> Sampling:
 
 
 def _analytic(terms: list[str], estimates: Estimates, level: float) -> Sampling:
-    """The sampling of estimates whose covariance has a formula, for the delta method."""
+    """Describe the sampling variation of estimates by their covariance, for the delta method."""
     count, analytic = len(terms), None
     if estimates.covariance is not None and estimates.std_error is not None:
         variance, covariance = (
@@ -184,7 +199,7 @@ def _dropped(names: list[str], fit: CommonFit, start: str) -> list[Alert]:
 
 
 def check_unit_effects(units: Units) -> list[Alert]:
-    """Without an intercept, the sample rules have not ensured variation within units."""
+    """Check that fe and feqr can add unit effects to a model that has no intercept."""
     if units.terms.intercept:
         return []
     factors = units.ranked.factors

@@ -34,13 +34,24 @@ from nafe_cli.records import EstimatorRecord
 
 _FEW_UNITS = 30
 _WELL_ABOVE = 2  # times the bootstrap's standard error
-_EXTREME = 4  # times the median unit's
+_EXTREME = 4  # times the median unit's standard error
 _CLEAR_Z = 2.5
 _ROWS_TO_COMPARE = 100_000
 _FEW_BEYOND_TAU = 5
 
 
 def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
+    """Liu's estimator (section 3.1): β(τ) = β_σ(⌈nτ⌉), where σ sorts the units by Y*_i = x*'β_i.
+
+    β_i is unit i's least-squares regression. With weights, the unit is the first at which their
+    cumulative share reaches τ. The standard error is the interquartile range of the bootstrap draws
+    over that of a standard normal (Liu, Algorithm 1).
+
+    Args:
+        units: The panel, of which n units are ranked.
+        settings: The m values of τ, x* (k,) and the kind of bootstrap. The estimates have shape (K,
+            m).
+    """
     ranking = units.ranking(settings.xstar)
     chosen, terms = ranking.order[ranking.picks(settings.taus)], units.terms.reported
     estimates, record = Estimates(units.fits.coef[:, chosen], units=chosen), EstimatorRecord()
@@ -99,7 +110,10 @@ def _bootstrap(
 def _shortcut_sampling(
     units: Units, ranking: Ranking, settings: EstimatorSettings, estimates: Estimates
 ) -> Sampling:
-    """A draw only picks units, so its coefficients are looked up when they are first needed."""
+    """Describe the sampling variation in the paper's own model, where a draw only picks units.
+
+    The draws' coefficients are looked up when they are first needed.
+    """
     terms, coef, order, taus = units.terms.reported, units.fits.coef, ranking.order, settings.taus
 
     @cache
@@ -125,7 +139,10 @@ def _shortcut_sampling(
 def _at_least_own(
     found: EstimatorResult, units: Units, chosen: Ints, settings: EstimatorSettings
 ) -> EstimatorResult:
-    """The bootstrap shows how a unit's neighbours vary, and it may be far noisier than they are."""
+    """Raise each standard error to at least the selected unit's own, under AR(1) disturbances.
+
+    The bootstrap shows how a unit's neighbours vary, and the unit may be far noisier than they are.
+    """
     if not units.ordered:
         raise DataError(
             "--se robust needs periods in time order, and those of --time have none. Use numbers, "

@@ -24,14 +24,14 @@ _CLEAR_FALL = 2  # standard errors
 def with_quantities(
     name: str, found: EstimatorResult, units: Units, settings: EstimatorSettings
 ) -> EstimatorResult:
-    """The estimator with this ``name`` has described its ``sampling``, and all else follows."""
+    """Add the quantities and contrasts to an estimator's result, from its ``sampling``."""
     if found.sampling is None:
         return found
     estimator, notes = ESTIMATORS[name], list(found.notes)
     quantities = list(_available(name, found, settings.quantities, notes))
 
     def with_rows(sampling: Sampling) -> list[Sampling]:
-        """Those of the terms, and then those of the quantities."""
+        """The sampling of the terms, followed by that of any quantities."""
         if not quantities:
             return [sampling]
         known, controls = sampling, found.controls
@@ -93,7 +93,10 @@ def _available(
 
 
 def _gradients(gradient: Sampling, quantities: Sequence[Quantity]) -> list[Sampling]:
-    """A linear function's gradient is its change from zero coefficients; controls have none."""
+    """The gradients of the terms, followed by those of the linear quantities.
+
+    That of a linear f is f(the terms' gradients) − f(0). A control's gradient is zero.
+    """
 
     def change(quantity: Quantity) -> Quantity:
         def function(by_term: Mapping[str, Floats]) -> Floats:

@@ -31,7 +31,17 @@ _FEW_RESIDUAL_DOF = 4
 
 
 def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
-    """Draws are made even if no errors are shown, since they serve the test."""
+    """The smoothed estimator, which extends Liu's section 3.1 as docs/smoothing.md describes.
+
+    β(τ) is a local quadratic regression of the units' coefficients on the paper's ranks,
+    extrapolated to no noise in Y*. ``core.curves.smooth.smooth`` has the formula.
+
+    Args:
+        units: The panel, with at least 20 ranked units, all with residual degrees of freedom.
+        settings: The m values of τ, x* (k,), the bandwidth and the draws. The estimates have shape
+            (K, m). Draws are made even if no standard errors are shown, since they serve the test
+            that a coefficient is the same at every τ.
+    """
     check_smoothable(units.fits, settings.bandwidth)
     _check_residual_dof(units.fits)
     check_draws(settings.reps, (len(settings.taus) + len(TEST_TAUS)) * len(units.terms.reported))

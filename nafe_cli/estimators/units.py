@@ -36,7 +36,7 @@ from nafe_cli.core.regression.sample_periods import Clock, SamplePeriods
 from nafe_cli.estimators.identified import identified_reference
 from nafe_cli.estimators.terms import Terms
 
-_ROWS_FOR_RHO = 100_000  # these tell it to about 0.003
+_ROWS_FOR_RHO = 100_000  # enough to estimate ρ to about 0.003
 _FEWEST_SPACED = 50
 
 
@@ -59,14 +59,17 @@ class UnitSet:
 
 
 def numbered(clusters: Ints) -> Ints:
-    """Numbers in order of first appearance, so that draws do not depend on a file's row order."""
+    """Number the clusters by first unit, so that draws do not depend on a file's row order."""
     _, first, inverse = np.unique(clusters, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[inverse]
 
 
 @dataclass(frozen=True)
 class Units:
-    """Those that are ranked have a regression of their own. The others inform the common part."""
+    """The usable units of a panel, and the regressions that are fitted to them.
+
+    The ranked units have a regression of their own. The others only inform the common part.
+    """
 
     terms: Terms
     usable: UnitSet
@@ -105,7 +108,7 @@ class Units:
 
     @cached_property
     def fits(self) -> UnitFits:
-        """Of the ranked units, for the outcome less the common part."""
+        """The ranked units' regressions, of the outcome less the common part."""
         return lstsq(self._net[0], self.terms.intercept, self.mapper)
 
     def sorting_point(self, xstar: Floats | None = None) -> Floats:
@@ -142,7 +145,7 @@ class Units:
         return UnitStdErrors.of(self.fits, self.response)
 
     def noise_share(self, ranking: Ranking) -> float | None:
-        """That of the paper's ranking."""
+        """The noise share of the paper's ``ranking``, from the classical variance of each Y*."""
         std_errors = self.std_errors
         return noise_share(lambda units: std_errors[units].variance_at(ranking.xstar), ranking)
 
@@ -159,7 +162,7 @@ class Units:
         return Series.of(*self._in_time_order(self.rows, units), self.fits[units])
 
     def series_if_pooled(self, units: Ints) -> Series:
-        """Likewise, net of the common part as it is estimated when all units share their slopes."""
+        """The ``series`` net of the common part as it is estimated when all units share slopes."""
         if not self.common:
             return self.series(units)
 
@@ -183,12 +186,15 @@ class Units:
 
     @cached_property
     def rho(self) -> float:
-        """Of the errors, as an AR(1); NaN if the residuals cannot tell."""
+        """The disturbances' AR(1) coefficient; NaN if the residuals cannot show it."""
         return self.series(self.evenly_spaced(_ROWS_FOR_RHO)).rho()
 
     @cached_property
     def efficient_fits(self) -> tuple[UnitFits, bool]:
-        """``fits``, with rows weighted by precision if their variance clearly moves with x."""
+        """The units' regressions, and whether they were refitted with precision weights.
+
+        They are refitted if the disturbances' variance clearly moves with the regressors.
+        """
         fits, k = self.fits, len(self.terms.regressors)
         variance = fit_variance(self.rows, fits.factors, k, self.periods, self.mapper)
         if variance is None:

@@ -14,10 +14,11 @@ _PRIOR_DOF = 4  # the weight of the median in a unit's residual variance
 def y_star_errors(
     units: Units, found: EstimatorResult, settings: EstimatorSettings, rho: float | None
 ) -> Floats:
-    """Allow for the unit's own disturbances, an AR(1) with ``rho`` if that is known.
+    """The standard error (n,) of each unit's Y*; NaN if no unit has residual degrees of freedom.
 
-    Where Y* leans on a curve, the curve's sampling variance at the unit's rank is added. NaN if no
-    unit has residual degrees of freedom.
+    The variance is the unit's residual variance, shrunk toward the median, times the leverage of
+    its prediction. The disturbances are an AR(1) with ``rho``, or independent if that is None.
+    Where Y* leans on a curve, the curve's sampling variance at the unit's rank is added.
     """
     assert found.ranking is not None
     fits, xstar = units.fits, found.ranking.xstar

@@ -31,17 +31,26 @@ _PAIRS_AT_ONCE = 1 << 19
 class Dependence:
     cd: float
     mean_correlation: float
-    # The same sum over the root of its squares, which holds with persistent disturbances too. It
+    # Σ √T_ij·ρ_ij / √(Σ T_ij·ρ_ij²), which is standard normal with persistent disturbances too. It
     # is NaN in a balanced panel with very many periods.
     self_normalised: float
     pairwise: bool = False  # each pair was correlated over periods of its own
-    units: int | None = None  # that were used, if not all
+    units: int | None = None  # how many units were used, if not all
 
 
 def cross_dependence(
     rows: Rows, fits: UnitFits, periods: SamplePeriods, mapper: Mapper
 ) -> Dependence | None:
-    """None if no two units with residuals share two periods."""
+    """Pesaran's (2004) CD = Σ √T_ij·ρ_ij / √P, which is standard normal for independent units.
+
+    Returns None if no two units with residuals share two periods. Of an unbalanced panel, at most
+    5,000 evenly spaced units are used.
+
+    Args:
+        rows: The rows behind ``fits``, with their periods.
+        fits: The n units' regressions, whose residuals are correlated.
+        periods: The periods of the sample.
+    """
     factors, size = fits.factors, len(periods)
     telling = (fits.dof > 0) & (factors.residual_squares > factors.negligible()[-1] ** 2)
     if (n := int(telling.sum())) < 2:
@@ -78,7 +87,10 @@ def cross_dependence(
 
 
 def _pair_by_pair(matrix: Floats, units: int | None) -> Dependence | None:
-    """Each pair's residuals are centred and scaled over the periods that the two share."""
+    """Compute CD from residuals (units, periods) that have NaN in their gaps.
+
+    Each pair's residuals are centred and scaled over the periods that the two share.
+    """
     present, u = (~np.isnan(matrix)).astype(np.float64), np.nan_to_num(matrix)
     n, totals = len(u), np.zeros(4)
     step = max(1, _PAIRS_AT_ONCE // n)

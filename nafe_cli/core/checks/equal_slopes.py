@@ -23,7 +23,7 @@ def _test(statistic: float, p_value: float, distribution: str, *dof: float) -> H
 
 
 def f_test(separate: tuple[float, int], pooled: tuple[float, int]) -> HypothesisTest:
-    """The classical F, from each model's residual sum of squares and degrees of freedom.
+    """The classical F test of equal slopes, from the (RSS, degrees of freedom) of each model.
 
     F = ((RSS_pooled − RSS) / (dof_pooled − dof)) / (RSS / dof), for independent disturbances that
     all have one variance.
@@ -47,11 +47,17 @@ def delta_tests(block: RowBlock, k: int, seed: int) -> tuple[HypothesisTest, Hyp
     """Pesaran and Yamagata's (2008) adjusted Δ on whitened rows in time order, and its placebo.
 
     With e_i a unit's residuals under the weighted pooled slopes, ν_i their degrees of freedom and
-    Q_i the basis of its tested regressors, d_i = ‖Q_i'e_i‖² / σ_i². Under normal errors that has
-    mean k and variance 2k(ν − k)/(ν + 2), and Δ sums the standardised d_i over √n.
+    Q_i the basis of its tested regressors, d_i = ‖Q_i'e_i‖² / σ_i². With normal disturbances it
+    has mean k and variance 2k(ν − k)/(ν + 2), and Δ sums the standardised d_i over √n.
 
-    Errors that are no AR(1) inflate Δ. So the placebo gives each unit the Q of another that has
-    the same periods, and judges Δ against the Δ of such swaps. It is None if few units can swap.
+    Disturbances that do not follow an AR(1) inflate Δ. So the placebo gives each unit the Q of
+    another that has the same periods, and judges Δ against the Δ of such swaps. It is None if few
+    units can swap.
+
+    Args:
+        block: The n units' rows, from ``Series.whitened``.
+        k: The number of leading regressors whose slopes are tested.
+        seed: The seed of the placebo's swaps.
     """
     from scipy.special import ndtr, stdtr
 
@@ -95,12 +101,12 @@ def _period_patterns(block: RowBlock) -> Ints:
 
 
 def _gaps(factors: Factors, slopes: Floats) -> Floats:
-    """R_i·(b_i − b), shape (k, n)."""
+    """Each unit's distance R_i·(b_i − b) from the pooled ``slopes`` b, shape (k, n)."""
     rows = map(factors.row, range(len(slopes)))
     return np.array([row[-1] - slopes[j:] @ row[:-1] for j, row in enumerate(rows)])
 
 
 def _lost_by_pooling(factors: Factors, slopes: Floats) -> Floats:
-    """(b_i − b)'X_i'X_i(b_i − b), by unit."""
+    """The rise (b_i − b)'X_i'X_i(b_i − b) in each unit's RSS under the pooled ``slopes`` b."""
     lost: Floats = (_gaps(factors, slopes) ** 2).sum(axis=0)
     return lost

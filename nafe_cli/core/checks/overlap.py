@@ -1,4 +1,4 @@
-"""How far ranking at x* takes units beyond what was seen of them."""
+"""Measure how far ranking at x* extrapolates beyond the units' observed data."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ _FAR = 3  # standard deviations
 
 @dataclass(frozen=True)
 class Stray:
-    """Y* beside the observed outcomes."""
+    """How far the units' Y* lie outside the range of the observed outcomes."""
 
     observed: tuple[float, float]
     predicted: tuple[float, float]
@@ -27,7 +27,7 @@ class Stray:
 
     @property
     def is_serious(self) -> bool:
-        """Whether many units stray, or some and the furthest of them far."""
+        """Whether many units lie outside the range, or a few do and one lies far outside."""
         return self.share >= (_SOME if self.reach > _FAR else _MANY)
 
     @classmethod

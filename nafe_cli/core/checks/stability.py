@@ -24,7 +24,7 @@ _DRAWS = 199
 
 @dataclass(frozen=True)
 class Stability:
-    units: int  # that can be fitted in both halves
+    units: int  # how many can be fitted in both halves
     correlation: float  # Spearman's
     unrelated: HypothesisTest  # against a higher correlation
     if_stable: float  # the mean correlation that stable ranks would give
@@ -32,7 +32,16 @@ class Stability:
 
 
 def stability(series: Series, xstar: Floats, rho: float, seed: int) -> Stability | None:
-    """None if too few units can be fitted in both halves."""
+    """Test Spearman's correlation r between the units' Y* in their early and their late halves.
+
+    Against unrelated ranks, r·√(n − 1) is standard normal. Against stable ranks, r is compared with
+    199 simulated values. Returns None if too few units can be fitted in both halves.
+
+    Args:
+        series: The units' rows in time order.
+        xstar: The sorting point, shape (k,).
+        rho: The disturbances' AR(1) coefficient, which sets the variance of each half's Y*.
+    """
     from scipy.special import ndtr
 
     block, intercept = series.block, series.fits.intercept

@@ -11,7 +11,15 @@ from nafe_cli.core.arrays import Floats
 
 
 def excess_spread(variances: Floats, dof: Floats) -> float:
-    """A statistic that is standard normal under one variance, and large under several."""
+    """Test that all units' disturbances have one variance (Bartlett and Kendall 1946).
+
+    With l_i the log variances less their bias, the statistic is Σ (l_i − l̄)² / ψ'(ν_i/2),
+    standardised. It is about standard normal under one variance, and large under several.
+
+    Args:
+        variances: Each unit's residual variance, shape (n,).
+        dof: Each unit's residual degrees of freedom ν, shape (n,).
+    """
     from scipy.special import digamma, polygamma
 
     telling = (variances > 0) & (dof > 0)

@@ -37,7 +37,7 @@ Matrix: TypeAlias = Any  # a numpy array, or a scipy sparse one
 
 
 class LevelSums:
-    """Sums of some columns by unit and level, a block of units at a time.
+    """Sums of some columns by unit and level, made a block of units at a time.
 
     Each matrix has a column for each level, and a row for each summed column and, within it, unit.
     """
@@ -74,10 +74,10 @@ class LevelSums:
 
 
 class LevelSystem:
-    """A·δ = D'ΩMc for the levels of all absorbed effects, numbered one effect after the other."""
+    """The equations A·δ = D'ΩMc, with the levels numbered one effect after the other."""
 
     def __init__(self, rows: Rows, factors: Factors, sizes: Sequence[int], mapper: Mapper) -> None:
-        """``sizes`` are each effect's levels. This is one pass over the rows."""
+        """Build the system in one pass over the rows. ``sizes`` count each effect's levels."""
         self.rows, self.factors, self.mapper = rows, factors, mapper
         self.size, self.firsts = sum(sizes), run_starts(np.array(sizes))
         self._dense = self.size <= DENSE_LEVELS
@@ -106,7 +106,7 @@ class LevelSystem:
 
     @property
     def lowest(self) -> Ints:
-        """For each level, the lowest in its connected set."""
+        """The lowest level in each level's connected set, which names that set."""
         pairs = zip(self.firsts, self.connected, strict=True)
         return np.concatenate([first + sets.lowest for first, sets in pairs])
 
@@ -114,20 +114,23 @@ class LevelSystem:
         return [first + levels for first, levels in zip(self.firsts, block.levels, strict=True)]
 
     def spread(self, block: RowBlock, effects: Floats) -> Floats:
-        """D·δ for the rows of a block."""
+        """The total absorbed effect D·δ in each row of a block."""
         first, *others = (effects[codes] for codes in self.codes(block))
         total: Floats = sum(others, first)
         return total
 
     def solve(self, right: Floats, tolerance: Floats) -> Floats:
-        """δ for each column of ``right``. Iteration stops at an error of ``tolerance`` in c."""
+        """Solve for δ in each column of ``right``, to within ``tolerance`` in the units of c."""
         if self.root is not None:
             return self.root @ (self.root.T @ right)
         return self._conjugate_gradients(right, tolerance)
 
     @cached_property
     def tolerance(self) -> Floats:
-        """For each control and the outcome. Below its rounding error, A·δ has no solution."""
+        """The solver's tolerance for each control and for the outcome.
+
+        It includes the column's rounding error, below which the equations have no solution.
+        """
         factors, columns = self.factors, slice(-self.right.shape[1], None)
         spread = np.sqrt(factors.sums_of_squares()[columns].sum(axis=1))
         size = np.sqrt(factors.mean[columns] ** 2 @ factors.weight)
@@ -149,7 +152,7 @@ class LevelSystem:
         return float(self.weight @ (effects - effects[self.lowest]) ** 2) < tolerance**2
 
     def shared_sets(self, effect: int, other: int) -> int:
-        """Into how many sets the rows tie one effect's levels, through those of another."""
+        """Count the connected sets of one effect's levels, when another effect links them."""
         tied, first = ConnectedSets(self.size), self.firsts[effect]
         for block in self.rows.blocks():
             has_dof = residual_dof(self.factors[block.units], len(block.regressors)) > 0
@@ -207,7 +210,7 @@ class LevelSystem:
         return block, informative, (right, by_level(block.weights), rest)
 
     def _apply(self, effects: Floats) -> Floats:
-        """A·δ"""
+        """Multiply ``effects`` by A."""
         product: Floats = self.weight[:, None] * effects
         if np.ndim(self.rest):
             product += self.rest @ effects
@@ -217,7 +220,7 @@ class LevelSystem:
         return product
 
     def _conjugate_gradients(self, right: Floats, tolerance: Floats) -> Floats:
-        """For all columns side by side, preconditioned by the levels' weights."""
+        """Solve for all columns at once, with the levels' weights as the preconditioner."""
         solution, residual = np.zeros(right.shape), self._scale * right
         direction, square = residual.copy(), (residual**2).sum(axis=0)
         for _ in range(_MOST_ITERATIONS):

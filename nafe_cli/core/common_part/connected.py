@@ -14,7 +14,7 @@ _MOST_SWEEPS = 10_000
 
 
 class ConnectedSets:
-    """Levels 0 to ``size`` − 1, each known by the lowest level that it is tied to."""
+    """A partition of levels 0 to ``size`` − 1, in which each set is named by its lowest level."""
 
     def __init__(self, size: int) -> None:
         self.lowest = np.arange(size)
@@ -36,7 +36,7 @@ class ConnectedSets:
 
 
 def centred(values: Floats, sets: Ints, weights: Floats) -> Floats:
-    """``values`` (..., n) with a weighted mean of zero in every set of every effect.
+    """Centre ``values`` (..., n) to a weighted mean of zero in every set of every effect.
 
     ``sets`` (effects, n) numbers each unit's sets. Where the sets of two effects cross, centring in
     one undoes some of the other, so the sweep is repeated until nothing is left.

@@ -1,4 +1,4 @@
-"""The common part of y_it = X_it'β_i + W_it'γ + D_it'δ + e_it, estimated jointly with the β_i.
+"""Chamberlain's regression for the common part of y_it = X_it'β_i + W_it'γ + D_it'δ + e_it.
 
 With M_i the projection off unit i's [1, X_i], (γ, δ) is least squares of M·y on M·[W, D]
 (Chamberlain 1992). The absorbed effects are taken out of W and y first, and by Frisch–Waugh–Lovell
@@ -23,7 +23,7 @@ from nafe_cli.core.regression.rows import RowBlock, Rows, factors_of
 
 @dataclass(frozen=True)
 class Coefficients:
-    """Of the common part, or a change in them. Draws, if any, are along the last axis."""
+    """The coefficients of the common part, or a change in them. Any draws are the last axis."""
 
     controls: Floats  # (q, ...) γ; zero for a control that the rest explains
     effects: Floats  # (levels, ...) δ
@@ -34,7 +34,7 @@ class Coefficients:
 
 @dataclass(frozen=True)
 class CommonFit:
-    """N units, each with ``own`` columns X that have slopes of their own."""
+    """The fitted common part of N units, each of which has its own slopes on ``own`` columns X."""
 
     factors: Factors  # of [X, W, y]
     own: int
@@ -98,12 +98,12 @@ class CommonFit:
         return outcome
 
     def residuals(self, block: RowBlock, change: Coefficients | None = None) -> Floats:
-        """M·(y − Wγ − Dδ)"""
+        """The residuals M·(y − Wγ − Dδ) of a block's rows, after any ``change`` in γ and δ."""
         net = block.with_roles(block.regressors, [], self.net_outcome(block, change))
         return project(net, recombine(net.factors(), np.eye(self.own + 1), self.own))[1][0]
 
     def refit(self, counts: Floats) -> Coefficients:
-        """The change when each unit counts so many times, for ``counts`` (draws, N).
+        """The change in γ and δ when the units are counted ``counts`` (draws, N) times.
 
         This is one Newton step with the full sample's Hessian, A⁻¹·Σ (c_i − 1)·Z_i'M_ie_i. It
         agrees with a full refit to first order, and exists even where a draw misses a level.
@@ -128,13 +128,13 @@ class CommonFit:
         return LevelSums(self.system, lambda block: [self._own_residuals(block)], self.system.rows)
 
     def _own_residuals(self, block: RowBlock) -> Floats:
-        """``residuals`` of the fit's own rows, whose factors are known."""
+        """The ``residuals`` of rows that were in the fit, whose factors need not be made again."""
         net = block.with_roles(block.regressors, [], self.net_outcome(block))
         return project(net, self._net_factors[block.units])[1][0]
 
     @cached_property
     def _net_factors(self) -> Factors:
-        """Of [X, y − Wγ − Dδ]."""
+        """Each unit's factor of [X, y − Wγ − Dδ]."""
         matrix = np.eye(self.factors.p)[:, [*range(self.own), -1]]
         matrix[self.own : -1, -1] = -self.coefficients.controls
         return recombine(self.partialled, matrix, self.own)
@@ -153,10 +153,18 @@ def fit_common(
     mapper: Mapper = map,
     dispensable: Sequence[int] = (),
 ) -> CommonFit:
-    """``factors`` are of [X, W, y], and ``sizes`` the number of levels of each absorbed effect.
+    """Estimate the controls' coefficients γ and the absorbed effects δ (Chamberlain 1992).
 
-    The rows are read only if there are such effects, and then twice. Of collinear controls, those
-    that are most ``dispensable`` are dropped first, and of equal ones the last.
+    With Z = [W, D], (γ, δ) = (Σ Z_i'M_iZ_i)⁺·Σ Z_i'M_iy_i. The rows are read only if effects are
+    absorbed, and then twice.
+
+    Args:
+        factors: The N units' factors of [X, W, y].
+        own: The number of columns in X. With none, this is the fixed effects regression.
+        rows: The same units' rows, with their levels.
+        sizes: The number of levels of each absorbed effect.
+        dispensable: A priority for each control. Of collinear controls, the one with the highest is
+            dropped first, and of equal ones the last.
     """
 
     def of_full_rank(each: Factors) -> Factors:

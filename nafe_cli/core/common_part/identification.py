@@ -34,7 +34,7 @@ class FreeChange:
 
     @classmethod
     def of_effects(cls, fit: CommonFit, ranked: Ints) -> FreeChange | None:
-        """A mixture of all such changes in δ. None if they only shift whole connected sets."""
+        """A random mixture of all free changes in δ; None if they only shift connected sets."""
         if not (system := fit.system):
             return None
         effects = system.undetermined()
@@ -52,7 +52,7 @@ class FreeChange:
 
     @classmethod
     def of_control(cls, fit: CommonFit, control: int, ranked: Ints) -> FreeChange:
-        """A dropped control, less what the rest of the common part explains of it."""
+        """The free change that adds a dropped control and takes off what explains it."""
         own, triangle = fit.own, pooled_triangle(fit.partialled.beyond(fit.own))
         gamma = np.eye(len(triangle) - 1)[control]
         if fit.kept:
@@ -90,6 +90,6 @@ class FreeChange:
 
 
 def _lost_digits(factors: Factors) -> float:
-    """The relative error of regressors that lie far from zero, once they are centred."""
+    """The relative rounding error that centring leaves in regressors that lie far from zero."""
     size = (factors.x_mean**2 @ factors.weight) / factors.sums_of_squares()[:-1].sum(axis=1)
     return ROUNDING * float(np.sqrt(size.max()))

@@ -16,6 +16,7 @@ LARGEST_BLOCK = 600  # levels
 
 
 def level_covariance(system: LevelSystem) -> Matrix:
+    """A generalised inverse of A (levels, levels); times σ², it is the covariance of δ."""
     if system.root is not None:
         return system.root @ system.root.T
     from scipy.sparse import csr_array, diags_array

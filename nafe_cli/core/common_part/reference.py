@@ -48,9 +48,8 @@ class Reference:
 
     weights: Floats  # (n,)
     held: dict[int, Floats] = field(default_factory=dict)  # by control: its value (n,) in Y*
-    own_levels: list[Ints] = field(
-        default_factory=list
-    )  # (n,) of effects that never vary in a unit
+    # For each effect that never varies within a unit, the units' levels (n,).
+    own_levels: list[Ints] = field(default_factory=list)
     sets: SetLevels | None = None
 
     @property
@@ -73,7 +72,7 @@ class Reference:
 
 @dataclass(frozen=True)
 class Structure:
-    """What the rows show of the effects and the controls' factors."""
+    """Which effects and factors of controls vary within units, and how their levels connect."""
 
     fit: CommonFit
     ranked: Ints
@@ -95,7 +94,7 @@ class Structure:
         terms: Sequence[ControlTerm],
         mapper: Mapper,
     ) -> Structure | None:
-        """Go once through the ``rows`` of all units. None if one reference serves them all."""
+        """Find the structure in one pass over ``rows``; None if one reference serves all units."""
         one_set = not (fit.system and np.ptp(fit.system.sets[:, ranked], axis=1).any())
         if one_set and not terms:
             return None
@@ -162,7 +161,7 @@ class Structure:
         return Reference(weights, held, own_levels, sets)
 
     def _level(self, effect: Effect) -> Ints:
-        """A level of each ranked unit."""
+        """The level of ``effect`` in the first row of each ranked unit."""
         return self.first[effect.column].astype(np.int64)
 
     def _is_kept(self, factor: Column) -> bool:
@@ -176,7 +175,7 @@ class Structure:
         )
 
     def _varying_means(self) -> list[Floats]:
-        """By term and level: the mean of the level's dummy times the factors that are not kept."""
+        """For each term and level, the mean of its dummy times the term's factors not kept."""
         varying = [[c for c in term.factors if not self._is_kept(c)] for term in self.terms]
 
         def sums(block: RowBlock) -> list[Floats]:
@@ -199,7 +198,7 @@ class Structure:
         return [np.sum(parts, axis=0) / total for parts in zip(*by_block, strict=True)]
 
     def _held(self, term: ControlTerm, kept: Floats, means: Floats) -> dict[int, Floats]:
-        """c_i·v̄ for each control of a term, where ``kept`` is the product of its kept numbers."""
+        """The reference c_i·v̄ of each control in a term. ``kept`` is the numeric part of c_i."""
         if not (effect := term.effect):
             return {term.places[0]: kept * means[0]}
         varies, size = self.varies[effect.column], effect.parts.shape[1]

@@ -25,25 +25,29 @@ from nafe_cli.core.regression.rows import ChangedRows, RowBlock, Rows, renumberi
 
 
 class Figure(NamedTuple):
+    """A statistic c·ȳ_i + a_i'b_i of each unit, such as a coefficient or Y*."""
+
     level: float  # c
     slopes: Floats  # (k, n) a
 
 
 @dataclass(frozen=True)
 class Response:
+    """The linear response of the ranked units' regressions to a change in γ and δ."""
+
     fit: CommonFit
     ranked: Ints  # among the fit's units
     reference: Reference
 
     def of_coefficients(self, among: Ints | None = None) -> Moves:
-        """The intercept and slopes of all ranked units, or of those at the places ``among``."""
+        """How the intercepts and slopes move, in all ranked units or in those at ``among``."""
         among = np.arange(len(self.ranked)) if among is None else among
         means = self.fit.factors.x_mean[: self.fit.own, self.ranked[among]]
         slopes = (np.broadcast_to(each[:, None], means.shape) for each in np.eye(len(means)))
         return Moves(self, among, [Figure(1, -means), *(Figure(0, each) for each in slopes)])
 
     def of_prediction(self, xstar: Floats) -> Moves:
-        """Y* of all ranked units."""
+        """How each ranked unit's Y* at ``xstar`` moves."""
         means = self.fit.factors.x_mean[: self.fit.own, self.ranked]
         return Moves(self, np.arange(len(self.ranked)), [Figure(1, xstar[:, None] - means)])
 
@@ -100,7 +104,7 @@ class Moves:
         self._of_effects = LevelSums(system, self._g, response.rows(among)) if system else None
 
     def __call__(self, change: Coefficients) -> Floats:
-        """(figures, draws, m)"""
+        """How far each figure moves under ``change``, shape (figures, draws, m)."""
         draws = change.controls.shape[1]
         moved = np.zeros((len(self._levels), draws, len(self._among)))
         taken_off = -change.effects.T
@@ -116,6 +120,7 @@ class Moves:
         return moved
 
     def _g(self, block: RowBlock) -> list[Floats]:
+        """For each figure, the multiplier g_it of each row's outcome."""
         factors = self._factors[block.units]
         basis = project(block, factors)[0][1:]
         return [

@@ -44,8 +44,8 @@ class PlacedEffect(NamedTuple):
     parts: Ints  # (parts, levels)
     set_of_level: Ints
     set_of_unit: Ints  # of the ranked units
-    levels: Ints  # those that have a coefficient,
-    places: Ints  # and the places of these
+    levels: Ints  # the levels that have a coefficient
+    places: Ints  # where those coefficients stand in (γ, δ)
     scale: float  # the mean of any numbers that multiply it
 
     @property

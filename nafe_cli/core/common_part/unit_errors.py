@@ -34,12 +34,15 @@ _LARGE, _NEGLIGIBLE = 100_000, 1e-3
 
 @dataclass(frozen=True)
 class UnitStdErrors:
+    """The classical variances of n units' regressions, allowing for any estimated common part."""
+
     fits: UnitFits
     used: Floats | None = None  # (n,) the degrees of freedom that the common part takes
     added: Floats | None = None  # (K(K+1)/2, n) the upper triangle of Q'Z·C·Z'Q
 
     @classmethod
     def of(cls, fits: UnitFits, response: Response | None) -> UnitStdErrors:
+        """Make the allowance for the common part behind ``response``, unless it is negligible."""
         if response is None or _is_negligible(response.fit):
             return cls(fits)
         shares = [_of_controls(response)] if response.fit.kept else []
@@ -77,7 +80,7 @@ class UnitStdErrors:
         return leverage * self.sigma2
 
     def inflation(self, point: Floats) -> Floats:
-        """The factor by which the common part raises that variance; 1 where it is unknown."""
+        """The factor by which the common part raises ``variance_at``; 1 where it is unknown."""
         plain = UnitStdErrors(self.fits).variance_at(point)
         return np.nan_to_num(self.variance_at(point) / np.where(plain > 0, plain, np.nan), nan=1)
 
@@ -89,7 +92,10 @@ def _is_negligible(fit: CommonFit) -> bool:
 
 
 def _of_controls(response: Response) -> tuple[Floats, Floats]:
-    """The controls are taken net of the effects, so the shares of the two add up."""
+    """The controls' part of ``used`` and ``added``.
+
+    The controls are taken net of the absorbed effects, so the parts of the two add up.
+    """
     fit, own = response.fit, response.fit.own
     factors, root = fit.partialled[response.ranked], fit.for_all_controls(fit.pooled.root)
     loadings = [root.T @ factors.row(j)[own - j : -1] for j in range(own)]
@@ -105,7 +111,10 @@ def _of_controls(response: Response) -> tuple[Floats, Floats]:
 
 
 def _of_effects(response: Response) -> tuple[Floats, Floats]:
-    """A unit's level is measured from the mean of the units in the same connected sets."""
+    """The absorbed effects' part of ``used`` and ``added``.
+
+    A unit's level is measured from the mean of the units in the same connected sets.
+    """
     fit, system = response.fit, response.fit.system
     assert system is not None
     factors, rows = fit.factors[response.ranked], response.rows(slice(None))

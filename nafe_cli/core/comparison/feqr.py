@@ -24,7 +24,11 @@ class FixedEffectsQuantiles:
     x: Floats  # (k, N) those regressors
 
     def estimate(self, taus: Sequence[float], counts: Floats | None = None) -> Floats:
-        """The intercept and slopes (1 + k, m), with unit i counted ``counts[i]`` times."""
+        """Canay's (2011) intercept and slopes, shape (1 + k, m), at the m ``taus``.
+
+        They minimise Σ w_it·ρ_τ(y_it − α_i − a − x_it'b), where α_i is the unit's fixed effect and
+        y is net of any common part. In a draw, both steps count the units ``counts`` (n,) times.
+        """
         outcome, weights = self._outcome(counts), self.block.weights
         if weights is not None:
             weights = weights / weights.mean()  # the solver's tolerances are for weights near 1

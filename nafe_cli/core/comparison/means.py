@@ -13,18 +13,25 @@ from nafe_cli.distributions import critical_value
 
 
 def within(fit: CommonFit, clusters: Ints | None, kind: str, level: float) -> Estimates:
-    """The pooled coefficients. With N rows, G clusters and k coefficients, their errors are
+    """The coefficients (k, 1) of a pooled within regression, with their standard errors.
+
+    The clustered covariance is (X'X)⁻¹·(Σ_g X_g'e_g·e_g'X_g)·(X'X)⁻¹, for X net of the unit and
+    absorbed effects. With N observations and G clusters, the standard errors of each ``kind`` are
 
     ``stata``: clustered, times G/(G−1)·(N−1)/(N−k−1−a), with t(G−1), where a counts the absorbed
         levels that are neither redundant nor nested in clusters;
     ``hc1``: clustered, times N/(N−k), with t on the residual degrees of freedom;
     ``classical``: unclustered, from RSS over those, with the same t;
     ``plain``: clustered, with no factor, and t(G−1).
+
+    Args:
+        fit: The regression, from ``fit_common``.
+        clusters: Each unit's cluster (n,), numbered from 0; None to cluster by unit.
     """
     pooled, rows, k = fit.pooled, int(fit.factors.count.sum()), len(fit.kept)
     groups = cluster_count(clusters, len(fit.factors))
     dof = fit.residual_dof
-    if dof < 1:  # the fit is exact, and says nothing of its errors
+    if dof < 1:  # the fit is exact, so there are no standard errors
         return Estimates(pooled.coef[:, None])
     root, factor = by_cluster(pooled.influence, clusters), 1.0
     if kind == "classical":
@@ -48,10 +55,15 @@ def within(fit: CommonFit, clusters: Ints | None, kind: str, level: float) -> Es
 def mean_group(
     coef: Floats, weights: Floats | None, clusters: Ints | None, level: float
 ) -> Estimates:
-    """The mean of the unit coefficients (K, n), with t(G−1) intervals.
+    """The mean group estimator β̄ = Σ s_i·β_i (Pesaran and Smith 1995), with t(G−1) intervals.
 
     With s_i a unit's share of the weight, its variance is G/(G−1)·Σ_g (Σ_{i in g} s_i·(β_i − β̄))².
     Without weights and clusters, that is sd²/n.
+
+    Args:
+        coef: Each unit's coefficients, shape (K, n). The estimates have shape (K, 1).
+        weights: Each unit's weight (n,), or None for equal weights.
+        clusters: Each unit's cluster (n,), numbered from 0; None to cluster by unit.
     """
     n, groups = coef.shape[1], cluster_count(clusters, coef.shape[1])
     mean = np.average(coef, axis=1, weights=weights, keepdims=True)
@@ -67,7 +79,7 @@ def mean_group(
 
 
 def mean_group_draws(coef: Floats, draws: Iterable[Draws]) -> Floats:
-    """The mean in each draw: (K, 1, draws)."""
+    """The mean group estimate in each draw, shape (K, 1, draws)."""
     means = []
     for some in draws:
         shares = some.weights / some.weights.sum(axis=1, keepdims=True)

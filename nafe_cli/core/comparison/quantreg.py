@@ -27,10 +27,16 @@ class NoConvergence(DataError):
 def quantile_regression(
     x: Floats, y: Floats, taus: Sequence[float], weights: Floats | None = None
 ) -> Floats:
-    """Minimise Σ w·ρ_τ(y − a − x'b) for regressors x (k, N). Returns (a, b) as (1 + k, m).
+    """Minimise Σ w·ρ_τ(y − a − x'b) at each τ (Koenker and Bassett 1978).
 
     The problem is solved in orthonormal coordinates, for the residuals of least squares, so that
     the scale and location of the columns do not matter.
+
+    Args:
+        x: The regressors (k, N), without a constant.
+        y: The outcome, shape (N,).
+        taus: The m quantiles. The result (a, b) has shape (1 + k, m).
+        weights: The observations' weights w, shape (N,).
     """
     centre, level = x.mean(axis=1), float(y.mean())
     design = np.empty((len(x) + 1, len(y)))
@@ -57,7 +63,7 @@ def quantile_regression(
 
 
 def _orthonormalise(design: Floats) -> tuple[Floats, Floats]:
-    """Z = M·design with Z·Z' = N·I, and M. A second round mends what rounding left of the first."""
+    """Return Z = M·design with Z·Z' = N·I, and M. A second round removes the rounding error."""
     transform = np.eye(len(design))
     for _ in range(2):
         gram = design @ design.T / design.shape[1]
@@ -71,7 +77,10 @@ def _orthonormalise(design: Floats) -> tuple[Floats, Floats]:
 
 
 def _one_optimum(x: Floats, y: Floats, tau: float, reach: Floats) -> Floats:
-    """Where the optimum is a whole face, rounding would choose the point; a slight tilt does."""
+    """Solve at one τ, choosing reproducibly among several optima.
+
+    Where a whole face is optimal, a slight tilt picks a corner, so that rounding does not decide.
+    """
 
     def loss(residual: Floats) -> float:
         return float(residual @ (tau - (residual < 0)))

@@ -9,7 +9,7 @@ the unit's own regressors falls with rank somewhere, and ȳ_i no longer tells it
 leans on the curve only by the share min(1, 0.6 / g_i), which keeps the turns a contraction, and
 on its own slopes for the rest. Its weight in the curve falls with the square of that share.
 
-All arrays have an axis of samples before that of units, so that many draws are settled at once.
+All arrays have an axis of samples before that of units, to iterate on many draws at once.
 """
 
 from __future__ import annotations
@@ -34,9 +34,7 @@ _VARIANCE_FLOOR = 0.3  # times the median, so that no unit counts as exact
 _FULL_STEPS = 12  # then steps shrink, which ends the swapping of near ties
 _ORDINARY_SIZE = 30  # of Y*, in its standard deviations
 _CONVERGED = 0.02  # a round's move of the curve, in its standard errors
-_NEARLY_CONVERGED = (
-    0.5  # likewise; among few units, one pair that keeps swapping moves it this much
-)
+_NEARLY_CONVERGED = 0.5  # the same; among few units, one swapping pair can move it this much
 
 
 @dataclass(frozen=True)
@@ -44,12 +42,12 @@ class UnitLines:
     """Each unit's regression, as a level at its own mean regressors and slopes from there."""
 
     level: Floats  # (samples, n) ȳ, less a constant that keeps its digits
-    level_std_error: Floats  # (samples, n) its standard error, were the errors independent
+    level_std_error: Floats  # (samples, n) its standard error, under independent disturbances
     away: Floats  # (k, samples, n) x* − x̄
     slopes: Floats  # (k, samples, n)
     precision: Floats  # (k, samples, n)
     mass: Floats  # (samples, n) how much the unit counts
-    origin: float = 0  # that constant
+    origin: float = 0  # the constant that was taken off ``level``
 
     @classmethod
     def of(cls, fits: UnitFits, ranking: Ranking) -> UnitLines:
@@ -74,21 +72,19 @@ class UnitLines:
         )
 
     def at_xstar(self, slopes: Floats) -> Floats:
-        """Y* with these slopes (k, samples, n)."""
+        """Each unit's Y* = ȳ + (x* − x̄)'b, for the slopes b (k, samples, n)."""
         y_star: Floats = self.level + sum(a * b for a, b in zip(self.away, slopes, strict=True))
         return y_star
 
     def leaning(self, curve: Floats, trust: Floats) -> Floats:
-        """Y* with the curve's slopes by the share ``trust``, and the unit's own for the rest."""
+        """Each unit's Y*, from slopes that are ``trust`` parts the curve's and else its own."""
         return self.at_xstar(self.slopes + trust * (curve - self.slopes))
 
     def taken(self, units: Ints) -> UnitLines:
-        """Samples that consist of ``units`` (samples, m) of this one."""
+        """Make new samples from the ``units`` (samples, m) of this one."""
         arrays = self.level, self.level_std_error, self.away, self.slopes, self.precision, self.mass
-        level, std_error, away, slopes, precision, mass = (
-            a[..., 0, :].take(units, -1) for a in arrays
-        )
-        return UnitLines(level, std_error, away, slopes, precision, mass, self.origin)
+        level, se, away, slopes, precision, mass = (a[..., 0, :].take(units, -1) for a in arrays)
+        return UnitLines(level, se, away, slopes, precision, mass, self.origin)
 
 
 @dataclass(frozen=True)
@@ -104,7 +100,7 @@ class Curves:
     weighted_slopes: Floats  # (k, samples, points)
 
     def slopes(self, windows: Windows) -> Floats:
-        """(k, samples, ranks)"""
+        """The local quadratic fit of the slopes at the windows' ranks: (k, samples, ranks)."""
         mean = self.weighted_slopes.sum(-1, keepdims=True) / self.weights.sum(-1, keepdims=True)
         fitted: Floats = mean + windows.fit(
             self.weights, self.weighted_slopes - mean * self.weights
@@ -112,14 +108,14 @@ class Curves:
         return fitted
 
     def quantiles(self, taus: Floats) -> Floats:
-        """Of Y*: (samples, m)."""
+        """The quantiles of Y* at the m ``taus``: (samples, m)."""
         pairs = zip(self.sorted_ranks, self.y_star.ravel()[self.order], strict=True)
         return np.array([np.interp(taus, ranks, values) for ranks, values in pairs])
 
 
 @dataclass(frozen=True)
 class JointFit:
-    """The settled ranks of one sample, and the means to settle others like it."""
+    """The joint estimator's ranks in one sample, from which its draws start their iteration."""
 
     lines: UnitLines
     xstar: Floats
@@ -175,7 +171,7 @@ class JointFit:
     def iterated_from(
         self, lines: UnitLines, y_star: Floats, trust: Floats | None, rounds: int
     ) -> Curves:
-        """The curves of other samples, after some rounds from a start that is near.
+        """The curves of other samples, after ``rounds`` iterations from a nearby ``y_star``.
 
         A ``trust`` that is given stays as it is. Without one, each round finds it anew.
         """
@@ -206,14 +202,17 @@ class JointFit:
         return on_grid[..., np.rint(_DECILES * (self._points - 1)).astype(np.int64)]
 
     def gains(self, lines: UnitLines, on_grid: Floats) -> Floats:
-        """Each unit's, along each stretch of the curves ``on_grid``: (samples, stretches, n)."""
+        """Each unit's gain between each decile of rank and the next but one: (samples, 7, n).
+
+        The gain is the rise in (x* − x̄_i)'b(rank) per unit of Y*, for the slopes b ``on_grid``.
+        """
         deciles = self.at_deciles(on_grid)
         steepness = _ratio(deciles[..., 2:] - deciles[..., :-2], self.spans)
         return steepness.transpose(1, 2, 0) @ lines.away.transpose(1, 0, 2)
 
     @cached_property
     def _tilt(self) -> Floats:
-        """A rise with the id, far above rounding error and far below any real gap, to break ties.
+        """A tie-breaker for Y* that rises with the id: above rounding error, below real gaps.
 
         It is scaled by the spread of Y*. Where the size of Y* is of the same order it is used
         instead, which keeps the draws of results that were saved that way.
@@ -232,18 +231,33 @@ class JointFit:
 
 
 def trust_of(gains: Floats) -> Floats:
-    """The share by which a unit may lean on the curve."""
+    """The share (samples, n) by which each unit's Y* may use the curve, given its ``gains``."""
     excess = np.maximum(gains.max(axis=1) / _MOST_GAIN, gains.min(axis=1) / _LEAST_GAIN)
     trust: Floats = 1 / np.maximum(excess, 1)
     return trust
 
 
 def default_bandwidth(n: float) -> float:
+    """The joint estimator's bandwidth for n units: 0.8·n^(−1/5), and at most 1."""
     return min(1.0, float(0.8 * n**-0.2))
 
 
 def iterate_to_convergence(lines: UnitLines, ranking: Ranking, bandwidth: float) -> JointFit:
-    """From the paper's Y*, move halfway toward the curve's until the curve stands still."""
+    """Compute the joint estimator, by finding the ranks and the curve in turns.
+
+    Y* starts as the paper's (Liu, section 3.1). Each round fits the curve b(·) on the ranks, and
+    moves Y* halfway, or less in late rounds, toward
+
+        ȳ_i + (x* − x̄_i)'(s_i·b(rank_i) + (1 − s_i)·b_i),
+
+    with s_i the share from ``trust_of``. It has converged when the curve's deciles move by less
+    than 0.02 of a rough standard error in two rounds running. See docs/joint.md.
+
+    Args:
+        lines: The regressions of n units, as one sample.
+        ranking: The paper's ranking, which gives x* (k,) and the rounding error of Y* (n,).
+        bandwidth: The half-width of the kernel, in ranks from 0 to 1.
+    """
     y_star = snapped(lines.at_xstar(lines.slopes)[0], ranking.rounding)[None]
     fit = JointFit(lines, ranking.xstar, bandwidth, y_star, np.ones(y_star.shape), np.zeros(0))
     weights = lines.precision * lines.mass
@@ -274,5 +288,5 @@ def iterate_to_convergence(lines: UnitLines, ranking: Ranking, bandwidth: float)
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:
-    """Zero where there is nothing to divide by."""
+    """Divide, and give zero where the denominator is not positive."""
     return above / np.where(below > 0, below, np.inf)

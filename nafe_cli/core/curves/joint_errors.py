@@ -1,4 +1,4 @@
-"""The errors of the joint estimator: the bootstrap's scatter, and an allowance for bias."""
+"""The joint estimator's standard errors: a bootstrap, and an allowance for bias."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from nafe_cli.core.inference import Estimates, band_critical
 from nafe_cli.core.ranks.ranking import effective_count
 from nafe_cli.distributions import critical_value
 
-_ROUNDS = 4  # from the sample's own settled Y*
+_ROUNDS = 4  # from the sample's own converged Y*
 _UNITS_AT_ONCE = 1 << 16  # over all samples of a job, to stay in cache
 _UNITS_PER_BANDWIDTH = 150  # in a thinned draw
 _LEAST_THINNED = 1500
@@ -22,7 +22,7 @@ _LEAST_THINNED = 1500
 
 @dataclass(frozen=True)
 class StdErrorRule:
-    """Turns draws into errors, for units or clusters that count like G of equal weight.
+    """The rule that turns draws into standard errors, for G effective units or clusters.
 
     The draws' root mean square deviation is raised by √(G / (G − 2)), and t has G − 2 degrees of
     freedom, as for a straight line through G points.
@@ -38,6 +38,13 @@ class StdErrorRule:
         return cls(max(effective_count(by_cluster, len(by_cluster)) - 2, 1), level)
 
     def estimates(self, coef: Floats, deviations: Floats, bias: Floats, bands: bool) -> Estimates:
+        """Give ``coef`` (K, m) the standard errors √(mean(d²)·G/(G − 2) + bias²).
+
+        Args:
+            deviations: The draws less the estimate, d, shape (K, m, draws).
+            bias: The estimated bias, shape (K, m).
+            bands: Whether to add the critical values of sup-t bands.
+        """
         of_draws, critical = self._std_errors(deviations), critical_value(self.level, self.dof)
         uniform = None
         if bands:
@@ -58,13 +65,13 @@ class _Job:
 
 
 def thinned_size(fit: JointFit) -> int | None:
-    """The units that a draw needs, if that is under half of all."""
+    """The number of units in a thinned draw; None unless that is under half of all."""
     size = max(_LEAST_THINNED, int(_UNITS_PER_BANDWIDTH / fit.bandwidth))
     return size if 2 * size < fit.start.size else None
 
 
 def resampled(fit: JointFit, taus: Floats, draws: Iterable[Draws], mapper: Mapper) -> Floats:
-    """``fit.figures`` in each draw, less those of the sample."""
+    """The deviations (K, m + 2, draws) of ``fit.figures`` in ``draws``, at the m ``taus``."""
 
     def jobs() -> Iterator[_Job]:
         lines, step = fit.lines, max(1, _UNITS_AT_ONCE // fit.start.size)
@@ -85,10 +92,11 @@ def resampled(fit: JointFit, taus: Floats, draws: Iterable[Draws], mapper: Mappe
 
 
 def thinned(fit: JointFit, taus: Floats, size: int, reps: int, seed: int, mapper: Mapper) -> Floats:
-    """Likewise from draws of ``size`` of the n units, scaled by √(size / n), for equal weights.
+    """The deviations (K, m + 2, reps) in draws of only ``size`` of n equally weighted units.
 
-    At a fixed bandwidth the estimator is a smooth function of means, so its scatter scales thus.
-    Trust is kept from the whole sample, since a thin draw's noisy curve would lower it.
+    At a fixed bandwidth the estimator is a smooth function of means, so its standard deviation
+    falls with the root of the sample size, and the deviations are scaled by √(size / n). Trust is
+    kept from the whole sample, since a thin draw's noisy curve would lower it.
     """
     n, step = fit.start.size, max(1, _UNITS_AT_ONCE // size)
 
@@ -103,11 +111,11 @@ def thinned(fit: JointFit, taus: Floats, size: int, reps: int, seed: int, mapper
 
 
 def bias(fit: JointFit, taus: Floats, seed: int, mapper: Mapper) -> Floats:
-    """How far the estimator would miss if its own curve and ranks were the truth: (K, m + 2).
+    """Simulate the bias (K, m + 2) of ``fit.figures``, with the fitted curve and ranks as truth.
 
-    That covers smoothing, and the blur of ranks by noise. Each unit's level gets a normal error.
-    Its slopes keep their distance from the curve, with a random sign; signs come in opposite pairs,
-    so that nearly all of their noise cancels.
+    That covers smoothing, and the blur of ranks by noise. Each unit's level gets a normal
+    disturbance. Its slopes keep their distance from the curve, with a random sign; signs come in
+    opposite pairs, so that nearly all of their noise cancels.
     """
     lines, curve, rng = fit.lines, fit.fitted_slopes(), np.random.default_rng(seed)
     shape = 4 if fit.start.size < 5000 else 1, fit.start.size

@@ -11,10 +11,10 @@ from nafe_cli.core.arrays import Floats, Ints
 
 
 def equivalent_kernel(moments: Sequence[Floats]) -> tuple[tuple[Floats, Floats, Floats], Floats]:
-    """c and D such that the fit at u = 0 is Σ w·(c₀ + c₁u + c₂u²)·y / D, from Σ w·u^p for p ≤ 4.
+    """The weights of a local quadratic regression, from the ``moments`` Σ w·u^p for p ≤ 4.
 
-    That is the first row of the inverse of the 3 × 3 moment matrix, by cofactors. D is infinite
-    for an empty window.
+    Returns c and D such that the fit at u = 0 is Σ w·(c₀ + c₁u + c₂u²)·y / D. That is the first row
+    of the inverse of the 3 × 3 moment matrix, by cofactors. D is infinite for an empty window.
     """
     m = list(moments)
     m[2] = m[2] + 1e-10 * m[0]  # a draw may leave fewer than three distinct ranks in the window
@@ -39,7 +39,7 @@ class OnGrid:
         return cls(points, below + points * np.arange(len(ranks))[:, None], place - below)
 
     def sums(self, values: Floats) -> Floats:
-        """Of ``values`` (k, samples, n) at each point: (k, samples, points)."""
+        """Sum ``values`` (k, samples, n) at each point of the grid: (k, samples, points)."""
         cells, size = self.below.ravel(), len(self.below) * self.points
         sums = np.empty((len(values), size))
         for total, each in zip(sums, values, strict=True):
@@ -49,7 +49,7 @@ class OnGrid:
         return sums.reshape(len(values), -1, self.points)
 
     def interpolated(self, curves: Floats) -> Floats:
-        """``curves`` (k, samples, points) at each unit's rank: (k, samples, n)."""
+        """Interpolate ``curves`` (k, samples, points) at each unit's rank: (k, samples, n)."""
         flat = curves.reshape(len(curves), -1)
         found: Floats = np.diff(flat).take(self.below, 1) * self.upper_share
         found += flat.take(self.below, 1)
@@ -70,7 +70,7 @@ class Windows:
         return cls(np.stack([np.maximum(1 - u * u, 0) * u**power for power in range(5)]))
 
     def fit(self, weights: Floats, weighted_values: Floats) -> Floats:
-        """From their sums on the grid, (..., points), to the fit at each rank, (..., ranks)."""
+        """The local quadratic fit (..., ranks), from sums on the grid (..., points)."""
         c, determinant = equivalent_kernel([weights @ power for power in self.powers])
         fitted: Floats = (
             sum(c[p] * (weighted_values @ self.powers[p]) for p in range(3)) / determinant

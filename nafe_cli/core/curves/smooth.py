@@ -32,7 +32,7 @@ from nafe_cli.records import HypothesisTest
 TEST_TAUS = tuple(tenth / 10 for tenth in range(1, 10))
 
 # The moves, in standard errors, and the weights of their curves. The weights sum to 1, and give the
-# moves a second moment of −1 and a fourth of 3: those that undo a standard normal error.
+# moves a second moment of −1 and a fourth of 3: those that undo standard normal noise.
 _MOVES = np.array([0, 1, 1.5])
 _WEIGHTS = np.linalg.solve(np.vander(_MOVES**2, increasing=True).T, [1, -1, 3])
 
@@ -41,7 +41,7 @@ _BINS_PER_BANDWIDTH = 16
 _MAX_GROUPS = 1000
 _ERRATIC = 2  # a unit weighs less once its variance is this many times the median
 _DRAWS_AT_ONCE = 100
-_MOST_EXACT = 501  # τ; the curve is interpolated between as many
+_MOST_EXACT = 501  # with more τ than this, the curve is interpolated on a grid of this size
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def min_bandwidth(n: float) -> float:
 
 @dataclass(frozen=True)
 class _Copies:
-    """What the noise correction knows of the n units. It stays the same in every draw."""
+    """The inputs of the noise correction for n units, which stay the same in every draw."""
 
     spread: Floats  # (n,) the standard error of Y*
     along: Floats  # (K, n) how the coefficients move, on average, when Y* is that much too high
@@ -87,7 +87,7 @@ class _Copies:
         return sums
 
     def sums_by_draw(self, coef: Floats, ranking: Ranking, draws: Draws) -> Floats:
-        """Likewise, with a draw in place of a group: each has its own coefficients and ranks."""
+        """The ``sums`` of each draw, which has its own coefficients and ranks, as one group."""
         assert draws.shift is not None
         sums, group = [], np.zeros(len(ranking.order), np.int64)
         for draw, y_star in enumerate(draws.predicted(ranking.y_star, ranking.xstar)):
@@ -110,11 +110,23 @@ def smooth(
     clusters: Ints | None = None,
     refitted: Iterable[Draws] | None = None,
 ) -> Smoothed:
-    """Estimate β(τ) and, with ``reps`` > 0, bootstrap it. Every unit needs T > K.
+    """Estimate β(τ) by smoothing the unit coefficients over rank and, with ``reps``, bootstrap it.
 
-    A draw resamples units or ``clusters``, with their copies, and ranks and smooths them again.
-    Past 1,000 of them it resamples 1,000 random groups. Where a draw also moves the coefficients,
-    the caller gives the draws as ``refitted``.
+    With b_λ(τ) the local quadratic fit after each unit's Y* is moved by ±λ standard errors,
+
+        β(τ) = Σ w_λ·b_λ(τ)  over λ = 0, 1 and 1.5,
+
+    where the weights w extrapolate to no noise (docs/smoothing.md). A draw resamples units or
+    clusters, with their copies, and ranks and smooths them again. Past 1,000 of them it resamples
+    1,000 random groups. Standard errors follow Liu's Algorithm 1.
+
+    Args:
+        noise: The n units' regressions and their sampling covariances. Each needs T > K.
+        ranking: The paper's ranking of those units.
+        taus: The m ranks at which to estimate. The estimates have shape (K, m).
+        bandwidth: The half-width of the kernel, in ranks; None for the default.
+        clusters: Each unit's cluster (n,), numbered from 0.
+        refitted: The draws to use where a draw also moves the units' coefficients.
     """
     fits = noise.fits
     n, leverage = len(fits), fits.coef_leverage()[int(fits.intercept) :]
@@ -169,16 +181,16 @@ def _groups(clusters: Ints, rng: np.random.Generator) -> Ints:
 
 
 def _precision_weights(leverage: Floats) -> Floats:
-    """1, or less for a unit whose regressors vary too little to pin its slopes down."""
+    """Each unit's weight: 1, or less if its regressors vary too little to pin its slopes down."""
     relative = (leverage / np.median(leverage, axis=1, keepdims=True)).mean(axis=0)
     weights: Floats = np.minimum(1, _ERRATIC * np.median(relative) / relative)
     return weights
 
 
 def _default_bandwidth(fits: UnitFits, leverage: Floats, weights: Floats, n: float) -> float:
-    """0.8·n^(−1/5)·r^(1/8), with r the share of noise in the best-measured slope's variance.
+    """The bandwidth 0.8·n^(−1/5)·r^(1/8), for the least share r of noise in a slope's variance.
 
-    Precise slopes need less smoothing, and their small errors leave less room for its bias.
+    Precise slopes need less smoothing, and their small standard errors leave less room for bias.
     """
     mean = np.average(fits.slopes, axis=1, weights=weights, keepdims=True)
     total = ((fits.slopes - mean) ** 2 * weights).sum(axis=1)

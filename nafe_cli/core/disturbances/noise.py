@@ -19,14 +19,18 @@ from nafe_cli.core.regression.rows import RowBlock
 
 @dataclass(frozen=True)
 class Noise:
-    """With X_i = QR: the upper triangle of the covariance of Q'y, by unit."""
+    """Each unit's sampling covariance, held as the upper triangle of Var(Q'y), where X_i = QR."""
 
     fits: UnitFits
     moments: Floats  # (K(K+1)/2, n)
 
     @classmethod
     def of(cls, fits: UnitFits, blocks: Iterable[RowBlock], mapper: Mapper = map) -> Noise:
-        """Robust to heteroskedasticity (HC2): Q'·diag(e²/(1 − h))·Q, for leverages h."""
+        """Estimate Var(Q'y) as Q'·diag(e²/(1 − h))·Q, for residuals e and leverages h.
+
+        This is HC2 (MacKinnon and White 1985), which is robust to heteroskedasticity. ``blocks``
+        are the rows behind ``fits``.
+        """
         terms = len(fits.coef)
         moments = np.zeros((terms * (terms + 1) // 2, len(fits)))
         for units, part in mapper(lambda b: (b.units, _moments(fits[b.units], b)), blocks):
@@ -51,7 +55,7 @@ class Noise:
         return variance, product
 
     def coef_variance(self) -> Floats:
-        """(K, n)"""
+        """The variance of each unit's coefficients, shape (K, n)."""
         fits, variance = self.fits, np.empty(self.fits.coef.shape)
         k, first = len(fits.slopes), int(fits.intercept)
         for j, row in enumerate(triangle_inverse(fits.factors)):
@@ -92,7 +96,7 @@ def _moments(fits: UnitFits, block: RowBlock) -> Floats:
         root = np.sqrt(block.weights)
         q, residual = [column * root for column in q], residual * root
     free = 1 - sum(column * column for column in q)
-    # A row that is fitted exactly shows nothing of its error, and gets the unit's variance.
+    # A row that is fitted exactly says nothing of its disturbance: it gets the unit's variance.
     weight = np.where(free > 1e-8, residual**2 / np.maximum(free, 1e-8), block.by_row(fits.sigma2))
     pairs = zip(*np.triu_indices(len(q)), strict=True)
     return np.stack([block.by_unit(weight * q[i] * q[j]) for i, j in pairs])

@@ -1,11 +1,12 @@
-"""Errors that follow an AR(1) with one ρ for all units: corr(e_t, e_s) = R_ts = ρ^|t − s|.
+"""Disturbances that follow an AR(1) with one ρ for all units: corr(e_t, e_s) = R_ts = ρ^|t − s|.
 
-Residuals are far less persistent than the errors behind them, since each unit's regression takes
+Residuals are far less persistent than the disturbances, since each unit's regression takes
 out the slow movements. With M the projection off its regressors and L the matrix that pairs
 neighbouring rows, ρ is the value at which Σ tr(LMRM) / Σ tr(MR) equals the residuals'
 autocorrelation Σ e'Le / Σ e'e.
 
-Weights are taken to say nothing of the errors, so R stands for √w·R·√w in the weighted regression.
+Weights are taken to say nothing of the disturbances, so in the weighted regression R stands for
+√w·R·√w.
 """
 
 from __future__ import annotations
@@ -34,7 +35,7 @@ class Series:
     fits: UnitFits  # of the block's units, in its order
     basis: Floats  # (K, rows) Q
     residuals: Floats
-    root: Floats  # of the weights
+    root: Floats  # the square root of each row's weight
 
     @classmethod
     def of(cls, block: RowBlock, gaps: Ints, fits: UnitFits) -> Series:
@@ -44,7 +45,10 @@ class Series:
         return cls(block, gaps, fits, columns * root, residuals * root, root)
 
     def rho(self) -> float:
-        """NaN if no unit has two rows to spare, or the fits are exact."""
+        """Estimate ρ, by solving Σ tr(LMRM) / Σ tr(MR) = Σ e'Le / Σ e'e between −0.9 and 0.99.
+
+        It is NaN if no unit has two residual degrees of freedom, or if the fits are exact.
+        """
         squares = float(self.residuals @ self.residuals)
         if (
             not (self.fits.dof > 1).any()
@@ -90,7 +94,7 @@ class Series:
         return Noise(self.fits, per_variance.moments * variance)
 
     def whitened(self, rho: float) -> RowBlock:
-        """After the Prais–Winsten transformation, unweighted. An intercept is the last of x."""
+        """The unweighted rows after the Prais–Winsten transformation, with any intercept last."""
         block, decay = self.block, self._decay(rho)
         means = self.fits.factors.mean  # zero without an intercept; they would only cost digits
         *x, y = factored(block.values) - block.by_row(means)

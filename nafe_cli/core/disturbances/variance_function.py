@@ -1,12 +1,12 @@
-"""Weights for rows whose error variance moves with the regressors (Harvey 1976).
+"""Weights for observations whose disturbance variance moves with the regressors (Harvey 1976).
 
-A unit's mean outcome and its slopes have unrelated errors only if the variance is the same at its
+A unit's mean outcome and its slopes are uncorrelated only if the variance is the same at its
 high and its low x. Otherwise a unit with a lucky slope also looks high in rank, and a flat curve
 seems to rise. Weighted least squares with the right weights parts the two again.
 
 The variance is taken as s_i²·exp(θ'z_it), where z is x less its unit's mean and its period's mean.
-The period's is left out because the residuals of a persistent error are largest at the ends of
-the sample, whatever its variance does. θ solves Σ z·(w·e²/s_i² − (1 − h)) = 0, for leverages h.
+The period's is left out because the residuals of a persistent disturbance are largest at the ends
+of the sample, whatever its variance does. θ solves Σ z·(w·e²/s_i² − (1 − h)) = 0, for leverages h.
 """
 
 from __future__ import annotations
@@ -28,6 +28,8 @@ _MOST_STEPS, _SMALL_STEP = 15, 1e-3
 
 @dataclass(frozen=True)
 class VarianceFunction:
+    """The fitted variance s_i²·exp(θ'z_it) of the disturbances."""
+
     factors: Factors  # of the units, as first fitted
     scale: Floats  # (k,) each regressor's standard deviation within units
     periods: SamplePeriods | None
@@ -54,7 +56,7 @@ class VarianceFunction:
         basis, [residual] = project(block, factors)
         free = 1 - block.weighted(sum(column * column for column in basis[1:]) + basis[0] ** 2)
         dof = factors.count - len(basis)
-        # A unit with one row to spare has residuals whose pattern its regressors alone decide.
+        # With one residual degree of freedom, the regressors alone decide the residuals' pattern.
         telling = (dof > 1) & (factors.residual_squares > factors.negligible()[-1] ** 2)
         per_square = dof / np.where(telling, factors.residual_squares, np.inf)
         free *= block.by_row(telling)
@@ -72,7 +74,16 @@ class VarianceFunction:
 def fit_variance(
     rows: Rows, factors: Factors, k: int, periods: SamplePeriods | None, mapper: Mapper
 ) -> VarianceFunction | None:
-    """The variance as a function of the first k regressors; None unless it clearly is one."""
+    """Estimate θ in the variance s_i²·exp(θ'z_it) by scoring (Harvey 1976).
+
+    Returns None unless, at θ = 0, the score of some regressor is 3.5 standard errors from zero.
+
+    Args:
+        rows: The rows of n units.
+        factors: Those units' factors.
+        k: The number of leading regressors that the variance may depend on.
+        periods: The sample's periods, if their means are to be taken out of z.
+    """
     scale = np.sqrt(factors.sums_of_squares()[:k].sum(axis=1) / factors.weight.sum())
     found = VarianceFunction(factors, scale, None, np.zeros(0), np.zeros(k))
     if periods:

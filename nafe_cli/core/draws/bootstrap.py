@@ -22,7 +22,13 @@ from nafe_cli.distributions import critical_value
 
 
 def select(coef: Floats, order: Ints, taus: Sequence[float]) -> Estimates:
-    """β(τ): the coefficients (K, n) of the unit at position ⌈nτ⌉ of ``order``."""
+    """Liu's estimator (section 3.1): β(τ) is the regression of the unit at position ⌈nτ⌉.
+
+    Args:
+        coef: Each unit's coefficients, shape (K, n).
+        order: The units (n,) in rising order of Y*.
+        taus: The m ranks. The estimates have shape (K, m).
+    """
     units = order[positions(len(order), taus)]
     return Estimates(coef[:, units], units=units)
 
@@ -55,7 +61,15 @@ def drawn_bootstrap(
     rng: np.random.Generator,
     bands: bool = False,
 ) -> Estimates:
-    """β(τ) with IQR standard errors from ``reps`` draws and, if asked, sup-t bands."""
+    """Estimate β(τ) as ``select`` does, with standard errors from ``reps`` draws of whole units.
+
+    The standard error is (q₀.₇₅ − q₀.₂₅) / (z₀.₇₅ − z₀.₂₅) of the draws (Liu, Algorithm 1).
+
+    Args:
+        coef: Each unit's coefficients, shape (K, n).
+        order: The units (n,) in rising order of Y*.
+        level: The coverage of the normal intervals and, with ``bands``, of the sup-t bands.
+    """
     point = select(coef, order, taus)
     units = drawn_units(order, taus, reps, rng)
     std_errors, critical = np.empty(point.coef.shape), np.empty(len(coef))
@@ -72,7 +86,12 @@ def drawn_bootstrap(
 
 
 def exact_bootstrap(coef: Floats, order: Ints, taus: Sequence[float], *, level: float) -> Estimates:
-    """β(τ) with the IQR standard errors of infinitely many draws."""
+    """Estimate β(τ), with the standard errors of Liu's Algorithm 1 in infinitely many draws.
+
+    A draw selects the unit at position j with probability P((j − 1)/n < B ≤ j/n), for B ~ Beta(k, n
+    − k + 1) and k = ⌈nτ⌉. The quartiles are those of that distribution. ``coef`` (K, n) and
+    ``order`` (n,) are as in ``select``.
+    """
     point = select(coef, order, taus)
     std_errors, size = np.empty(point.coef.shape), np.abs(np.nan_to_num(coef)).mean(axis=1)
     for column, pick in enumerate(positions(len(order), taus)):
@@ -91,7 +110,7 @@ def exact_bootstrap(coef: Floats, order: Ints, taus: Sequence[float], *, level: 
 
 @lru_cache(maxsize=1024)
 def position_chances(n: int, pick: int) -> tuple[int, Floats]:
-    """The chance that each original position lands at ``pick``: the first one and the chances.
+    """The first original position that can land at ``pick``, and the chance of each from there.
 
     Positions that are left out have a chance below 1e-15 in all. The Beta density is integrated
     over each position's cell by Gauss–Legendre, which spares the import of scipy.

@@ -24,7 +24,17 @@ def ranked_again(
     response: Response | None,
     mapper: Mapper = map,
 ) -> Floats:
-    """β(τ) in each draw: (K, m, draws). All units' Y* move, but only the chosen need their β."""
+    """The paper's β(τ) in each draw, shape (K, m, draws), for steps 1 to 3 of Liu's Algorithm 1.
+
+    A draw selects the first unit, in the order of its own Y*, at which the cumulative share of its
+    weights reaches τ. All units' Y* move, but only the selected need their coefficients.
+
+    Args:
+        coef: Each unit's coefficients in the sample, shape (K, n).
+        ranking: The sample's ranking.
+        draws: The units' weights in each draw, and the change in any common part.
+        response: How the units' regressions move with the common part, if there is one.
+    """
     order, ties = ranking.order, ranking.joined.any()
     y_star, moves = ranking.y_star[order], response and response.of_prediction(ranking.xstar)
 
@@ -81,7 +91,10 @@ def after_shift(
 
 
 def _in_lots(found: Iterable[_Chosen]) -> Iterator[list[_Chosen]]:
-    """Each lot costs a pass over the rows. All draws are one, unless levels are very many."""
+    """Gather the draws into lots, each of which costs a pass over the rows.
+
+    One lot holds all draws, unless the absorbed levels are very many.
+    """
     waiting, size = [], 0
     for units, change in found:
         waiting.append((units, change))

@@ -21,14 +21,14 @@ _VALUES_AT_ONCE = 1 << 23
 
 @dataclass(frozen=True)
 class Draws:
-    """Some draws of the n ranked units."""
+    """A batch of bootstrap draws of the n ranked units."""
 
     weights: Floats  # (draws, n) how often each was drawn, times its mean weight
     change: Coefficients | None  # in the common part, if there is one
     shift: Floats | None  # (K, draws, n) what that does to their intercepts and slopes, if asked
 
     def predicted(self, y_star: Floats, xstar: Floats) -> Floats:
-        """Y* in each draw, (draws, n)."""
+        """Each unit's Y* in each draw, shape (draws, n)."""
         assert self.shift is not None
         moved: Floats = y_star + self.shift[0] + np.tensordot(xstar, self.shift[1:], axes=1)
         return moved
@@ -36,7 +36,7 @@ class Draws:
 
 @dataclass(frozen=True)
 class Resampler:
-    """N units are drawn from, of which n are ranked."""
+    """The cluster bootstrap of N units, of which n are ranked."""
 
     clusters: Ints  # (N,) numbered from 0
     ranked: Ints  # (n,)

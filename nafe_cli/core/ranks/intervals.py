@@ -12,14 +12,23 @@ import numpy as np
 
 from nafe_cli.core.arrays import Floats, Ints
 
-_KINDS = 24  # of unit by standard error, for the critical values
+_KINDS = 24  # groups of units with like standard errors, for the critical values
 _SEARCHES = 4_000_000  # up to 2,000 units, this compares each pair at its own standard error
 _FEWEST_BINS = 32
 _HALVINGS = 14
 
 
 def rank_intervals(values: Floats, std_errors: Floats, level: float) -> tuple[Ints, Ints]:
-    """The lowest and the highest rank of each unit, from 1. A tie is no difference."""
+    """The lowest and the highest rank (n,), from 1, in each unit's confidence interval.
+
+    These are the marginal intervals of Mogstad, Romano, Shaikh and Wilhelm (2024), by the formula
+    at the top of this module. Tied values never count as different.
+
+    Args:
+        values: The independent estimates Y that are ranked, shape (n,).
+        std_errors: Their standard errors s, shape (n,).
+        level: The coverage of each interval.
+    """
     n = len(values)
     std_errors = np.maximum(std_errors, 1e-12 * (std_errors.max() or np.abs(values).max() or 1))
     order = np.argsort(values)
@@ -39,7 +48,7 @@ def rank_intervals(values: Floats, std_errors: Floats, level: float) -> tuple[In
 
 
 def critical_values(std_errors: Floats, level: float) -> Floats:
-    """c_j, from P(max ≤ c) = ∫ φ(z)·Π_k P(|s_j·z − Z_k| ≤ c·s_jk) dz."""
+    """Each unit's critical value c_j, from P(max ≤ c) = ∫ φ(z)·Π_k P(|s_j·z − Z_k| ≤ c·s_jk) dz."""
     from scipy.special import ndtr
 
     kinds = np.array_split(np.sort(std_errors), min(_KINDS, len(std_errors)))
@@ -61,7 +70,7 @@ def critical_values(std_errors: Floats, level: float) -> Floats:
 
 
 def _bin_edges(std_errors: Floats, most: int) -> Floats:
-    """Upper edges that follow both the bulk of the standard errors and their long tail."""
+    """The upper edges of bins that resolve both the bulk of the standard errors and their tail."""
     if len(distinct := np.unique(std_errors)) <= most:
         return distinct
     by_count = np.quantile(std_errors, np.linspace(0, 1, most // 2 + 1)[1:])

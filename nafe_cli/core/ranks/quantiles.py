@@ -37,7 +37,10 @@ def streamed_quantiles(
 def _within_brackets(
     blocks: Iterable[Floats], low: Floats, high: Floats, places: Floats
 ) -> Floats | None:
-    """Values equal to a bracket's ends are counted and not kept, since ties can be most rows."""
+    """The order statistics at ``places``, or None if one lies outside its bracket.
+
+    Values equal to a bracket's ends are counted and not kept, since ties can be most rows.
+    """
     counts = np.zeros((4, len(places)), np.int64)
     inside: list[list[Floats]] = [[np.empty(0)] for _ in places]
     for block in blocks:

@@ -17,7 +17,7 @@ NOISY, NOISE_DOMINATES = 0.3, 0.5
 
 @dataclass(frozen=True)
 class Ranking:
-    """n units sorted by Y*."""
+    """The order of n units by their predicted outcome Y* at the sorting point."""
 
     xstar: Floats  # (k,) the sorting point, without the intercept's 1
     y_star: Floats  # (n,) by unit
@@ -33,7 +33,7 @@ class Ranking:
         return weighted_positions(self.weights[self.order], taus)
 
     def variance(self) -> float:
-        """Of Y* across units."""
+        """The variance of Y* across units."""
         y_star, weights = self.y_star, self.weights
         if weights is not None:
             return float(np.cov(y_star, aweights=weights))
@@ -65,12 +65,12 @@ class Ranking:
         return int(np.count_nonzero(np.append(self.joined, False) | np.append(False, self.joined)))
 
     def tied(self, position: int) -> bool:
-        """Whether it ties with a neighbour."""
+        """Whether the unit at ``position`` ties with a neighbour."""
         return bool(self.joined[max(position - 1, 0) : position + 1].any())
 
 
 def positions(n: int, taus: Sequence[float]) -> Ints:
-    """⌈nτ⌉ − 1, exact for τ as it is written in decimal: 100 × 0.07 is 7, not just above it."""
+    """The position ⌈nτ⌉ − 1 of each τ, taken as a decimal: 100 × 0.07 is 7, not just above it."""
     return np.array([ceil(n * Fraction(str(tau))) - 1 for tau in taus], dtype=np.int64)
 
 
@@ -82,7 +82,7 @@ def weighted_positions(weights: Floats, taus: Sequence[float]) -> Ints:
 
 
 def weight_to_reach(cumulative: Floats, taus: Sequence[float]) -> Floats:
-    """A share that is τ but for the rounding of the sum has reached it."""
+    """The cumulative weight at which each τ is reached, less the rounding error of the sum."""
     needed: Floats = np.multiply(taus, cumulative[-1] * (1 - EPS * max(len(cumulative), 64)))
     return needed
 
@@ -99,10 +99,14 @@ def pooled_mean(factors: Factors) -> Floats:
 
 
 def rank_units(fits: UnitFits, xstar: Floats, mapper: Mapper = map) -> Ranking:
-    """Sort by Y*_i = x*'β_i. Ties go to the earlier unit, so callers keep units in id order.
+    """Sort the units by Y*_i = x*'β_i (Liu, section 3.1, steps 2 and 3).
 
-    Values that differ by no more than their rounding error count as tied: otherwise the order
-    of a file's rows would decide between them.
+    Ties go to the earlier unit, so callers keep units in id order. Values that differ by no more
+    than their rounding error count as tied: otherwise the order of a file's rows would decide.
+
+    Args:
+        fits: The regressions of n units.
+        xstar: The sorting point (k,), without the intercept's 1.
     """
     y_star, rounding = np.empty((2, len(fits)))
 
@@ -119,7 +123,10 @@ def rank_units(fits: UnitFits, xstar: Floats, mapper: Mapper = map) -> Ranking:
 
 
 def sort_with_ties(values: Floats, rounding: Floats) -> tuple[Ints, Bools]:
-    """The sorting order, by index among values within ``error``, and which neighbours tie."""
+    """The order that sorts ``values`` (n,), and whether each position ties with the next (n − 1,).
+
+    Values within ``rounding`` (n,) of each other tie, and are ordered by their index.
+    """
     order = np.argsort(values)
     joined, largest = np.zeros(max(len(order) - 1, 0), bool), rounding.max()
     for part in unit_chunks(len(joined), 1):
@@ -136,7 +143,7 @@ def sort_with_ties(values: Floats, rounding: Floats) -> tuple[Ints, Bools]:
 
 
 def _predict_with_rounding(fits: UnitFits, xstar: Floats) -> tuple[Floats, Floats]:
-    """Y*, and a generous bound on its floating-point error."""
+    """Each unit's Y*, and a generous bound on its rounding error."""
     factors, slopes = fits.factors, np.abs(fits.slopes)
     mean, outcome = factors.x_mean, factors.y_column()
     levels = np.abs(factors.y_mean) + np.einsum("kn,kn->n", slopes, np.abs(mean))
@@ -146,7 +153,7 @@ def _predict_with_rounding(fits: UnitFits, xstar: Floats) -> tuple[Floats, Float
 
 
 def snapped(values: Floats, rounding: Floats) -> Floats:
-    """The values, with those that only rounding ``error`` parts made exactly equal."""
+    """Make ``values`` exactly equal where they differ by no more than ``rounding``."""
     order, joined = sort_with_ties(values, rounding)
     if not joined.any():
         return values
@@ -157,9 +164,10 @@ def snapped(values: Floats, rounding: Floats) -> Floats:
 
 
 def noise_share(variance: Callable[[slice], Floats], ranking: Ranking) -> float | None:
-    """The mean estimated variance of Y*_i over the variance of Y* across units, if that is known.
+    """The noise share: the mean sampling variance of Y*_i over the variance of Y* across units.
 
-    ``variance`` gives that of some units, with NaN for a unit that cannot tell.
+    ``variance`` gives the sampling variances of a slice of the units, with NaN where one is
+    unknown. Returns None if all are unknown, or if Y* does not vary.
     """
     total, known, weights = 0.0, 0.0, ranking.weights
     for units in unit_chunks(len(ranking.order), 4 * (len(ranking.xstar) + 1)):

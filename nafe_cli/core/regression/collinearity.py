@@ -14,14 +14,14 @@ class Defects:
     """The units without full rank."""
 
     units: Ints
-    regressor: Ints  # the unit's first that adds nothing to the earlier terms
+    regressor: Ints  # each one's first regressor that adds nothing to the earlier terms
     constant: Bools  # that regressor does not vary at all
 
 
 def find_defects(
     factors: Factors, intercept: bool = True, mapper: Mapper = map, own: int | None = None
 ) -> Defects:
-    """Among the first ``own`` columns, or else among all but the outcome."""
+    """Find the units whose first ``own`` columns, or else all regressors, lack full rank."""
     own = factors.p - 1 if own is None else own
 
     @np.errstate(divide="ignore", invalid="ignore", over="ignore")

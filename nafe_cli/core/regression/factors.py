@@ -97,18 +97,18 @@ class Factors:
 
     @property
     def x_mean(self) -> Floats:
-        """(p − 1, n)"""
+        """Each unit's means of the columns x, shape (p − 1, n)."""
         return self.mean[:-1]
 
     @property
     def y_mean(self) -> Floats:
-        """(n,)"""
+        """Each unit's mean outcome, shape (n,)."""
         mean: Floats = self.mean[-1]
         return mean
 
     @property
     def residual_squares(self) -> Floats:
-        """What x leaves of the sum of squares of y, shape (n,)."""
+        """Each unit's residual sum of squares from regressing y on x, shape (n,)."""
         squares: Floats = self.packed[-1] ** 2
         return squares
 
@@ -147,7 +147,7 @@ class Factors:
         return replace(self, mean=self.mean[own:], packed=self.packed[-rest * (rest + 1) // 2 :])
 
     def triangles(self) -> Floats:
-        """R in full, as (column, row, unit)."""
+        """Each unit's R as a full matrix, with the axes (column, row, unit)."""
         full = np.zeros((self.p, self.p, len(self)))
         for j in range(self.p):
             full[j:, j] = self.row(j)

@@ -12,7 +12,7 @@ from nafe_cli.core.regression.factors import Factors, uncentre
 
 @dataclass(frozen=True)
 class UnitFits:
-    """The regressions of n units on k regressors and, first of the K terms, any intercept."""
+    """The regressions of n units on k regressors. Of the K terms, any intercept is the first."""
 
     factors: Factors  # uncentred where there is no intercept
     intercept: bool
@@ -27,7 +27,7 @@ class UnitFits:
 
     @property
     def slopes(self) -> Floats:
-        """(k, n)"""
+        """The coefficients without the intercept, shape (k, n)."""
         return self.coef[int(self.intercept) :]
 
     @property
@@ -43,13 +43,13 @@ class UnitFits:
         return variance
 
     def predict(self, point: Floats) -> Floats:
-        """x'β_i at the k regressor values ``point``, as ȳ_i + (x − x̄_i)'b_i to keep digits."""
+        """Each unit's prediction x'β_i at ``point`` (k,), as ȳ_i + (x − x̄_i)'b_i for accuracy."""
         away = point[:, None] - self.factors.x_mean
         fitted: Floats = self.factors.y_mean + np.einsum("kn,kn->n", away, self.slopes)
         return fitted
 
     def leverage(self, point: Floats) -> Floats:
-        """x'(X_i'X_i)⁻¹x at one ``point`` (k,), or at each unit's own (k, n).
+        """The leverage x'(X_i'X_i)⁻¹x at one ``point`` (k,), or at each unit's own (k, n).
 
         Times σ², that is the variance of the prediction there. Its shape is (n,).
         """
@@ -70,7 +70,12 @@ class UnitFits:
 
 
 def lstsq(factors: Factors, intercept: bool = True, mapper: Mapper = map) -> UnitFits:
-    """Solve min ‖y_i − X_i·β_i‖ for every unit. Each must have full rank: see ``find_defects``."""
+    """Fit β_i = (X_i'X_i)⁻¹·X_i'y_i for every unit (Liu, section 3.1, step 1).
+
+    Args:
+        factors: The n units' factors of [X, y]. Each must have full rank: see ``find_defects``.
+        intercept: Whether X_i has a constant, which is then the first of the coefficients (K, n).
+    """
     if not intercept:
         factors = uncentre(factors)
     n, k = len(factors), factors.p - 1
@@ -108,7 +113,7 @@ def solve_transposed(factors: Factors, right: Floats) -> Floats:
 
 
 def triangle_inverse(factors: Factors) -> Floats:
-    """R⁻¹, shape (k, k, n), by columns so that a singular column spoils no earlier one."""
+    """Invert R, shape (k, k, n), by columns so that a singular one spoils no earlier one."""
     k = factors.p - 1
     inverse = np.zeros((k, k, len(factors)))
     for j in range(k):

@@ -15,12 +15,13 @@ class PooledFit:
     """The regression of y on k columns, all centred within units."""
 
     coef: Floats  # (k,)
-    root: Floats  # (k, k) times its transpose, (X'X)⁻¹
+    root: Floats  # (k, k) root·root' is (X'X)⁻¹
     influence: Floats  # (k, n) each unit's (X'X)⁻¹·X_i'e_i
     residual_squares: float
 
     @classmethod
     def of(cls, factors: Factors) -> PooledFit:
+        """Fit b = (Σ X_i'X_i)⁻¹·Σ X_i'y_i, from the n units' ``factors`` of [X, y]."""
         k, pooled = factors.p - 1, pooled_triangle(factors)
         coef, root = _solved(pooled), np.linalg.inv(pooled[:k, :k]).astype(np.float64)
         scores = np.zeros((k, len(factors)))
@@ -31,7 +32,7 @@ class PooledFit:
 
 
 def within_slopes(factors: Factors, counts: Floats | None = None) -> Floats:
-    """The coefficients alone, with unit i counted ``counts[i]`` times: (k,)."""
+    """The within estimator's slopes (k,), with unit i counted ``counts[i]`` times."""
     return _solved(pooled_triangle(factors, counts))
 
 
@@ -48,7 +49,7 @@ def pooled_triangle(factors: Factors, counts: Floats | None = None) -> Floats:
 
 
 def independent_columns(triangle: Floats, negligible: Floats) -> list[int]:
-    """The columns of which the earlier kept ones leave more than a negligible length."""
+    """The columns that the earlier kept ones do not explain to within a ``negligible`` length."""
     kept: list[int] = []
     for column, floor in enumerate(negligible):
         if abs(np.linalg.qr(triangle[:, [*kept, column]]).R[-1, -1]) > floor:

@@ -8,10 +8,11 @@ from nafe_cli.core.regression.rows import RowBlock, factored
 
 
 def project(block: RowBlock, factors: Factors) -> tuple[list[Floats], list[Floats]]:
-    """Q, and what it leaves of each control and of the outcome. ``factors`` are the block's own.
+    """Return the basis Q, and the residuals on it of each control and of the outcome.
 
     Within each unit [1, X] = QR, and Q is orthonormal under the rows' weights. This repeats
     Gram–Schmidt with R known. A regressor with a zero row in R gets a zero column in Q.
+    ``factors`` are those of the block's own units.
     """
     own, by_row = len(block.regressors), block.by_row
     columns = zip(factored(block.values), factors.mean, strict=True)
@@ -25,6 +26,6 @@ def project(block: RowBlock, factors: Factors) -> tuple[list[Floats], list[Float
 
 
 def residual_dof(factors: Factors, own: int) -> Floats:
-    """Each unit's rows less the rank of its intercept and first ``own`` columns."""
+    """Each unit's residual degrees of freedom, after its intercept and first ``own`` columns."""
     dof: Floats = factors.count - 1.0 - sum(factors.row(j)[0] > 0 for j in range(own))
     return dof

@@ -147,7 +147,7 @@ class Rows(Protocol):
         """Whether the order of a unit's rows is a file's, which no result may depend on."""
 
     def blocks(self) -> Iterator[RowBlock]:
-        """Every unit once and whole, in no set order."""
+        """Yield blocks that hold every unit once and whole, in no set order."""
 
     def set_aside(self, arrays: Arrays) -> Callable[[], Arrays]:
         """Keep flat arrays where the rows are kept. The function fetches them."""
@@ -167,7 +167,7 @@ class RowsInMemory:
 
 @dataclass(frozen=True)
 class ChangedRows:
-    """Other rows, with each block changed as it is read. A change may leave out whole units."""
+    """A view of ``rows`` that changes each block as it is read, and may leave out whole units."""
 
     rows: Rows
     change: Callable[[RowBlock], RowBlock]
