@@ -43,7 +43,7 @@ def noise(
         Alert(
             "noise-dominates",
             f"Noise dominates the ranking (noise share {share:.2f}): the units' order says more "
-            "about estimation error than about rank.",
+            "about sampling noise than about rank.",
             advice.either(
                 advice.fewer_regressors(units),
                 advice.longer_units(units),

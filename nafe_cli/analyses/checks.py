@@ -95,7 +95,7 @@ def classical_f(units: Units) -> Check:
     found = "rejects" if _rejects(test) else "does not reject"
     verdict = (
         f"F({test.dof[0]:,}, {test.dof[1]:,}) {found} equal slopes, but takes the disturbances as "
-        "independent with one variance, so go by the rows above."
+        "independent with one variance, so go by the tests above."
     )
     return Check("slopes", "F", test.statistic, test, verdict)
 
@@ -126,9 +126,9 @@ def stable_ranks(series: Series, ranking: Ranking, rho: float, seed: int) -> Ite
         )
         return
     halves = f"The early and late halves of {found.units:,} units"
-    verdict = f"{halves} rank alike, as nafe needs: the next row tells if noise explains the rest."
+    verdict = f"{halves} rank alike, as nafe needs: the next test tells if noise explains the rest."
     if not _rejects(found.unrelated):
-        verdict = f"{halves} show no lasting rank: the next row tells if noise could hide one."
+        verdict = f"{halves} show no lasting rank: the next test tells if noise could hide one."
     yield Check("stability", "early and late", found.correlation, found.unrelated, verdict)
     if _rejects(found.stable):
         verdict = "Ranks drift more than AR(1) noise explains, so report FE-QR too."
@@ -166,7 +166,7 @@ def dependence(units: Units, notes: list[str]) -> Iterator[Check]:
         return
     verdict = (
         f"CD {'rejects' if _rejects(test) else 'does not reject'} independence, but persistent "
-        "disturbances inflate it, so go by the next row."
+        "disturbances inflate it, so go by the next test."
     )
     yield Check("cd", "CD", found.cd, test, verdict)
     yield Check("cd", "mean correlation", found.mean_correlation, *tested(found.self_normalised))

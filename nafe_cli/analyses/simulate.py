@@ -96,7 +96,7 @@ def _alerts(design: SimulateOptions) -> list[Alert]:
             Alert(
                 "heavy-tails",
                 "With 5 periods or fewer, unit slopes have such heavy tails that the MSE and its "
-                "Monte Carlo error are unstable.",
+                "Monte Carlo standard error are unstable.",
             )
         )
     return found

@@ -158,7 +158,7 @@ class NumberStyle:
             return DataError(f"{start} is not a number{why}")
         if self.decimal == UNKNOWN_DECIMAL:
             return DataError(
-                f"{start} has a mark that could be for decimals or for thousands. Settle it with "
+                f"{start} has a mark that could be for decimals or for thousands. Say which with "
                 "--decimal . or --decimal ,"
             )
         return DataError(

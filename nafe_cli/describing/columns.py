@@ -100,7 +100,7 @@ def _judged(
         lack = (
             "rows enough in which it changes"
             if coefficients == 2
-            else "every level, and rows to spare"
+            else "every level, and residual degrees of freedom"
         )
         use, reason = Use.CONTROL, f"fewer than 2 units have {lack}"
     elif kept < (1 - _FEW_LOST) * units:

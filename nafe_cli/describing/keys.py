@@ -56,7 +56,7 @@ class PeriodSlots:
         return len(self._numbers)
 
     def survey(self, rows: Iterable[UnitPeriods]) -> list[Alert]:
-        """Settle the reading as time effects would. What they would refuse is a warning."""
+        """Read the periods as time effects would, and warn of what those would refuse."""
         self._timeline.as_levels = True
         try:
             if self._timeline.needs_survey([]):

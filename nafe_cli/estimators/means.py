@@ -56,7 +56,7 @@ def within_ranked(units: Units) -> CommonFit:
     if names := _explained(units.terms.regressors, units.within_ranked):
         raise DataError(
             f"fe and feqr use only the units that nafe ranks, and among those {names} cannot be "
-            "told from the common part. Use --estimators nafe,fe-all,mg."
+            "told from the controls and fixed effects. Use --estimators nafe,fe-all,mg."
         )
     return units.within_ranked
 

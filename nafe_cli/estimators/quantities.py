@@ -87,7 +87,7 @@ def _available(
                 f"rest of the model explains and {name} therefore drops. Take out one of the two."
             )
         if lacking:
-            notes.append(f"{name} has no intercept, and so no rows for {quoted(quantity.name)}.")
+            notes.append(f"{name} has no intercept, and so no estimate of {quoted(quantity.name)}.")
         else:
             yield quantity
 
@@ -164,7 +164,7 @@ def _crossing(
         Alert(
             "quantiles-cross",
             f"In {name}, the fitted outcome falls with rank at the {joined(falls)} of "
-            f"{quoted(quantity.name)}: its rows are the effect on the units at each rank, and not "
+            f"{quoted(quantity.name)}: it is the effect on the units at each rank, and not "
             "on the outcome's quantiles.",
             "For a quantile treatment effect, choose values nearer x*.",
         )

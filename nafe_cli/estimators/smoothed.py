@@ -97,7 +97,7 @@ def _check_residual_dof(fits: UnitFits) -> None:
     if exact := int(np.count_nonzero(fits.dof == 0)):
         raise DataError(
             f"smoothing corrects for each unit's noise, which {counted(exact, 'unit')} "
-            f"with only {terms} rows cannot show. Give --min-periods {terms + 1} or more."
+            f"with only {terms} observations cannot show. Give --min-periods {terms + 1} or more."
         )
 
 

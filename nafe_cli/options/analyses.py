@@ -123,7 +123,7 @@ class FitOptions(DataOptions, QuantityOptions, CurveOptions):
 
     @property
     def usual_reps(self) -> int:
-        """The draws that the estimator's errors take; none where their limit is known."""
+        """The number of draws for the standard errors; none where their limit is known."""
         [estimator] = self.chosen
         exact = estimator.selects_unit and not self.beyond_shortcut
         return 0 if exact else estimator.default_reps

@@ -68,7 +68,7 @@ def _codes(value: object, flag: str) -> list[str]:
 P_VALUES: Plain[bool] = Option(
     "--p-values",
     None,
-    "Add p-values to the estimates that have errors.",
+    "Add p-values to the estimates that have standard errors.",
     check.switch,
     default=False,
     section="Output",

@@ -158,7 +158,7 @@ class Timeline:
         return may_be_coded(numbers) or bool((numbers != np.floor(numbers)).any())
 
     def survey(self, batches: Iterable[UnitPeriods], lags: Sequence[int]) -> None:
-        """Settle the reading from the ids and periods of all rows."""
+        """Decide how to read the periods, from the ids and periods of all rows."""
         self._forget()
         self._surveyed = neighbours_of((ids, self._observed(numbers)) for ids, numbers in batches)
         if self.stated or lags or self.as_levels:

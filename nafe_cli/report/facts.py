@@ -42,18 +42,22 @@ def base_levels(result: ResultData) -> str:
     return ", ".join(f"{name} = {level}" for name, level in levels.items())
 
 
-def sample(result: ResultData) -> list[Fact]:
+def sample(result: ResultData, noun: str = "observations") -> list[Fact]:
+    """The size of the sample. A paper counts observations, and the terminal a file's rows."""
     if not (kept := result.sample):
         return []
     periods = f"{kept.min_periods:,}"
     if kept.max_periods > kept.min_periods:
         periods += f" to {kept.max_periods:,}"
     units = f"{kept.n_units:,} units ({result.settings['unit']})"
-    return [("Sample", f"{units}, {kept.n_rows:,} rows, {periods} per unit"), *wider_sample(result)]
+    return [
+        ("Sample", f"{units}, {kept.n_rows:,} {noun}, {periods} per unit"),
+        *wider_sample(result, noun),
+    ]
 
 
-def wider_sample(result: ResultData) -> list[Fact]:
-    """Where units without a regression of their own are used all the same."""
+def wider_sample(result: ResultData, noun: str = "observations") -> list[Fact]:
+    """The size of the wider sample, if units without a regression of their own are used too."""
     kept, s = result.sample, result.settings
     if not kept or kept.usable_units in (None, kept.n_units):
         return []
@@ -65,7 +69,7 @@ def wider_sample(result: ResultData) -> list[Fact]:
     return [
         (
             "All units",
-            f"{kept.usable_units:,}, with {kept.usable_rows:,} rows, inform {joined(users)}",
+            f"{kept.usable_units:,}, with {kept.usable_rows:,} {noun}, inform {joined(users)}",
         )
     ]
 
@@ -89,11 +93,11 @@ def dropped_counts(result: ResultData) -> list[Fact]:
         return []
     units, rows = kept.units_read - kept.n_units, kept.rows_read - kept.n_rows
     if not (units or rows):
-        return [("Dropped", "no unit and no row")]
+        return [("Dropped", "no unit and no observation")]
     text = f"{units:,} of {counted(kept.units_read, 'unit')}"
     if causes := [f"{group.reason}: {group.count:,}" for group in kept.dropped_units]:
         text += f" ({listed(causes, most=3)})"
-    return [("Dropped", f"{text} and {rows:,} of {counted(kept.rows_read, 'row')}")]
+    return [("Dropped", f"{text} and {rows:,} of {counted(kept.rows_read, 'observation')}")]
 
 
 def sorting_point(result: ResultData) -> list[Fact]:
@@ -201,7 +205,7 @@ def level(result: ResultData) -> str:
 
 
 def estimators(result: ResultData) -> list[str]:
-    """In the order of their rows. A table of checks has none."""
+    """The result's estimators, in the order of their rows. A table of checks has none."""
     if result.layout.lists_units:
         return list(result.diagnostics.estimators)
     if "estimator" not in result.table:

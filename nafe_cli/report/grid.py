@@ -109,7 +109,7 @@ def number(value: float | None, spec: str, brackets: str = "", stars: int = 0) -
 def estimate_rows(
     label: str, records: Sequence[Record | None], specs: Sequence[str], level: str | None = None
 ) -> list[Row]:
-    """A line of estimates, and below it what they have of errors and p-values.
+    """A line of estimates, and below it any standard errors and p-values.
 
     With a ``level``, their intervals are there too. A record may say how many ``stars`` it gets.
     """

@@ -19,7 +19,7 @@ COMMON_HEADING = "Common to all units"
 
 
 def arrange(result: ResultData, digits: int | None, intervals: bool = False) -> Grid:
-    """Estimates with their errors below, and with ``intervals`` those too."""
+    """Estimates with their standard errors below and, if asked, their ``intervals``."""
     if "verdict" in result.table:
         return _checks(result, digits)
     if (across := result.layout.across) is None:
@@ -185,7 +185,9 @@ def check_chart(layout: Layout) -> str:
 def legend(result: ResultData, intervals: bool = False) -> str:
     table = result.table
     if "bias_mc_se" in table:
-        return f"Monte Carlo errors in parentheses. Coverage is of {level(result)} intervals."
+        return (
+            f"Monte Carlo standard errors in parentheses. Coverage is of {level(result)} intervals."
+        )
     if "std_error" not in table or not table["std_error"].count():
         return ""
     in_brackets = "p_value" in table and not intervals

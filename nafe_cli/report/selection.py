@@ -121,7 +121,7 @@ class Selection:
         return result.table.filter(estimator=COMMON)["term"].is_in(self.terms).any()
 
     def _figures(self, found: Diagnostics, controls: bool) -> Diagnostics:
-        """Unless ``controls`` are shown, their errors need no explaining."""
+        """Unless ``controls`` are shown, their standard errors need no note."""
 
         def chosen(by_term: Mapping[str, Value] | None) -> dict[str, Value]:
             given = by_term or {}

@@ -46,7 +46,7 @@ class Column:
     heading: str
     name: str  # in the notes
     whole: ResultData  # with labels, and all rows
-    shown: ResultData  # the chosen rows, with p-values where there are errors
+    shown: ResultData  # the chosen rows, with p-values where there are standard errors
     typed: dict[str, Any]  # the result's settings: no labels, and no condition for the group
 
     @property

@@ -186,7 +186,9 @@ def _modelled(result: ResultData) -> list[str]:
 
 def _above(result: ResultData) -> list[facts.Fact]:
     dropped = [("" if i else "Dropped", line) for i, line in enumerate(facts.dropped(result))]
-    return facts.sample(result) + dropped + facts.sorting_point(result) + facts.ranking(result)
+    return (
+        facts.sample(result, "rows") + dropped + facts.sorting_point(result) + facts.ranking(result)
+    )
 
 
 def _taus_apart(result: ResultData, digits: int | None) -> Iterator[Grid]:
