@@ -34,7 +34,10 @@ def main() -> NoReturn:
 
 
 def stand_in_for_closed_streams() -> None:
-    """A closed stream's number would go to the next file opened, and with it the stream's text."""
+    """Open the null device in place of any closed standard stream.
+
+    Otherwise the next file opened would take the stream's number, and receive its text.
+    """
     for number in range(3):
         try:
             os.fstat(number)
@@ -54,7 +57,7 @@ def clean_up_on_signals() -> None:
 
 
 def _hang_up(number: int, frame: object) -> NoReturn:
-    """The terminal and the shell may each send one, and the second must not stop the clean-up."""
+    """Handle a hang-up as Ctrl-C, and ignore a second one so that the clean-up can finish."""
     signal.signal(number, lambda *_: None)
     raise KeyboardInterrupt
 

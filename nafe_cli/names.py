@@ -12,7 +12,7 @@ Contrast = tuple[float, float] | str  # two τ, or one of those two words
 
 
 def contrast_name(contrast: Contrast) -> str:
-    """As the column ``contrast`` has it."""
+    """The name of a contrast, as it stands in the column ``contrast``."""
     return contrast if isinstance(contrast, str) else f"{contrast[0]}-{contrast[1]}"
 
 

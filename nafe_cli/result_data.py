@@ -31,7 +31,7 @@ Figure = TypeVar("Figure")
 
 @dataclass(frozen=True)
 class Input:
-    """Both are None for a data frame."""
+    """The path and hash of the input file. Both are None for a data frame."""
 
     path: str | None
     sha256: str | None
@@ -125,7 +125,7 @@ class Diagnostics:
         }
 
     def _first(self, figure: Callable[[EstimatorRecord], Figure | None]) -> Figure | None:
-        """That of the first estimator in the catalog that has one."""
+        """The ``figure`` of the first estimator, in the catalog's order, that has one."""
         found = (figure(self.estimators[name]) for name in ESTIMATORS if name in self.estimators)
         return next((each for each in found if each is not None), None)
 

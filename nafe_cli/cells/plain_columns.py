@@ -20,7 +20,7 @@ _FORMAT_OPTIONS = ("separator", "encoding", "skip_rows", "sheet")
 
 @contextmanager
 def open_unhashed(data: str, options: ReadOptions, unit: str) -> Iterator[OpenInput]:
-    """For output that does not show the input's hash."""
+    """Open an input without hashing it, for output that does not show the hash."""
     hashing = hash_input.set(False)
     try:
         with open_input(data, options, unit) as opened:

@@ -127,7 +127,7 @@ class CellReader:
         return ids.set(ids.is_in(missing.to_list()).fill_null(False), None) if len(missing) else ids
 
     def warnings(self) -> list[Alert]:
-        """About words for missing values and about labels, once all rows have been read."""
+        """The warnings about missing-value words and labels, once all rows have been read."""
         unseen = [word for word in self.style.na if word not in self.style.na_seen]
         unused = [
             Alert("unused-na", f"--na {quoted(word)} matches no cell that the model reads.")

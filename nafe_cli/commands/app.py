@@ -72,7 +72,7 @@ def _root(
 
 
 def build_app(first_word: str = "") -> typer.Typer:
-    """If the first word names a command, Typer is spared the flags of the others."""
+    """Build the Typer app, with only the command that ``first_word`` names if it names one."""
     # Typer's rich help would take longer to import than the rest of --help takes to run.
     app = typer.Typer(
         cls=SectionedGroup,
@@ -89,7 +89,7 @@ def build_app(first_word: str = "") -> typer.Typer:
 
 
 def _maybe_formulas(arguments: Sequence[str]) -> list[str]:
-    """A formula leaves Typer without -y or -x, or with an argument too many."""
+    """The arguments that may be formulas, which would explain why Typer refused the line."""
     return [word for word in arguments if "~" in word[1:] and not os.path.exists(word)]
 
 

@@ -37,7 +37,10 @@ def tell(kind: str, message: str) -> None:
 
 @contextmanager
 def writing_stdout() -> Iterator[None]:
-    """A reader that has seen enough, as ``head`` has, is no error."""
+    """Guard a block that writes to standard output.
+
+    A reader that has seen enough, as ``head`` has, is no error.
+    """
     if sys.__stdout__ is None:  # as it was at the start, before a stand-in took its place
         raise DataError("standard output cannot be written: it is closed. Open it, or use -o.")
     let_ctrl_c_end_waits()
@@ -62,7 +65,7 @@ def _reader_has_left(error: OSError) -> bool:
 
 
 def _discard(descriptor: int) -> None:
-    """Python would try to flush the stream again at exit, and complain."""
+    """Send a stream to the null device, so that Python's flush at exit cannot fail on it."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
 
 

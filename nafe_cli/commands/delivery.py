@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 @contextmanager
 def running(options: RunOptions) -> Iterator[None]:
-    """Enter this before polars is imported, which is when its thread count is fixed."""
+    """Set the thread count and the progress display for a run.
+
+    Enter this before polars is imported, which is when its thread count is fixed.
+    """
     if options.threads is not None:
         os.environ["POLARS_MAX_THREADS"] = str(options.threads)
     elif quota := runtime.container_cpus():
@@ -85,7 +88,10 @@ def deliver(
 def stdout_format(
     asked: str | None, outputs: Sequence[str], run: RunOptions, piped: str
 ) -> str | None:
-    """With -o, standard output gets only the summary, and only on a terminal."""
+    """The format in which standard output gets the result; None if it gets nothing.
+
+    With -o, standard output gets only the summary, and only on a terminal.
+    """
     if asked is not None:
         return asked
     if outputs and (run.quiet or not sys.stdout.isatty()):

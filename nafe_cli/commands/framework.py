@@ -76,7 +76,10 @@ def _parameter(option: Option[Any, Any]) -> inspect.Parameter:
 
 
 def _given(option: Option[Any, Any], value: Any) -> Any:
-    """A switch turns its default around, so --no-intercept gives ``intercept=False``."""
+    """Turn what Typer parsed for a flag into the option's value.
+
+    A switch turns its default around, so --no-intercept gives ``intercept=False``.
+    """
     if option.metavar is None:
         return not option.default if value else option.default
     return (value or None) if option.repeats else value

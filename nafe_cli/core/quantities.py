@@ -134,7 +134,7 @@ class Sampling:
         return replace(found, unstable=unstable)
 
     def combined(self, weights: Floats) -> Sampling:
-        """The sampling variation of weighted sums of the columns, by ``weights`` (columns, sums)."""
+        """The sampling variation of sums of the columns, with ``weights`` (columns, sums)."""
         own, analytic = self.deviations, self.analytic
         used = weights.any(axis=1)  # an undefined figure in another column must not spread
 

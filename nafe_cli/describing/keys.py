@@ -70,7 +70,7 @@ class PeriodSlots:
         return self._timeline.periods(self._calendar.read(cells, locate)).cast(pl.Float64)
 
     def slots(self, numbers: pl.Series) -> Ints:
-        """Of what ``read`` gave, without nulls."""
+        """The slot of each period in ``numbers``, which come from ``read`` and have no nulls."""
         distinct = numbers.unique(maintain_order=True)
         self._timeline.note_used(distinct.to_numpy())
         self._numbers = pl.concat([self._numbers, distinct]).unique(maintain_order=True)

@@ -25,7 +25,7 @@ class Kind(StrEnum):
 def column_kinds(
     source: Source, options: ReadOptions, keys: Collection[int | None]
 ) -> dict[int, Kind]:
-    """Of all columns but ``keys``, by their first rows."""
+    """The kind of each column other than ``keys``, judged by its first rows."""
     fields = [Field(c, ReadAs.NUMBER) for c in range(len(source.names)) if c not in keys]
     previews, style = readable_previews(source, fields), NumberStyle(UNKNOWN_DECIMAL, options.na)
     return {

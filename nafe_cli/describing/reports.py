@@ -28,7 +28,7 @@ _NARROWEST_NAME = 12
 
 
 def render_description(description: Description, kind: str) -> bytes:
-    """As ``csv``, ``parquet`` or ``json``."""
+    """Render the description as ``csv``, ``parquet`` or ``json``."""
     if kind == "json":
         document: dict[str, object] = {
             "nafe_version": __version__,
@@ -92,7 +92,7 @@ def _period_lines(panel: PanelFacts, periods: PeriodFacts) -> list[tuple[str, st
 
 
 def render_description_summary(description: Description, console: Console) -> str:
-    """Styled for ``console``. Warnings and notes are left to the caller."""
+    """The summary, styled for ``console``. Warnings and notes are left to the caller."""
     with console.capture() as capture:
         for part in _Summary(description, console).parts():
             console.print(part)

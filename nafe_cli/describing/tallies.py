@@ -78,7 +78,7 @@ class Tally:
 
 
 class NumberTally(Tally):
-    """Also each unit's mean, and the sum of squares about it within all units."""
+    """A tally of numbers, with each unit's mean and the sum of squares within all units."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -109,7 +109,7 @@ class NumberTally(Tally):
 
 
 class TextTally(Tally):
-    """Also the levels, and which of them each unit has."""
+    """A tally of text, with its levels and which of them each unit has."""
 
     def __init__(self) -> None:
         super().__init__()

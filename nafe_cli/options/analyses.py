@@ -64,7 +64,7 @@ def _check_suited(estimators: list[Estimator], bandwidth: float | None, intercep
 
 
 class DataOptions(ReadOptions, ModelOptions):
-    """All analyses of a data file have these."""
+    """The options that every analysis of a data file has."""
 
 
 class CurveOptions(ModelOptions):
@@ -114,7 +114,7 @@ class FitOptions(DataOptions, QuantityOptions, CurveOptions):
 
     @property
     def names(self) -> list[str]:
-        """Of the estimators to run."""
+        """The names of the estimators to run."""
         return [SMOOTH if self.smooth else self.estimator or PAPER]
 
     @property

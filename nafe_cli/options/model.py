@@ -268,7 +268,7 @@ class ModelOptions(OptionGroup):
 
     @property
     def common_part(self) -> list[str]:
-        """The given flags that ask for one."""
+        """The given flags that ask for a common part."""
         return self._given("controls", "absorb", "time_effects", "cce")
 
     @property

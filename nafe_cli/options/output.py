@@ -95,7 +95,7 @@ class RunOptions(OptionGroup):
 
 
 class WarningOptions(RunOptions):
-    """For the commands that can warn."""
+    """The options of the commands that can warn."""
 
     fail_on_warning: Plain[bool] = Option(
         "--fail-on-warning",

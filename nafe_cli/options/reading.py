@@ -8,7 +8,7 @@ from nafe_cli.options.option import Option, OptionGroup, Plain
 
 
 def _missing_marks(value: object, flag: str) -> list[str]:
-    """-99,-98 is two marks, since it cannot be one number."""
+    """Split the marks of missing values. -99,-98 is two, since it cannot be one number."""
     return [mark for word in check.texts(value, flag) for mark in re.split(r",(?=-\d)", word)]
 
 

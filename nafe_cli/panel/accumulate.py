@@ -108,7 +108,11 @@ class Accumulator:
                     self._drain()
 
     def finish(self) -> tuple[pl.Series, Factors, Bools, Repeats | None]:
-        """By slot: ids, factors, and whether --where let any row through. Also any repeats."""
+        """End the read, and return what it found.
+
+        That is each unit's id, its factor and whether --where let any of its rows through, all by
+        slot, and then any repeated periods.
+        """
         self._drain()
         n = self.index.size
         factors = self._factors[:n]

@@ -26,7 +26,7 @@ class Batch:
 
 
 def read_batch(model: Model, job: ReadJob) -> Batch:
-    """Safe on any thread."""
+    """Read one batch, apply --keep-if, and parse its cells and periods. Safe on any thread."""
     raw = _kept(model, job())
     frame = model.cells.read(raw)
     if model.time and model.timeline:

@@ -42,7 +42,9 @@ class Partition:
         usable: Bools | None,
         dropped: Mapping[str, Ints],
     ) -> Partition:
-        """``lengths`` and ``named`` are by run of one id, and ``dropped`` lists rows by cause.
+        """Divide the rows of a batch among their groups.
+
+        ``lengths`` and ``named`` are by run of one id, and ``dropped`` lists rows by cause.
 
         The others are by row: whether it ``passed`` --where and is ``usable``; None if all are.
         """

@@ -30,7 +30,7 @@ _MOST_COUNTRIES = 400
 
 
 def lookalike_warning(ids: pl.Series, grouping: str | None = None) -> list[Alert]:
-    """Where two ids differ only in case, Unicode form, leading zeros, or a last . or .0.
+    """Warn of ids that differ only in case, Unicode form, leading zeros, or a last . or .0.
 
     With a ``grouping``, they are its distinct levels.
     """
@@ -58,7 +58,7 @@ def lookalike_warning(ids: pl.Series, grouping: str | None = None) -> list[Alert
 
 
 def aggregate_warning(ids: pl.Series) -> list[Alert]:
-    """Where a few of the units are named like sums of the others."""
+    """Warn if a few units are named like sums of the others, such as World."""
     if ids.dtype != pl.String:
         return []
     named = ids.str.to_lowercase().str.contains(_AGGREGATE)

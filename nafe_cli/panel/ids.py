@@ -102,7 +102,10 @@ class UnitIndex:
 
 
 def _with_room(table: NDArray[np.int32], code: int) -> NDArray[np.int32]:
-    """Pages that are never touched cost no memory, so only the filled cells are copied."""
+    """Grow a look-up table so that it has a cell for ``code``.
+
+    Pages that are never touched cost no memory, so only the filled cells are copied.
+    """
     if code < len(table):
         return table
     wider, filled = np.zeros(3 * code + 1, np.int32), np.flatnonzero(table)

@@ -40,7 +40,7 @@ class KeptRows:
             self._records += 1
 
     def set_aside(self, arrays: Arrays) -> Callable[[], Arrays]:
-        """Once all rows are appended."""
+        """Store arrays with the rows, once all rows are appended. The result fetches them."""
         return partial(self._spill.record, self._spill.append(arrays))
 
     def as_appended(self, column: Column) -> Iterator[RowBlock]:

@@ -53,7 +53,10 @@ def likely_order(first: Batch, lags: Sequence[int], tried: Sequence[Order]) -> O
 
 
 def by_unit(batches: Iterable[Batch]) -> Iterator[BatchJob]:
-    """Each batch's last unit waits for the next. ``UnitsOnce`` must check what comes of it."""
+    """Recut batches that are grouped by unit, so that each holds whole units.
+
+    A batch's last unit waits for the next batch. ``UnitsOnce`` must check that none comes twice.
+    """
     waiting: list[pl.DataFrame] = []
     tally: Counter[str] = Counter()
     for batch in batches:
@@ -81,7 +84,7 @@ class UnitsOnce:
 
 
 def by_period(batches: Iterable[Batch], lags: Sequence[int]) -> Iterator[BatchJob]:
-    """Each batch comes after the rows of the earlier periods that it looks back to."""
+    """Put before each batch, in a file sorted by period, the earlier rows that its lags need."""
     recent: list[tuple[float, float, pl.DataFrame]] = []  # first and last period, and the rows
     for batch in batches:
         periods = batch.frame[PERIOD_KEY].drop_nulls().to_numpy()
@@ -103,7 +106,7 @@ def by_period(batches: Iterable[Batch], lags: Sequence[int]) -> Iterator[BatchJo
 
 
 def pile_count(first: Batch) -> int:
-    """So many that each pile is about the size of a batch."""
+    """The number of piles at which each is about the size of a batch."""
     rows = (len(first.frame) + first.tally.total()) / max(first.done, 1e-9)
     pile_rows = base.BATCH_ROWS * 8 // max(8, first.frame.width)
     return min(max(1, ceil(rows / pile_rows)), _MOST_PILES)

@@ -63,7 +63,7 @@ class Levels:
 
 
 def _frame(columns: Sequence[pl.Series]) -> pl.DataFrame:
-    """Periods can be integers in one batch and floats in the next."""
+    """The columns as a frame with all numbers as floats, since batches may differ in type."""
     alike = (each.cast(pl.Float64) if each.dtype.is_numeric() else each for each in columns)
     return pl.DataFrame({str(place): column for place, column in enumerate(alike)})
 

@@ -82,7 +82,7 @@ class GroupsRead:
     needs: PanelNeeds
 
     def panel(self, group: str | None) -> Panel:
-        """Each group's reading is given up for its panel, so this can be asked once."""
+        """Make a group's panel. This frees the group's reading, so it can be called only once."""
         reading = self.groups.pop(group)
         if isinstance(reading, NafeError):
             raise reading
@@ -194,7 +194,7 @@ def _with_period_means(reading: UnitsRead, model: Model) -> tuple[UnitsRead, Per
 
 
 def _with_centred_means(units: UnitSet, means: PeriodMeans, ranked: Ints, terms: Terms) -> UnitSet:
-    """Centred on the ranked rows, so that an intercept is that of an average period."""
+    """Centre the period means on the ranked rows, so an intercept is an average period's."""
     columns = slice(len(terms.regressors), terms.own)
     centre = pooled_mean(units.factors[ranked])[columns]
     mean = units.factors.mean.copy()

@@ -25,7 +25,7 @@ _CODES = [
 
 @dataclass(frozen=True)
 class Extremes:
-    """Of a column: the range of its ordinary values, and the code-like ones in the rows used."""
+    """The range of a column's ordinary values, and its values that look like missing codes."""
 
     low: float = np.inf
     high: float = -np.inf
@@ -33,7 +33,10 @@ class Extremes:
 
     @classmethod
     def of(cls, values: NDArray[Any], ends: tuple[float, float], used: Bools | None) -> Extremes:
-        """``ends`` are the least and greatest of the values, or NaN if any is."""
+        """Find the extremes of one batch of a column.
+
+        ``ends`` are the least and greatest of the values, or NaN if any is.
+        """
         codes = _codes(values.dtype)
         if np.isnan(ends[0]):
             ends = np.fmin.reduce(values), np.fmax.reduce(values)
@@ -61,7 +64,7 @@ class Extremes:
 
 @cache
 def _codes(kind: np.dtype[Any]) -> dict[float, float]:
-    """The codes, by what a float of this kind holds of them."""
+    """Map the value that a float of this ``kind`` stores for each missing code to that code."""
     return {float(kind.type(code)): code for code in sorted(_CODES)}
 
 

@@ -14,7 +14,10 @@ from nafe_cli.terms.model import Model
 def terms_of(
     model: Model, levels: Mapping[Column, pl.DataFrame], period_means: int, intercept: bool
 ) -> Terms:
-    """``levels`` has each grouping's levels as rows, with a column for each of its parts."""
+    """Describe a model's columns for the estimators.
+
+    ``levels`` has each grouping's levels as rows, with a column for each of its parts.
+    """
     absorbed = [key for key in model.groupings if key.role is Role.LEVEL]
     return Terms(
         regressors=[variable.name for variable in model.regressors],

@@ -90,7 +90,7 @@ def read_panel(
 
 
 class _Reader:
-    """A fault in one group is kept as that group's reading, and does not stop the rest."""
+    """Reads the rows of all groups. A fault in one group is recorded, and the rest go on."""
 
     def __init__(self, models: GroupModels, needs: PanelNeeds, files: ExitStack) -> None:
         self._models, self._needs, self._files = models, needs, files
@@ -199,7 +199,7 @@ def _notes(tally: Counter[str], padded_ids: int, model: Model) -> list[str]:
 
 
 def _check_range(factors: Factors, model: Model) -> None:
-    """Least squares multiplies values, so they must stay well inside the range of a float."""
+    """Refuse values so large or small that their squares would leave the range of a float."""
     for j, term in enumerate(model.factored):
         parts = factors.mean[j], factors.row(j)[0]
         size = np.max([(values.max(initial=0), -values.min(initial=0)) for values in parts])

@@ -209,7 +209,7 @@ def _tell_timeline(
     verdict: pl.Series | None,
     named: Bools | None,
 ) -> None:
-    """Of the periods that lags can draw on, and of unreadable ones that nothing else rules out."""
+    """Tell the timeline which periods lags can draw on, and which unreadable ones are in use."""
     assert model.timeline is not None
     terms = [term.expression for term in model.variables.values()]
     if model.lags:
@@ -251,7 +251,10 @@ def _check_weights(weights: Floats, name: str, ids: pl.Series, mask: _Mask) -> N
 def _refuse_ambiguous_lags(
     model: Model, frame: pl.DataFrame, ambiguous: Bools, mask: _Mask
 ) -> None:
-    """A row that --where excludes may look back at a repeat, unless --where itself looks back."""
+    """Refuse a lag that looks back at a period which its unit has more than once.
+
+    A row that --where excludes may look back at a repeat, unless --where itself looks back.
+    """
     lags_in_where = model.where is not None and model.where.lags != {0}
     if mask.keep is not None and not lags_in_where:
         ambiguous = ambiguous & mask.keep
@@ -266,7 +269,7 @@ def _refuse_ambiguous_lags(
 
 
 def longer_period_hint(model: Model) -> str:
-    """For repeats that may come of the reading, and not of the file."""
+    """A hint for repeated periods that may come from merging dates, and not from the file."""
     if not (model.timeline and model.timeline.merges):
         return ""
     return f" The periods are read as {model.timeline.name}; --period can make them shorter."

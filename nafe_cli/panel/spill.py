@@ -28,7 +28,7 @@ class Spill:
     """Records of one-dimensional arrays, appended once and read back any number of times."""
 
     def __init__(self, share: float = 1) -> None:
-        """One of many gets only a ``share`` of the usual memory."""
+        """Start an empty spill, which may keep this ``share`` of the usual bytes in memory."""
         self._most_bytes = share * MEMORY_BYTES
         self._records: list[Sequence[NDArray[Any] | _OnDisk]] = []
         self._bytes = 0
@@ -41,7 +41,7 @@ class Spill:
             self._file.close()
 
     def append(self, arrays: Arrays) -> int:
-        """The new record's number."""
+        """Store a record of arrays, and return its number."""
         with self._lock:
             self._bytes += sum(array.nbytes for array in arrays)
             if self._bytes <= self._most_bytes:

@@ -33,7 +33,10 @@ def streamed(
     on_thread: Callable[[UsableRows], Work],
     consume: Callable[[Iterator[Step[Work]]], T],
 ) -> T:
-    """``consume`` starts again if the first rows prove to have misled."""
+    """Stream the usable rows through ``on_thread``, and give the results to ``consume``.
+
+    ``consume`` starts again if the first rows prove to have misled.
+    """
 
     def work(job: BatchJob) -> Step[Work]:
         batch = job()

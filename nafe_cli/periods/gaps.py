@@ -27,7 +27,10 @@ _USUAL_ADVICE = (
 def gap_warnings(
     scale: Scale, seen: Floats, lags: Sequence[int], spell: Callable[[float], str]
 ) -> list[Alert]:
-    """``seen`` are the distinct periods, as the calendar numbers them."""
+    """Warn where a lag falls into regular gaps in the periods, such as weekends.
+
+    ``seen`` are the distinct periods, as the calendar numbers them.
+    """
     steps, first = np.unique(scale.steps(seen), return_index=True)
     steps, numbers = steps[~np.isnan(steps)], seen[first][~np.isnan(steps)]
     if len(steps) < 2 or not _has_regular_gaps(scale, steps, numbers):

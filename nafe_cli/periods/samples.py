@@ -16,7 +16,7 @@ _GLANCE = 4096  # rows, which most often show all the periods of a file that is 
 
 
 def distinct_periods(numbers: pl.Series) -> Floats:
-    """In rising order, without the strays."""
+    """The distinct periods in rising order, without those that could not be read."""
     distinct = numbers.head(_GLANCE).drop_nulls().unique()
     complete = False
     if numbers.dtype.is_integer() and len(distinct):
@@ -38,7 +38,7 @@ def by_distinct(numbers: pl.Series, function: Callable[[Floats], Floats]) -> pl.
 
 
 def neighbours_of(batches: Iterable[tuple[pl.Series, pl.Series]]) -> Neighbours:
-    """From the first units of batches of ids and periods. All batches are consumed."""
+    """Find consecutive periods in a sample of the first units. All ``batches`` are consumed."""
     sampled, parts, rows = None, [], 0
     for ids, numbers in batches:
         if rows < _SAMPLED_ROWS and len(ids):

@@ -116,7 +116,7 @@ def stated_coding(calendar: Calendar, seen: Floats, period: str) -> Coding:
 
 
 def for_lags(scale: Scale, seen: Floats, lags: Sequence[int]) -> Scale:
-    """Weekly dates on different weekdays fit days as well, and a lag of 7 speaks for those."""
+    """Count in days, not weeks, if the dates' weekdays differ and all lags are multiples of 7."""
     if scale.step != "week" or scale.coding.unit != "date" or any(lag % 7 for lag in lags):
         return scale
     days = Scale(scale.coding, "day")
@@ -161,7 +161,10 @@ def _longest_step(coding: Coding, seen: Floats, neighbours: Neighbours) -> Scale
 
 
 def _with_weeks(scale: Scale, seen: Floats) -> Scale:
-    """A year has 53 weeks if a row says so or, where all weeks are ISO's, if ISO does."""
+    """Record in a weekly scale which years have 53 weeks.
+
+    A year has 53 weeks if a row says so or, where all weeks are ISO's, if ISO does.
+    """
     if scale.coding.unit != "week" or not len(seen):
         return scale
     parsed = scale.coding.parsed(seen)

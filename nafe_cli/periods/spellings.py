@@ -79,7 +79,7 @@ def _parse_date(text: str, order: str) -> Parsed | None:
 
 
 def _moment(moment: datetime) -> Parsed:
-    """By the local clock, which is how users name days."""
+    """Number a moment by its local clock, which is how users name days."""
     return "date", (moment.replace(tzinfo=None) - EPOCH) // timedelta(microseconds=1)
 
 

@@ -69,7 +69,7 @@ class _Replacement:
                 shutil.copymode(self._target, self._new)
 
     def keep_earlier(self) -> None:
-        """With its time of change, by which Make judges it."""
+        """Back up the existing output, with the modification time by which Make judges it."""
         with self._explained():
             if self._target.exists():
                 shutil.copy2(self._target, self._earlier)

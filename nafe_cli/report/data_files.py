@@ -23,7 +23,10 @@ def write_data(frame: pl.DataFrame, kind: str, file: IO[bytes]) -> None:
 
 
 def formula_warning(frame: pl.DataFrame) -> list[Alert]:
-    """Results guard such text with an apostrophe. In data, that would change an id."""
+    """Warn of text that a spreadsheet would take for a formula.
+
+    Results guard such text with an apostrophe, but in data that would change an id.
+    """
     texts = list(frame.columns)
     for column in frame:
         if column.dtype == pl.String:
@@ -42,6 +45,6 @@ def formula_warning(frame: pl.DataFrame) -> list[Alert]:
 
 
 def _whole_as_integers(column: pl.Series) -> pl.Series:
-    """1700 and not 1700.0."""
+    """Store a column of whole floats as integers, so that it is written 1700 and not 1700.0."""
     whole = column.dtype.is_float() and ((column == column.floor()) & (column.abs() < 2**53)).all()
     return column.cast(pl.Int64) if whole else column

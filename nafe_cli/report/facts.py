@@ -161,7 +161,7 @@ def heterogeneity(result: ResultData) -> list[Fact]:
 
 
 def over_ranks(result: ResultData) -> list[Fact]:
-    """The recorded average and gradient, for where they are no lines of a table."""
+    """The recorded average and gradient as facts, for a table that has no lines for them."""
 
     def figures(term: str, test: HypothesisTest) -> str:
         text = f"{term} {'undefined' if test.estimate is None else format(test.estimate, 'z.4g')}"
@@ -189,14 +189,17 @@ def monotonicity(result: ResultData) -> list[Fact]:
 
 
 def about_curve(result: ResultData) -> list[Fact]:
-    """A scan has its average and gradient at the base x*, which is none of its lines."""
+    """The facts about a curve: its tests of heterogeneity, and any lack of monotonicity.
+
+    A scan adds its average and gradient, which are at the base x* and so in none of its lines.
+    """
     at_base = over_ranks(result) if result.layout.down == "xstar" else []
     at_base = [(label, f"at the base x*, {text}") for label, text in at_base]
     return heterogeneity(result) + at_base + monotonicity(result)
 
 
 def _whose(result: ResultData, label: str, name: str) -> str:
-    """Where a result has several estimators, a fact about one of them names it."""
+    """A fact's label, with its estimator's name where the result has several."""
     return f"{label} of {ESTIMATORS[name].label}" if result.layout.across == "estimator" else label
 
 

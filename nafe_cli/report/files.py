@@ -53,7 +53,7 @@ def render(
 
 
 def render_publication(table: Publication, rows: pl.DataFrame, kind: str) -> bytes:
-    """``rows`` are the figures behind the table."""
+    """Render a table in the format ``kind``. Formats that hold data get its figures, ``rows``."""
     if kind in ROW_FORMATS:
         return render_frame(rows, kind)
     if kind == "docx":

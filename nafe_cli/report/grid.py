@@ -53,7 +53,7 @@ class Grid:
         return body + [(row, not i) for i, row in enumerate(self.foot)]
 
     def widths(self, by_word: bool = False) -> list[int]:
-        """In characters, of the labels and then of each column; ``by_word`` if texts wrap."""
+        """The width in characters of the labels and of each column; ``by_word`` if texts wrap."""
 
         def width(cell: Cell) -> int:
             return max(map(len, str(cell).split()), default=0) if by_word else len(str(cell))
@@ -68,7 +68,7 @@ class Grid:
         size = -(-len(self.columns) // count)
 
         def cut(rows: list[Row], part: slice) -> list[Row]:
-            """Without the lines that have nothing in these columns, or their headings."""
+            """Cut the rows to some columns, and drop the lines and headings that become empty."""
             own = (replace(row, cells=row.cells[part]) for row in rows)
             filled = [row for row in own if row.kind == "heading" or any(row.cells)]
             following = [*(row.kind for row in filled[1:]), "heading"]

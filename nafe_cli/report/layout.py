@@ -97,7 +97,7 @@ def in_order(table: pl.DataFrame, key: str) -> pl.DataFrame:
 
 
 def apart_from_controls(result: ResultData) -> tuple[ResultData, ResultData]:
-    """The controls' rows have no τ and no x*, so they are listed apart where τ runs across."""
+    """Split off the controls' rows, which have no τ and no x*, if τ runs across the table."""
     apart = pl.col("estimator") == COMMON if result.layout.across == "tau" else pl.lit(False)
     controls = replace(result, table=result.table.filter(apart), layout=Layout())
     return replace(result, table=result.table.filter(~apart)), controls

@@ -83,7 +83,7 @@ def to_latex(table: Publication) -> str:
 
 
 def _tabular(grid: Grid) -> str:
-    """One that would overrun the line has its texts wrapped, and is set smaller."""
+    """A grid as a LaTeX tabular, wrapped and set smaller if it would overrun the line."""
     count = len(grid.columns)
     tight = not grid.ends_in_prose and sum(grid.widths()) + 2 * count > _PAGE_CHARACTERS
     columns = "l" + "c" * count
@@ -114,7 +114,7 @@ def _latex_row(row: Row, wrapped: bool) -> str:
 
 
 def _prose_row(row: Row) -> str:
-    """Narrow paragraphs are set ragged, which gives the usual end of a row another meaning."""
+    """A LaTeX row that ends in ragged prose, and so needs ``tabularnewline`` to end it."""
     *figures, prose = (_latex_cell(cell, wrapped=False) for cell in row.cells)
     cells = [rf"\raggedright {for_latex(row.label)}", *figures, rf"\raggedright {prose}"]
     return rf"{' & '.join(cells)} \tabularnewline\addlinespace[2pt]"

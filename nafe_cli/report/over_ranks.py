@@ -19,7 +19,10 @@ DEFINITIONS = {
 
 
 def with_recorded_rows(result: ResultData) -> ResultData:
-    """They always have p-values. A scan records them only at its base x*, which has no rows."""
+    """Add the recorded average and gradient to the table as rows, always with p-values.
+
+    A scan is left alone: it records them only at its base x*, which has no rows.
+    """
     table, level = result.table, result.settings.get("level")
     if "estimate" not in table or "xstar" in table:
         return result

@@ -125,7 +125,7 @@ def _columns(panels: int) -> int:
 
 
 def _panels(result: ResultData, selection: Selection) -> list[tuple[str, ResultData, pl.DataFrame]]:
-    """Each one's title, group and rows. Controls and contrasts have no curve."""
+    """Each panel's title, group and rows. Controls and contrasts have no curve, and no panel."""
     found, groups = [], facts.by_group(result)
     for term in selection.terms:
         for name, group in groups.items():
@@ -154,7 +154,7 @@ def _share_scale(panels: list[Axes]) -> None:
 
 @contextmanager
 def _styled() -> Iterator[None]:
-    """matplotlib's settings and the filter of warnings are global, so threads take turns."""
+    """Apply nafe's plot style under a lock, since matplotlib's settings are global."""
     with _DRAWING, mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE)
@@ -212,7 +212,7 @@ def _cloud(result: ResultData, term: str) -> tuple[Any, Any]:
 
 
 def _coefficient_column(result: ResultData, term: str) -> str:
-    """Among the units' columns, it has ``coef_`` before a name that something else has taken."""
+    """The name of a term's column in the table of units, with ``coef_`` before a taken name."""
     columns, names = result.units.columns, {}
     terms = [*([INTERCEPT] if result.settings["intercept"] else []), *(result.xstar or ())]
     taken = {*columns[: columns.index("y_star") + 1], *(f"se_{each}" for each in terms)}
@@ -236,7 +236,10 @@ def _scan(axes: Axes, result: ResultData, panel: pl.DataFrame) -> None:
 
 
 def _comparison(axes: Axes, result: ResultData, panel: pl.DataFrame) -> None:
-    """An estimator of the mean holds for every τ, so it is a level line in a level band."""
+    """Draw all estimators of one term in one panel.
+
+    An estimator of the mean holds for every τ, so it is a level line in a level band.
+    """
     for index, name in enumerate(facts.estimators(result)):
         rows = panel.filter(estimator=name)
         (colour, dashes, _), shown = _series(index), ESTIMATORS[name].label

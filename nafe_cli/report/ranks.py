@@ -26,7 +26,7 @@ def by_quarter(result: ResultData, selection: Selection, digits: int | None) -> 
 
 
 def _quarters(result: ResultData, selection: Selection, digits: int | None) -> list[Row]:
-    """Means are over units, each of which counts once. A quarter is one of τ."""
+    """The lines that describe each quarter of τ, by unweighted means over its units."""
     names, table = result.diagnostics.ranks, result.table
     assert names is not None
     quarter = (table["tau"] * 4).floor()
@@ -86,7 +86,7 @@ def ends_grid(result: ResultData, digits: int | None) -> Grid:
 
 
 def ends_facts(result: ResultData) -> list[facts.Fact]:
-    """The same units in a sentence, for the notes of a table."""
+    """The lowest and the highest units as sentences, for the notes of a table."""
     return [
         (
             f"{heading} units, with the {facts.level(result)} intervals of their ranks",

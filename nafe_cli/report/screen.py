@@ -47,7 +47,7 @@ class Screen:
         return table
 
     def tables(self, grid: Grid) -> Iterator[RenderableType]:
-        """Each after an empty line."""
+        """Render a grid as one or more tables that fit the screen, each after an empty line."""
 
         def width(cell: Cell) -> int:
             return cell_len(for_console(str(cell), self._encoding))

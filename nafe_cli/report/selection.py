@@ -30,7 +30,7 @@ class Selection:
 
     @classmethod
     def of(cls, results: Sequence[ResultData], options: DisplayOptions) -> Selection:
-        """Unless ``keep`` orders them, terms come as in the model, and the intercept last."""
+        """Select the results' terms: as ``keep`` orders them, or else with the intercept last."""
         known = _distinct(term for result in results for term in _terms(result))
         typed = _distinct(name for result in results for name in _typed(result))
         aliases = _aliases(known, results)
@@ -49,7 +49,7 @@ class Selection:
 
     @classmethod
     def among(cls, known: list[str], typed: list[str], options: DisplayOptions) -> Selection:
-        """The ``known`` terms can be shown, and the ``typed`` names can be labelled too."""
+        """Select among the ``known`` terms. The ``typed`` names can be labelled too."""
         known = sorted(known, key=lambda term: term == INTERCEPT)
         kept, dropped = (
             _distinct(term for item in items for term in _listed_terms(item, known, flag))
@@ -121,7 +121,10 @@ class Selection:
         return result.table.filter(estimator=COMMON)["term"].is_in(self.terms).any()
 
     def _figures(self, found: Diagnostics, controls: bool) -> Diagnostics:
-        """Unless ``controls`` are shown, their standard errors need no note."""
+        """The diagnostics of the selected terms, with their labels.
+
+        Unless ``controls`` are shown, their standard errors need no note.
+        """
 
         def chosen(by_term: Mapping[str, Value] | None) -> dict[str, Value]:
             given = by_term or {}
@@ -154,7 +157,7 @@ def _distinct(names: Iterable[str]) -> list[str]:
 
 
 def _aliases(known: list[str], results: Sequence[ResultData]) -> dict[str, str]:
-    """From b:a to the a:b of an earlier result, unless some result has them both."""
+    """Map an interaction b:a to the a:b of an earlier result, unless some result has both."""
     first: dict[tuple[str, ...], str] = {}
     pairs = ((term, first.setdefault(factors_in(term), term)) for term in known)
     return {
@@ -181,7 +184,10 @@ def _typed(result: ResultData) -> list[str]:
 
 
 def _listed_terms(item: str, known: list[str], flag: str) -> list[str]:
-    """A comma parts two terms unless it lies within one, as in ``lag(x,2)``."""
+    """The known terms that one value of ``--keep`` or ``--drop`` names.
+
+    A comma parts two terms unless it lies within one, as in ``lag(x,2)``.
+    """
     if whole := _exactly(item, known):
         return whole
     for end in [*(comma.start() for comma in re.finditer(",", item)), len(item)]:
@@ -194,7 +200,7 @@ def _listed_terms(item: str, known: list[str], flag: str) -> list[str]:
 def _labelled(
     readings: list[tuple[str, str]], known: list[str], typed: list[str]
 ) -> dict[str, str]:
-    """A category's label goes before each of its levels."""
+    """Map the terms that one ``--label`` names to its text, with each level of a category."""
     for wanted, text in readings:
         named = dict.fromkeys(_exactly(wanted, _distinct(known + typed)), text.strip())
         if levels := _levels(wanted, known):

@@ -57,7 +57,7 @@ class Column:
 
 @dataclass(frozen=True, order=True)
 class Line:
-    """Under a term, lines sort by these fields."""
+    """One line of the table. Under a term, lines sort by these fields."""
 
     estimator: int  # the place in the table of estimators of one that the line names, or else −1
     xstar: tuple[float, ...]  # in a scan
@@ -118,7 +118,10 @@ def _headings(results: Sequence[ResultData], names: list[str]) -> list[tuple[str
 
 
 def _body(columns: list[Column], terms: list[str], options: TableOptions) -> list[Row]:
-    """Each term heads its lines. Those that are only ever controls follow, with a line each."""
+    """The lines of estimates in the table.
+
+    Each term heads its lines. Those that are only ever controls follow, with a line each.
+    """
     named = any(len(_curves(column)) > 1 for column in columns)
     found: dict[str, dict[Line, list[Record | None]]] = {term: {} for term in terms}
     for index, column in enumerate(columns):
@@ -142,7 +145,7 @@ def _curves(column: Column) -> list[str]:
 
 
 def _lines(column: Column, named: bool) -> Iterator[tuple[Line, Record]]:
-    """A τ's line names its estimator only where some column has several that have τ."""
+    """Each of a column's records with its line, which names the estimator of a τ if ``named``."""
     order = list(ESTIMATORS)
     for record in column.shown.table.iter_rows(named=True):
         name, xstar = record["estimator"], record.get("xstar")
@@ -172,7 +175,7 @@ def _marked(record: Record, options: TableOptions) -> Record:
 
 
 def _precisions(columns: list[Column], term: str, digits: int | None) -> list[str]:
-    """Columns with one outcome share a term's decimals."""
+    """Each column's number format for a term. Columns with one outcome share it."""
     outcomes = [column.whole.settings["y"] for column in columns]
     values: dict[str, list[float]] = {outcome: [] for outcome in outcomes}
     for outcome, column in zip(outcomes, columns, strict=True):
@@ -238,7 +241,7 @@ def _by_estimator(figures: dict[str, float]) -> Cell:
 
 
 def _sorting_rule(result: ResultData, terms: list[str]) -> str:
-    """As it was typed, unless all of x* was given and stands in the rows below."""
+    """The rule for x* as it was typed, or "as given" if all its values stand in the table."""
     centre, *fixed = result.settings["xstar"]
     placed = result.xstar or {}
     if "point" not in fixed and len(fixed) == len(placed) and placed.keys() <= {*terms}:

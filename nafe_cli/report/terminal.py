@@ -34,7 +34,7 @@ _SCREEN_LINES = 39  # and the shell's prompt makes 40
 def render_summary(
     result: ResultData, console: Console, display: DisplayOptions | None = None
 ) -> str:
-    """Styled for ``console``. It leaves room for the warnings, which the caller prints below."""
+    """The summary, styled for ``console``, with room for the warnings that the caller prints."""
     width = min(console.width, 100)
     below = [textwrap.wrap(f"warning: {w}", width - 2) for w in _warnings(result)]
     return _Summary(result, Screen(console), display or DisplayOptions()).text(sum(map(len, below)))
@@ -58,7 +58,7 @@ class _Summary:
         self._selection, self._chosen = Selection.of([result], display), bool(display.keep)
 
     def text(self, lines_below: int) -> str:
-        """Where the first term's estimates would scroll off a screen, they come again last."""
+        """The whole summary. If the first term would scroll off the screen, it is repeated last."""
         screen, selection, result = self._screen, self._selection, self._result
         model = facts.model(selection.described(result))
         pieces = [screen.render([screen.text(result.layout.title, "bold")])]
@@ -80,7 +80,7 @@ class _Summary:
         return "".join(pieces)
 
     def _again(self, room: int) -> str:
-        """The first term alone: of all groups, or of as many as there is room for."""
+        """Repeat the first term's estimates, for as many groups as there is ``room`` for."""
         screen, shown = self._screen, self._selection.shown(self._result)
         if shown.table.is_empty():
             return ""
@@ -140,7 +140,7 @@ class _Summary:
                 yield from screen.tables(self._sparklines(result, taus))
 
     def _scan(self, result: ResultData) -> Iterator[RenderableType]:
-        """Of the moving term, unless others were chosen."""
+        """The tables of a scan: of the moving term and any effects, unless terms were chosen."""
         screen, moving = self._screen, result.settings["vary"]
         terms = result.table["term"].unique(maintain_order=True).to_list()
         if moving in terms and not self._chosen:
@@ -192,7 +192,7 @@ def _above(result: ResultData) -> list[facts.Fact]:
 
 
 def _taus_apart(result: ResultData, digits: int | None) -> Iterator[Grid]:
-    """Intervals are wide, so only the τ stand side by side. Other estimates have a line each."""
+    """One grid with the τ side by side, and another with a line for each other estimate."""
     curves, controls = apart_from_controls(result)
     at_tau = curves.table["tau"].is_not_null()
     intervals = result.layout.intervals

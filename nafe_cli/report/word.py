@@ -64,7 +64,7 @@ def _add_grid(document: Document, grid: Grid) -> None:
 
 
 def _draw_rules(document: Document, ruled: list[bool]) -> None:
-    """In the last table, as booktabs has them. python-docx has no call for a cell's borders."""
+    """Rule the document's last table as booktabs would, in XML since python-docx cannot."""
     for index, row in enumerate(document.element.body.findall(qn("w:tbl"))[-1].findall(qn("w:tr"))):
         eighths = {"top": 4 if index else 8} if ruled[index] else {}  # of a point
         if index == len(ruled) - 1:
@@ -78,7 +78,7 @@ def _draw_rules(document: Document, ruled: list[bool]) -> None:
 
 
 def _widths(grid: Grid) -> list[Emu]:
-    """No column is narrower than its longest word. They share what the line has to spare."""
+    """The columns' widths: each gets its longest word, and a share of the rest of the line."""
     least, most = _inches(grid.widths(by_word=True)), _inches(grid.widths())
     wishes = [whole - word for whole, word in zip(most, least, strict=True)]
     share = min(1, (_LINE_INCHES - sum(least)) / (sum(wishes) or 1))
@@ -91,7 +91,7 @@ def _inches(characters: list[int]) -> list[float]:
 
 
 def _blocks(grid: Grid) -> list[Grid]:
-    """As few as fit the line without a number being broken."""
+    """Cut a grid into the fewest blocks that fit the line without breaking a number."""
     size = PAGE_COLUMNS
     while size > 3 and any(
         sum(_inches(block.widths(by_word=True))) > _LINE_INCHES for block in grid.blocks(size)
@@ -101,7 +101,7 @@ def _blocks(grid: Grid) -> list[Grid]:
 
 
 def _undated(package: io.BytesIO) -> bytes:
-    """The same table gives the same bytes, once the parts no longer hold the time of day."""
+    """Strip the time stamps from a .docx archive, so that the same table gives the same bytes."""
     copy = io.BytesIO()
     with zipfile.ZipFile(package) as old, zipfile.ZipFile(copy, "w") as new:
         for name in old.namelist():

@@ -71,12 +71,12 @@ def _write_table(book: Any, table: Publication) -> None:
 
 
 def _height(text: str, width: int) -> int:
-    """In points. A row of merged or wrapped cells does not grow by itself in every program."""
+    """The height in points of a row of wrapped text, which not every program finds by itself."""
     return 15 * (1 + len(text) // width)
 
 
 def _number_format(cell: Number) -> str:
-    """Brackets and stars belong to the format, so that the cell can be calculated with."""
+    """A cell's Excel format. It holds any brackets and stars, so the cell stays a number."""
     whole, decimals = cell.spec[:-1].split(".")
     code = "#,##0" if whole else "0"
     if int(decimals):
@@ -88,7 +88,7 @@ def _number_format(cell: Number) -> str:
 
 
 def _write(sheet: Any, y: int, x: int, value: object, style: Any) -> None:
-    """Text is never taken for a formula, a link or a number."""
+    """Write one cell, so that text is never taken for a formula, a link or a number."""
     if value is None or value == "":
         sheet.write_blank(y, x, None, style)
     elif isinstance(value, int | float) and isfinite(value):

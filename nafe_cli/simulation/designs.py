@@ -67,7 +67,7 @@ class Design:
 
 
 def truth(taus: Floats | None) -> dict[str, Floats]:
-    """By term: β(τ) or, without τ, E β(U)."""
+    """The true coefficient of each term: β(τ) or, without ``taus``, the mean E β(U)."""
     if taus is None:
         return {INTERCEPT: np.array([1 / 2]), "x": np.array([1 / 3])}
     return {INTERCEPT: taus, "x": taus**2}

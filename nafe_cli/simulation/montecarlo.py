@@ -91,7 +91,7 @@ class Experiment:
 
 @dataclass(frozen=True)
 class Performance:
-    """Of one estimator over the replications; each is (K, m)."""
+    """One estimator's bias, MSE and coverage over the replications, each of shape (K, m)."""
 
     bias: Floats
     mse: Floats

@@ -28,7 +28,10 @@ class Dialect:
 def detect_dialect(
     lines: list[str], name: str, unit: str, separator: str | None, skip_rows: int
 ) -> Dialect:
-    """``lines`` are the file's first, after the ``skip_rows`` that the user has skipped."""
+    """Detect the separator and the header of a text file.
+
+    ``lines`` are the file's first, after the ``skip_rows`` that the user has skipped.
+    """
     lines = lines[:_SAMPLE_LINES]
     if separator is not None:
         separator = _parse_separator(separator)

@@ -44,7 +44,7 @@ def format_of(file: IO[bytes], name: str) -> Format:
 
 
 def is_text(stream: IO[bytes], name: str) -> bool:
-    """For a stream in which one cannot seek."""
+    """Whether a stream that cannot seek holds text, judged by reading its first bytes."""
     return _by_start(stream.read(_START_BYTES), name) is Format.TEXT
 
 
@@ -67,7 +67,7 @@ def _by_start(start: bytes, name: str) -> Format:
 
 
 def _is_workbook(file: IO[bytes]) -> bool:
-    """Excel's and OpenDocument's are zip archives."""
+    """Whether the file is the zip archive of an Excel or OpenDocument workbook."""
     try:
         with zipfile.ZipFile(file) as archive:
             names = archive.namelist()

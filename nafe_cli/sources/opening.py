@@ -82,7 +82,7 @@ def _as_file(name: str, stack: ExitStack) -> Path:
 
 
 def _temporary_copy(stream: IO[bytes], stack: ExitStack) -> Path:
-    """A failure to read is the input's, and one to write is the temporary disk's."""
+    """Copy a stream to a temporary file. Only a failure to write is blamed on the disk."""
     with writing_temporary():
         copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="nafe-"))) / "input"
     while True:
@@ -120,7 +120,10 @@ def _open_format(path: Path, kind: Format, name: str, options: ReadOptions, unit
 
 
 def _sha256(path: Path, abandoned: Event) -> str:
-    """Of a file's bytes; of a folder, over one line per part: hash, two spaces, relative path."""
+    """The SHA-256 of a file's bytes, or of a listing of a folder.
+
+    The listing has one line for each part: its hash, two spaces and its relative path.
+    """
     if path.is_dir():
         lines = (
             f"{_sha256(part, abandoned)}  {part.relative_to(path).as_posix()}\n"

@@ -83,7 +83,7 @@ class ParquetSource(Source):
         return pl.Schema({field.key: self._kinds[field] for field in fields})
 
     def _kind(self, name: str, read_as: ReadAs) -> pl.DataType:
-        """Parts may differ in a column's type only where widening loses nothing."""
+        """A column's type over all parts, which may differ only if widening loses nothing."""
         kinds = {part: part.kind(name, read_as) for part in self._parts}
         if (common := common_type(kinds.values(), read_as)) is not None:
             return common
@@ -98,6 +98,6 @@ class ParquetSource(Source):
 
 
 def _partitions(file: Path, root: Path) -> dict[str, str]:
-    """As text: polars would infer their types, and so merge the ids 01 and 1."""
+    """The key=value folders above a part, as text so that the ids 01 and 1 stay apart."""
     pairs = (name.split("=", 1) for name in file.relative_to(root).parts[:-1] if "=" in name)
     return {unquote(key): unquote(value) for key, value in pairs}

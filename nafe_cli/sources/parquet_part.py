@@ -124,7 +124,7 @@ class Part:
 
     @cached_property
     def _row_groups(self) -> list[int]:
-        """Their lengths. pyarrow in turn fails on a type that only polars has, such as Int128."""
+        """The row groups' lengths, or one for the whole part if pyarrow cannot read its types."""
         with suppress(OSError, ValueError, NotImplementedError):
             metadata = self._metadata
             return [metadata.row_group(at).num_rows for at in range(metadata.num_row_groups)]

@@ -108,7 +108,7 @@ def _dictionary_columns(data: Mapping[Any, Any]) -> list[HeldColumn]:
 
 
 def _aligned(columns: list[HeldColumn]) -> tuple[list[HeldColumn], Any]:
-    """On the union of the indexes. pandas' own alignment would round large integer ids."""
+    """Align Series on the union of their indexes. pandas would round large integer ids."""
 
     def refusal(column: HeldColumn, fault: str) -> DataError:
         return DataError(

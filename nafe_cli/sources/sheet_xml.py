@@ -44,7 +44,7 @@ class SheetCells:
 
 
 def sheet_cells(book: bytes, sheet: str) -> SheetCells:
-    """Nothing is found in the binary formats, .xls and .xlsb."""
+    """Find a sheet's special cells in its XML. The binary .xls and .xlsb show none."""
     if book.startswith(b"PK"):
         with zipfile.ZipFile(io.BytesIO(book)) as archive:
             if "xl/workbook.xml" in archive.namelist():

@@ -37,7 +37,7 @@ class Conditions:
         return apply(lambda *each: reduce(operator.and_, each), *parts, logical=True)
 
     def warnings(self) -> list[Alert]:
-        """Once all rows have been read."""
+        """The warnings about conditions that had no effect, once all rows have been read."""
         return list(self._idle.values())
 
 

@@ -9,7 +9,7 @@ from nafe_cli.terms.syntax import split_at
 
 
 def formula_message(text: str, unit: str | None = None, time: str | None = None) -> str | None:
-    """None if ``text`` is no formula."""
+    """The message that turns a formula into nafe's flags; None if ``text`` is no formula."""
     outcome, *others = split_at(text, "~")
     if len(others) != 1 or not others[0] or others[0].startswith(("=", "/")):
         return None

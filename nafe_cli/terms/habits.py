@@ -17,7 +17,7 @@ _SQUARE_ENDINGS = ("sq", "_sq", "squared", "_squared")
 def formula_habits(
     flag: str, terms: Sequence[Term], model: Sequence[Term], header: Sequence[str]
 ) -> Iterator[Alert]:
-    """About sums, ranges and products among ``terms``, which are some of the ``model``'s."""
+    """Warn of sums, ranges and products among ``terms`` that a formula would read otherwise."""
     noun = "one regressor" if flag == "-x" else "one control"
     main_effects = {term.parts[0].tree for term in model if len(term.parts) == 1}
     for term in terms:
@@ -60,7 +60,7 @@ def lagged_outcomes(outcome: Variable, terms: Sequence[Term]) -> list[str]:
 def left_behind(
     moved: Sequence[int], regressors: Sequence[Variable], offer_point: bool = True
 ) -> Iterator[Alert]:
-    """About x*, where the regressors at ``moved`` are set and others tied to them are not."""
+    """Warn if x* sets the regressors at ``moved``, and not others that are tied to them."""
     for place in moved:
         one = regressors[place]
         others = [

@@ -163,7 +163,7 @@ class Model:
         return any(matching(part.text, [time]) for part in parts)
 
     def expanded(self, cells: Mapping[Column, Sequence[Sequence[Any]]]) -> Model:
-        """With columns for the ``unexpanded`` terms, from the levels that usable rows have."""
+        """The model with columns for its ``unexpanded`` terms, from the levels that occur."""
         terms = self.x + self.common
         trees = [term.trees for term in terms]
         for key, term in self.unexpanded.items():
@@ -184,7 +184,7 @@ class Model:
         return model
 
     def covering(self, models: Collection[Model]) -> Model:
-        """With every column that any of ``models``, which are expansions of this one, has."""
+        """The model with every column of any of ``models``, which are expansions of this one."""
         terms = []
         for alike in zip(*(model.x + model.common for model in models), strict=True):
             by_name = {each.name: each for term in alike for each in term.variables}
@@ -211,7 +211,7 @@ class Model:
         self.extras |= self._profiled_numbers
 
     def _add_to_profile(self, text: str) -> None:
-        """Neither a missing number nor a missing level, which becomes empty text, drops a row."""
+        """Add a column of ``--profile``. A missing value in it drops no row."""
         self._compiler.context = f"--profile {quoted(text)}"
         part = self._part_or_level(text)
         if part.is_category:

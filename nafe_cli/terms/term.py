@@ -56,7 +56,7 @@ class Part:
         return levels.replace_strict(distinct, names, default="", return_dtype=pl.String)
 
     def in_order(self, levels: Collection[Any]) -> list[Any]:
-        """In its own order; else by value if all are numbers, however stored; else as text."""
+        """Sort levels in the category's own order, or by value if all are numbers, or as text."""
         if self.order:
             return sorted(levels, key=self.order)
         try:
@@ -86,7 +86,7 @@ class Term:
         return frozenset(part.tree for part in self.parts)
 
     def expanded(self, cells: Sequence[Sequence[Any]], model: Collection[frozenset[Node]]) -> Term:
-        """With a column for each of the ``cells``: the combinations of levels that occur.
+        """The term with a column for each of the ``cells``, the combinations of levels that occur.
 
         As in R, a category leaves out its first level if the term without that category is in the
         ``model``, whose empty term is the intercept. Categories that are crossed with nothing else
