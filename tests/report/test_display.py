@@ -96,7 +96,7 @@ def test_caveats_are_in_every_format():
     sheet = openpyxl.load_workbook(io.BytesIO(render(noisy, "xlsx")))["Table"]
     texts = [render(noisy, kind).decode() for kind in ("md", "tex", "html")]
     for text in (*texts, word, str(list(sheet.values))):
-        assert all(each in text for each in [*caveats, "1 of 11 units", "20 of 220 rows"])
+        assert all(each in text for each in [*caveats, "1 of 11 units", "20 of 220 observations"])
     beside = nafe_cli.table(gapminder("fit"), noisy, keep="capital").to_markdown()
     assert all(each in beside for each in caveats)
     assert beside.count("Warning, (2): ") == len(noisy.diagnostics.warnings)

@@ -138,7 +138,8 @@ def test_latex_layout(results, odd):
     assert r"{mean} &  &  &  & $9.77$ & " in text
     assert r"{} &  &  &  & $(0.70)$ & " in text
     assert all(
-        words in text for words in ("142 units", "1,704 rows", "8.15879", "clustered by unit")
+        words in text
+        for words in ("142 units", "1,704 observations", "8.15879", "clustered by unit")
     )
     assert r"a\_b \& 5\%" in render(odd, "tex").decode()
 
