@@ -43,7 +43,7 @@ def noise(
         Alert(
             "noise-dominates",
             f"Noise dominates the ranking (noise share {share:.2f}): the units' order says more "
-            "about estimation error than about rank.",
+            "about sampling noise than about rank.",
             advice.either(
                 advice.fewer_regressors(units),
                 advice.longer_units(units),
@@ -66,7 +66,7 @@ def outside(term: str, values: Sequence[float], extremes: tuple[float, float]) -
 
 
 def straying(stray: Stray, units: Units, settings: EstimatorSettings) -> list[Alert]:
-    """Warn if enough units are ranked on outcomes that were never seen."""
+    """Warn if the Y* of enough units lies outside the range of the observed outcomes."""
     if not stray.is_serious:
         return []
     return [
@@ -96,7 +96,7 @@ def few_clusters(count: int | None) -> list[Alert]:
     return [Alert("few-clusters", message)]
 
 
-def about_errors(table: pl.DataFrame, units: Units) -> list[Alert]:
+def about_std_errors(table: pl.DataFrame, units: Units) -> list[Alert]:
     """Warn of weights that leave few units, and of draws that do not vary."""
     if "std_error" not in table:
         return []
@@ -116,7 +116,7 @@ def about_errors(table: pl.DataFrame, units: Units) -> list[Alert]:
 
 
 def short_dynamics(model: Model, periods: Ints) -> list[Alert]:
-    """Least squares on a lagged outcome is biased by a term of order 1/T (Nickell 1981)."""
+    """Warn of a lagged outcome in short units, whose bias is of order 1/T (Nickell 1981)."""
     terms = lagged_outcomes(model.outcome, model.x + model.common)
     if not terms or (typical := int(np.median(periods))) >= LONG_ENOUGH_FOR_DYNAMICS:
         return []

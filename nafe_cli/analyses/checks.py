@@ -48,7 +48,10 @@ def _rejects(test: HypothesisTest) -> bool:
 
 
 def delta(units: Units, chosen: Ints, seed: int) -> Iterator[Check]:
-    """The common part is refitted under the null: that of the units' own slopes inflates Δ."""
+    """Check for equal slopes by Pesaran and Yamagata's Δ and its placebo.
+
+    The common part is refitted under the null, as its estimate with unit slopes would inflate Δ.
+    """
     series, rho = units.series_if_pooled(chosen), units.rho
     block = series.whitened(rho).only(series.fits.dof > 0)
     test, placebo = delta_tests(block, len(units.terms.regressors), seed)
@@ -56,7 +59,7 @@ def delta(units: Units, chosen: Ints, seed: int) -> Iterator[Check]:
     if _rejects(test):
         then = "see the placebo" if placebo else "see whether the gradient is significant"
         verdict = f"Slopes differ, or the disturbances drift more than an AR(1) does: {then}."
-    if units.errors.dof.sum() < _LEAST_LEFT * units.fits.dof.sum():
+    if units.std_errors.dof.sum() < _LEAST_LEFT * units.fits.dof.sum():
         why = (
             "the fixed effects tie the units' residuals together too closely, so go by the placebo"
         )
@@ -92,7 +95,7 @@ def classical_f(units: Units) -> Check:
     found = "rejects" if _rejects(test) else "does not reject"
     verdict = (
         f"F({test.dof[0]:,}, {test.dof[1]:,}) {found} equal slopes, but takes the disturbances as "
-        "independent with one variance, so go by the rows above."
+        "independent with one variance, so go by the tests above."
     )
     return Check("slopes", "F", test.statistic, test, verdict)
 
@@ -123,9 +126,9 @@ def stable_ranks(series: Series, ranking: Ranking, rho: float, seed: int) -> Ite
         )
         return
     halves = f"The early and late halves of {found.units:,} units"
-    verdict = f"{halves} rank alike, as nafe needs: the next row tells if noise explains the rest."
+    verdict = f"{halves} rank alike, as nafe needs: the next test tells if noise explains the rest."
     if not _rejects(found.unrelated):
-        verdict = f"{halves} show no lasting rank: the next row tells if noise could hide one."
+        verdict = f"{halves} show no lasting rank: the next test tells if noise could hide one."
     yield Check("stability", "early and late", found.correlation, found.unrelated, verdict)
     if _rejects(found.stable):
         verdict = "Ranks drift more than AR(1) noise explains, so report FE-QR too."
@@ -163,7 +166,7 @@ def dependence(units: Units, notes: list[str]) -> Iterator[Check]:
         return
     verdict = (
         f"CD {'rejects' if _rejects(test) else 'does not reject'} independence, but persistent "
-        "disturbances inflate it, so go by the next row."
+        "disturbances inflate it, so go by the next test."
     )
     yield Check("cd", "CD", found.cd, test, verdict)
     yield Check("cd", "mean correlation", found.mean_correlation, *tested(found.self_normalised))
@@ -179,7 +182,7 @@ def persistence(units: Units, chosen: Ints, series: Series, ranking: Ranking) ->
         verdict = f"The disturbances are {extent}, so use --estimator joint or --se robust."
     yield Check("serial", "rho", rho, None, verdict)
     known = series.fits.dof > 0
-    inflation = units.errors[chosen].inflation(ranking.xstar)
+    inflation = units.std_errors[chosen].inflation(ranking.xstar)
     weights = series.fits.factors.mean_weight
     noise = np.average(
         (series.noise(rho).at(ranking.xstar)[0] * inflation)[known],
@@ -200,7 +203,10 @@ def persistence(units: Units, chosen: Ints, series: Series, ranking: Ranking) ->
 def overlap(
     units: Units, ranking: Ranking, stray: Stray, joint: tuple[EstimatorRecord, Stray] | None
 ) -> Iterator[Check]:
-    """The statistics are of the paper's ranking. Where that is in doubt, ``joint``'s is named."""
+    """Check whether the paper's ranking extrapolates, in x* or in Y*.
+
+    Where it does, the verdict also says how the ranking of ``joint`` fares.
+    """
     shares = holding_shares(units.ranked.rows, ranking.xstar, len(units.fits), units.mapper)
     for term, share in zip(units.terms.regressors, shares, strict=False):
         verdict = f"x* lies within the own range of {share:.0%} of units, so "

@@ -1,4 +1,4 @@
-"""``--versus``: each other group less one. Groups that share no unit or cluster are independent."""
+"""``--versus``: the difference of each group from a base group, taken as independent of it."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,7 +8,7 @@ from math import hypot
 import numpy as np
 import polars as pl
 
-from nafe_cli.core.inference import band_critical, iqr_error
+from nafe_cli.core.inference import band_critical, iqr_std_error
 from nafe_cli.core.regression.rows import CLUSTER
 from nafe_cli.distributions import critical_value
 from nafe_cli.errors import DataError, UsageError
@@ -70,7 +70,10 @@ def _check_independent(one: UnitsRead, other: UnitsRead, both: str) -> None:
 
 
 def difference(other: Result, base: Result) -> Result:
-    """The rows that both groups have. Intervals take the smaller of their degrees of freedom."""
+    """Subtract the estimates of ``base`` from those of ``other``, in the rows that both have.
+
+    The standard error is √(se₁² + se₂²), and intervals take the smaller degrees of freedom.
+    """
     assert other.sample is not None
     assert base.sample is not None
     keys, figures = other.keys, [c for c in ("estimate", "std_error") if c in other.table]
@@ -142,7 +145,7 @@ def _with_bands(table: pl.DataFrame, draws: pl.DataFrame, level: float) -> pl.Da
         deviations = (
             (rows["estimate"] - rows["centre"]).to_numpy().reshape(rows["tau"].n_unique(), -1)
         )
-        critical = band_critical(deviations, iqr_error(deviations), level)
+        critical = band_critical(deviations, iqr_std_error(deviations), level)
         widening[term] = float(critical) / critical_value(level)
     factors = [
         widening.get((name, term), np.nan) if tau is not None else np.nan
@@ -164,9 +167,11 @@ def _record(one: EstimatorRecord, other: EstimatorRecord, rows: pl.DataFrame) ->
         found = {}
         for term in (term for term in own if term in theirs and term in rows["term"]):
             a, b = own[term], theirs[term]
-            value, errors = np.array([[a.estimate, b.estimate], [a.std_error, b.std_error]], float)
+            value, std_errors = np.array(
+                [[a.estimate, b.estimate], [a.std_error, b.std_error]], float
+            )
             null = a.null.replace("is zero", "is the same in both groups")
-            found[term] = t_test(null, value[0] - value[1], hypot(*errors), smaller({}))
+            found[term] = t_test(null, value[0] - value[1], hypot(*std_errors), smaller({}))
         return found
 
     exceptions = {str(each.keys): each.keys for each in (*one.other_dof, *other.other_dof)}

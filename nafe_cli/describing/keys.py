@@ -56,7 +56,7 @@ class PeriodSlots:
         return len(self._numbers)
 
     def survey(self, rows: Iterable[UnitPeriods]) -> list[Alert]:
-        """Settle the reading as time effects would. What they would refuse is a warning."""
+        """Read the periods as time effects would, and warn of what those would refuse."""
         self._timeline.as_levels = True
         try:
             if self._timeline.needs_survey([]):
@@ -70,7 +70,7 @@ class PeriodSlots:
         return self._timeline.periods(self._calendar.read(cells, locate)).cast(pl.Float64)
 
     def slots(self, numbers: pl.Series) -> Ints:
-        """Of what ``read`` gave, without nulls."""
+        """The slot of each period in ``numbers``, which come from ``read`` and have no nulls."""
         distinct = numbers.unique(maintain_order=True)
         self._timeline.note_used(distinct.to_numpy())
         self._numbers = pl.concat([self._numbers, distinct]).unique(maintain_order=True)

@@ -34,19 +34,30 @@ from nafe_cli.records import EstimatorRecord
 
 _FEW_UNITS = 30
 _WELL_ABOVE = 2  # times the bootstrap's standard error
-_EXTREME = 4  # times the median unit's
+_EXTREME = 4  # times the median unit's standard error
 _CLEAR_Z = 2.5
 _ROWS_TO_COMPARE = 100_000
 _FEW_BEYOND_TAU = 5
 
 
 def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
+    """Liu's estimator (section 3.1): β(τ) = β_σ(⌈nτ⌉), where σ sorts the units by Y*_i = x*'β_i.
+
+    β_i is unit i's least-squares regression. With weights, the unit is the first at which their
+    cumulative share reaches τ. The standard error is the interquartile range of the bootstrap draws
+    over that of a standard normal (Liu, Algorithm 1).
+
+    Args:
+        units: The panel, of which n units are ranked.
+        settings: The m values of τ, x* (k,) and the kind of bootstrap. The estimates have shape (K,
+            m).
+    """
     ranking = units.ranking(settings.xstar)
     chosen, terms = ranking.order[ranking.picks(settings.taus)], units.terms.reported
     estimates, record = Estimates(units.fits.coef[:, chosen], units=chosen), EstimatorRecord()
     alerts = _selection_alerts(ranking, settings.taus)
     exact = settings.shortcut and settings.exact
-    if has_errors := settings.errors and (exact or settings.reps):
+    if has_std_errors := settings.std_errors and (exact or settings.reps):
         alerts += _bootstrap_alerts(ranking, settings.taus)
         estimates = _bootstrap(units, ranking, settings, estimates)
         record = _exact_record(settings) if exact else drawn_record(units, settings)
@@ -60,7 +71,7 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         controls=common_controls(units, settings),
         average=lambda: average_of_units(units, settings),
     )
-    if not has_errors:
+    if not has_std_errors:
         return found
     if settings.shortcut:
         found = replace(found, sampling=_shortcut_sampling(units, ranking, settings, estimates))
@@ -99,7 +110,10 @@ def _bootstrap(
 def _shortcut_sampling(
     units: Units, ranking: Ranking, settings: EstimatorSettings, estimates: Estimates
 ) -> Sampling:
-    """A draw only picks units, so its coefficients are looked up when they are first needed."""
+    """Describe the sampling variation in the paper's own model, where a draw only picks units.
+
+    The draws' coefficients are looked up when they are first needed.
+    """
     terms, coef, order, taus = units.terms.reported, units.fits.coef, ranking.order, settings.taus
 
     @cache
@@ -110,9 +124,9 @@ def _shortcut_sampling(
 
     def exact(function: Function) -> Floats:
         values = function(dict(zip(terms, coef, strict=True)))[None]
-        errors = exact_bootstrap(values, order, taus, level=settings.level).std_error
-        assert errors is not None
-        first: Floats = errors[0]
+        std_errors = exact_bootstrap(values, order, taus, level=settings.level).std_error
+        assert std_errors is not None
+        first: Floats = std_errors[0]
         return first
 
     return replace(
@@ -125,7 +139,10 @@ def _shortcut_sampling(
 def _at_least_own(
     found: EstimatorResult, units: Units, chosen: Ints, settings: EstimatorSettings
 ) -> EstimatorResult:
-    """The bootstrap shows how a unit's neighbours vary, and it may be far noisier than they are."""
+    """Raise each standard error to at least the selected unit's own, under AR(1) disturbances.
+
+    The bootstrap shows how a unit's neighbours vary, and the unit may be far noisier than they are.
+    """
     if not units.ordered:
         raise DataError(
             "--se robust needs periods in time order, and those of --time have none. Use numbers, "
@@ -137,7 +154,7 @@ def _at_least_own(
     rho = 0 if np.isnan(units.rho) else units.rho
     noise, reported = units.series(distinct).noise(rho), slice(len(found.terms))
     variance = np.nan_to_num(noise.coef_variance())
-    errors = np.maximum(found.estimates.std_error, np.sqrt(variance[:, back]))
+    std_errors = np.maximum(found.estimates.std_error, np.sqrt(variance[:, back]))
     covariance = np.nan_to_num(noise.coef_covariance())[reported, reported]
     own = Analytic(variance[reported], np.eye(len(distinct))[:, back], covariance)
     alerts = list(found.alerts)
@@ -153,7 +170,7 @@ def _at_least_own(
     convention = f"at least the unit's own (AR(1), ρ = {rho:.2f}); else {found.record.convention}"
     return replace(
         found,
-        estimates=replace(found.estimates, std_error=errors),
+        estimates=replace(found.estimates, std_error=std_errors),
         sampling=replace(found.sampling, analytic=own),
         record=replace(found.record, se_kind="robust", convention=convention, rho=rho),
         alerts=alerts,
@@ -171,12 +188,12 @@ def _noisy_units(
     assert found.estimates.std_error is not None
     names, first = units.terms.regressors, int(units.terms.intercept)
     slopes = slice(first, first + len(names))
-    own = np.sqrt(np.nan_to_num(units.errors[chosen].coef_variance()))[slopes]
+    own = np.sqrt(np.nan_to_num(units.std_errors[chosen].coef_variance()))[slopes]
     drawn = found.estimates.std_error[slopes]
     ratio = own / np.where(drawn > 0, drawn, np.inf)
     if ratio.max() <= _WELL_ABOVE:
         return []
-    others = units.errors[units.evenly_spaced(_ROWS_TO_COMPARE)]
+    others = units.std_errors[units.evenly_spaced(_ROWS_TO_COMPARE)]
     factors = others.fits.factors
     if excess_spread(others.sigma2 * factors.count / factors.weight, others.dof) < _CLEAR_Z:
         typical = np.sqrt(np.median(np.nan_to_num(others.coef_variance()[slopes]), axis=1))

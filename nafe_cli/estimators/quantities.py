@@ -24,14 +24,14 @@ _CLEAR_FALL = 2  # standard errors
 def with_quantities(
     name: str, found: EstimatorResult, units: Units, settings: EstimatorSettings
 ) -> EstimatorResult:
-    """The estimator with this ``name`` has described its ``sampling``, and all else follows."""
+    """Add the quantities and contrasts to an estimator's result, from its ``sampling``."""
     if found.sampling is None:
         return found
     estimator, notes = ESTIMATORS[name], list(found.notes)
     quantities = list(_available(name, found, settings.quantities, notes))
 
     def with_rows(sampling: Sampling) -> list[Sampling]:
-        """Those of the terms, and then those of the quantities."""
+        """The sampling of the terms, followed by that of any quantities."""
         if not quantities:
             return [sampling]
         known, controls = sampling, found.controls
@@ -87,13 +87,16 @@ def _available(
                 f"rest of the model explains and {name} therefore drops. Take out one of the two."
             )
         if lacking:
-            notes.append(f"{name} has no intercept, and so no rows for {quoted(quantity.name)}.")
+            notes.append(f"{name} has no intercept, and so no estimate of {quoted(quantity.name)}.")
         else:
             yield quantity
 
 
 def _gradients(gradient: Sampling, quantities: Sequence[Quantity]) -> list[Sampling]:
-    """A linear function's gradient is its change from zero coefficients; controls have none."""
+    """The gradients of the terms, followed by those of the linear quantities.
+
+    That of a linear f is f(the terms' gradients) − f(0). A control's gradient is zero.
+    """
 
     def change(quantity: Quantity) -> Quantity:
         def function(by_term: Mapping[str, Floats]) -> Floats:
@@ -110,9 +113,9 @@ def _tests(what: str, parts: list[Sampling]) -> dict[str, HypothesisTest]:
     found = {}
     for part in parts:
         estimates = part.estimates()
-        errors = estimates.coef * np.nan if estimates.std_error is None else estimates.std_error
-        for term, [value], [error] in zip(part.names, estimates.coef, errors, strict=True):
-            found[term] = t_test(f"the {what} is zero", value, error, estimates.dof)
+        std_errors = estimates.coef * np.nan if estimates.std_error is None else estimates.std_error
+        for term, [value], [se] in zip(part.names, estimates.coef, std_errors, strict=True):
+            found[term] = t_test(f"the {what} is zero", value, se, estimates.dof)
     return found
 
 
@@ -134,7 +137,7 @@ def _doubts(name: str, blocks: list[Block], settings: EstimatorSettings) -> Iter
             if (undefined := ~np.isfinite(values)).any():
                 message = f"{where(undefined)}, {quoted(term)} is undefined, and is left empty."
                 yield Alert("undefined-effect", message)
-            if settings.errors and (unstable := unstable & ~undefined).any():
+            if settings.std_errors and (unstable := unstable & ~undefined).any():
                 yield Alert(
                     "weak-denominator",
                     f"{where(unstable)}, {quoted(term)} has a denominator, or a root or "
@@ -161,7 +164,7 @@ def _crossing(
         Alert(
             "quantiles-cross",
             f"In {name}, the fitted outcome falls with rank at the {joined(falls)} of "
-            f"{quoted(quantity.name)}: its rows are the effect on the units at each rank, and not "
+            f"{quoted(quantity.name)}: it is the effect on the units at each rank, and not "
             "on the outcome's quantiles.",
             "For a quantile treatment effect, choose values nearer x*.",
         )

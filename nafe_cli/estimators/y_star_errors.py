@@ -14,10 +14,11 @@ _PRIOR_DOF = 4  # the weight of the median in a unit's residual variance
 def y_star_errors(
     units: Units, found: EstimatorResult, settings: EstimatorSettings, rho: float | None
 ) -> Floats:
-    """Allow for the unit's own disturbances, an AR(1) with ``rho`` if that is known.
+    """The standard error (n,) of each unit's Y*; NaN if no unit has residual degrees of freedom.
 
-    Where Y* leans on a curve, the curve's sampling variance at the unit's rank is added. NaN if no
-    unit has residual degrees of freedom.
+    The variance is the unit's residual variance, shrunk toward the median, times the leverage of
+    its prediction. The disturbances are an AR(1) with ``rho``, or independent if that is None.
+    Where Y* leans on a curve, the curve's sampling variance at the unit's rank is added.
     """
     assert found.ranking is not None
     fits, xstar = units.fits, found.ranking.xstar
@@ -33,11 +34,11 @@ def y_star_errors(
     # A unit's own variance is rough, and a lucky small one would give it too short an interval.
     typical = np.median(sigma2[known])
     sigma2 = (fits.dof * np.nan_to_num(sigma2) + _PRIOR_DOF * typical) / (fits.dof + _PRIOR_DOF)
-    variance = sigma2 * leverage * units.errors.inflation(points)
+    variance = sigma2 * leverage * units.std_errors.inflation(points)
     if found.own_points is not None:
         variance += _of_the_curve(found, xstar[:, None] - points, settings)
-    errors: Floats = np.sqrt(variance)
-    return errors
+    std_errors: Floats = np.sqrt(variance)
+    return std_errors
 
 
 def _with_persistence(units: Units, points: Floats, rho: float) -> tuple[Floats, Floats]:

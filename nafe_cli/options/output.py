@@ -68,7 +68,7 @@ def _codes(value: object, flag: str) -> list[str]:
 P_VALUES: Plain[bool] = Option(
     "--p-values",
     None,
-    "Add p-values to the estimates that have errors.",
+    "Add p-values to the estimates that have standard errors.",
     check.switch,
     default=False,
     section="Output",
@@ -95,7 +95,7 @@ class RunOptions(OptionGroup):
 
 
 class WarningOptions(RunOptions):
-    """For the commands that can warn."""
+    """The options of the commands that can warn."""
 
     fail_on_warning: Plain[bool] = Option(
         "--fail-on-warning",

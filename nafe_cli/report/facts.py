@@ -42,18 +42,22 @@ def base_levels(result: ResultData) -> str:
     return ", ".join(f"{name} = {level}" for name, level in levels.items())
 
 
-def sample(result: ResultData) -> list[Fact]:
+def sample(result: ResultData, noun: str = "observations") -> list[Fact]:
+    """The size of the sample. A paper counts observations, and the terminal a file's rows."""
     if not (kept := result.sample):
         return []
     periods = f"{kept.min_periods:,}"
     if kept.max_periods > kept.min_periods:
         periods += f" to {kept.max_periods:,}"
     units = f"{kept.n_units:,} units ({result.settings['unit']})"
-    return [("Sample", f"{units}, {kept.n_rows:,} rows, {periods} per unit"), *wider_sample(result)]
+    return [
+        ("Sample", f"{units}, {kept.n_rows:,} {noun}, {periods} per unit"),
+        *wider_sample(result, noun),
+    ]
 
 
-def wider_sample(result: ResultData) -> list[Fact]:
-    """Where units without a regression of their own are used all the same."""
+def wider_sample(result: ResultData, noun: str = "observations") -> list[Fact]:
+    """The size of the wider sample, if units without a regression of their own are used too."""
     kept, s = result.sample, result.settings
     if not kept or kept.usable_units in (None, kept.n_units):
         return []
@@ -65,7 +69,7 @@ def wider_sample(result: ResultData) -> list[Fact]:
     return [
         (
             "All units",
-            f"{kept.usable_units:,}, with {kept.usable_rows:,} rows, inform {joined(users)}",
+            f"{kept.usable_units:,}, with {kept.usable_rows:,} {noun}, inform {joined(users)}",
         )
     ]
 
@@ -89,11 +93,11 @@ def dropped_counts(result: ResultData) -> list[Fact]:
         return []
     units, rows = kept.units_read - kept.n_units, kept.rows_read - kept.n_rows
     if not (units or rows):
-        return [("Dropped", "no unit and no row")]
+        return [("Dropped", "no unit and no observation")]
     text = f"{units:,} of {counted(kept.units_read, 'unit')}"
     if causes := [f"{group.reason}: {group.count:,}" for group in kept.dropped_units]:
         text += f" ({listed(causes, most=3)})"
-    return [("Dropped", f"{text} and {rows:,} of {counted(kept.rows_read, 'row')}")]
+    return [("Dropped", f"{text} and {rows:,} of {counted(kept.rows_read, 'observation')}")]
 
 
 def sorting_point(result: ResultData) -> list[Fact]:
@@ -157,7 +161,7 @@ def heterogeneity(result: ResultData) -> list[Fact]:
 
 
 def over_ranks(result: ResultData) -> list[Fact]:
-    """The recorded average and gradient, for where they are no lines of a table."""
+    """The recorded average and gradient as facts, for a table that has no lines for them."""
 
     def figures(term: str, test: HypothesisTest) -> str:
         text = f"{term} {'undefined' if test.estimate is None else format(test.estimate, 'z.4g')}"
@@ -185,14 +189,17 @@ def monotonicity(result: ResultData) -> list[Fact]:
 
 
 def about_curve(result: ResultData) -> list[Fact]:
-    """A scan has its average and gradient at the base x*, which is none of its lines."""
+    """The facts about a curve: its tests of heterogeneity, and any lack of monotonicity.
+
+    A scan adds its average and gradient, which are at the base x* and so in none of its lines.
+    """
     at_base = over_ranks(result) if result.layout.down == "xstar" else []
     at_base = [(label, f"at the base x*, {text}") for label, text in at_base]
     return heterogeneity(result) + at_base + monotonicity(result)
 
 
 def _whose(result: ResultData, label: str, name: str) -> str:
-    """Where a result has several estimators, a fact about one of them names it."""
+    """A fact's label, with its estimator's name where the result has several."""
     return f"{label} of {ESTIMATORS[name].label}" if result.layout.across == "estimator" else label
 
 
@@ -201,7 +208,7 @@ def level(result: ResultData) -> str:
 
 
 def estimators(result: ResultData) -> list[str]:
-    """In the order of their rows. A table of checks has none."""
+    """The result's estimators, in the order of their rows. A table of checks has none."""
     if result.layout.lists_units:
         return list(result.diagnostics.estimators)
     if "estimator" not in result.table:

@@ -19,7 +19,7 @@ COMMON_HEADING = "Common to all units"
 
 
 def arrange(result: ResultData, digits: int | None, intervals: bool = False) -> Grid:
-    """Estimates with their errors below, and with ``intervals`` those too."""
+    """Estimates with their standard errors below and, if asked, their ``intervals``."""
     if "verdict" in result.table:
         return _checks(result, digits)
     if (across := result.layout.across) is None:
@@ -97,7 +97,7 @@ def in_order(table: pl.DataFrame, key: str) -> pl.DataFrame:
 
 
 def apart_from_controls(result: ResultData) -> tuple[ResultData, ResultData]:
-    """The controls' rows have no τ and no x*, so they are listed apart where τ runs across."""
+    """Split off the controls' rows, which have no τ and no x*, if τ runs across the table."""
     apart = pl.col("estimator") == COMMON if result.layout.across == "tau" else pl.lit(False)
     controls = replace(result, table=result.table.filter(apart), layout=Layout())
     return replace(result, table=result.table.filter(~apart)), controls
@@ -185,7 +185,9 @@ def check_chart(layout: Layout) -> str:
 def legend(result: ResultData, intervals: bool = False) -> str:
     table = result.table
     if "bias_mc_se" in table:
-        return f"Monte Carlo errors in parentheses. Coverage is of {level(result)} intervals."
+        return (
+            f"Monte Carlo standard errors in parentheses. Coverage is of {level(result)} intervals."
+        )
     if "std_error" not in table or not table["std_error"].count():
         return ""
     in_brackets = "p_value" in table and not intervals

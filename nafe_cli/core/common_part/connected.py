@@ -14,7 +14,7 @@ _MOST_SWEEPS = 10_000
 
 
 class ConnectedSets:
-    """Levels 0 to ``size`` − 1, each known by the lowest level that it is tied to."""
+    """A partition of levels 0 to ``size`` − 1, in which each set is named by its lowest level."""
 
     def __init__(self, size: int) -> None:
         self.lowest = np.arange(size)
@@ -36,7 +36,7 @@ class ConnectedSets:
 
 
 def centred(values: Floats, sets: Ints, weights: Floats) -> Floats:
-    """``values`` (..., n) with a weighted mean of zero in every set of every effect.
+    """Centre ``values`` (..., n) to a weighted mean of zero in every set of every effect.
 
     ``sets`` (effects, n) numbers each unit's sets. Where the sets of two effects cross, centring in
     one undoes some of the other, so the sweep is repeated until nothing is left.
@@ -45,13 +45,13 @@ def centred(values: Floats, sets: Ints, weights: Floats) -> Floats:
     numbered = [np.unique(each, return_inverse=True)[1] for each in sets]
     tolerance = 1e-14 * np.abs(rest).max(axis=1, keepdims=True)
     for _ in range(_MOST_SWEEPS):
-        settled = True
+        converged = True
         for each in numbered:
             sums = np.stack([np.bincount(each, row * weights) for row in rest])
             means = sums / np.bincount(each, weights)
             rest -= means[:, each]
-            settled &= bool((np.abs(means) <= tolerance).all())
-        if settled or len(numbered) == 1:
+            converged &= bool((np.abs(means) <= tolerance).all())
+        if converged or len(numbered) == 1:
             break
     return rest.reshape(values.shape)
 

@@ -9,7 +9,7 @@ the unit's own regressors falls with rank somewhere, and ȳ_i no longer tells it
 leans on the curve only by the share min(1, 0.6 / g_i), which keeps the turns a contraction, and
 on its own slopes for the rest. Its weight in the curve falls with the square of that share.
 
-All arrays have an axis of samples before that of units, so that many draws are settled at once.
+All arrays have an axis of samples before that of units, to iterate on many draws at once.
 """
 
 from __future__ import annotations
@@ -33,8 +33,8 @@ _PRIOR_DOF = 4  # the weight of the median in a unit's residual variance
 _VARIANCE_FLOOR = 0.3  # times the median, so that no unit counts as exact
 _FULL_STEPS = 12  # then steps shrink, which ends the swapping of near ties
 _ORDINARY_SIZE = 30  # of Y*, in its standard deviations
-_SETTLED = 0.02  # a round's move of the curve, in its standard errors
-_NEARLY_SETTLED = 0.5  # likewise; among few units, one pair that keeps swapping moves it this much
+_CONVERGED = 0.02  # a round's move of the curve, in its standard errors
+_NEARLY_CONVERGED = 0.5  # the same; among few units, one swapping pair can move it this much
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,12 @@ class UnitLines:
     """Each unit's regression, as a level at its own mean regressors and slopes from there."""
 
     level: Floats  # (samples, n) ȳ, less a constant that keeps its digits
-    level_error: Floats  # (samples, n) its standard error, were the errors independent
+    level_std_error: Floats  # (samples, n) its standard error, under independent disturbances
     away: Floats  # (k, samples, n) x* − x̄
     slopes: Floats  # (k, samples, n)
     precision: Floats  # (k, samples, n)
     mass: Floats  # (samples, n) how much the unit counts
-    origin: float = 0  # that constant
+    origin: float = 0  # the constant that was taken off ``level``
 
     @classmethod
     def of(cls, fits: UnitFits, ranking: Ranking) -> UnitLines:
@@ -72,19 +72,19 @@ class UnitLines:
         )
 
     def at_xstar(self, slopes: Floats) -> Floats:
-        """Y* with these slopes (k, samples, n)."""
+        """Each unit's Y* = ȳ + (x* − x̄)'b, for the slopes b (k, samples, n)."""
         y_star: Floats = self.level + sum(a * b for a, b in zip(self.away, slopes, strict=True))
         return y_star
 
     def leaning(self, curve: Floats, trust: Floats) -> Floats:
-        """Y* with the curve's slopes by the share ``trust``, and the unit's own for the rest."""
+        """Each unit's Y*, from slopes that are ``trust`` parts the curve's and else its own."""
         return self.at_xstar(self.slopes + trust * (curve - self.slopes))
 
     def taken(self, units: Ints) -> UnitLines:
-        """Samples that consist of ``units`` (samples, m) of this one."""
-        arrays = self.level, self.level_error, self.away, self.slopes, self.precision, self.mass
-        level, error, away, slopes, precision, mass = (a[..., 0, :].take(units, -1) for a in arrays)
-        return UnitLines(level, error, away, slopes, precision, mass, self.origin)
+        """Make new samples from the ``units`` (samples, m) of this one."""
+        arrays = self.level, self.level_std_error, self.away, self.slopes, self.precision, self.mass
+        level, se, away, slopes, precision, mass = (a[..., 0, :].take(units, -1) for a in arrays)
+        return UnitLines(level, se, away, slopes, precision, mass, self.origin)
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class Curves:
     weighted_slopes: Floats  # (k, samples, points)
 
     def slopes(self, windows: Windows) -> Floats:
-        """(k, samples, ranks)"""
+        """The local quadratic fit of the slopes at the windows' ranks: (k, samples, ranks)."""
         mean = self.weighted_slopes.sum(-1, keepdims=True) / self.weights.sum(-1, keepdims=True)
         fitted: Floats = mean + windows.fit(
             self.weights, self.weighted_slopes - mean * self.weights
@@ -108,14 +108,14 @@ class Curves:
         return fitted
 
     def quantiles(self, taus: Floats) -> Floats:
-        """Of Y*: (samples, m)."""
+        """The quantiles of Y* at the m ``taus``: (samples, m)."""
         pairs = zip(self.sorted_ranks, self.y_star.ravel()[self.order], strict=True)
         return np.array([np.interp(taus, ranks, values) for ranks, values in pairs])
 
 
 @dataclass(frozen=True)
 class JointFit:
-    """The settled ranks of one sample, and the means to settle others like it."""
+    """The joint estimator's ranks in one sample, from which its draws start their iteration."""
 
     lines: UnitLines
     xstar: Floats
@@ -123,7 +123,7 @@ class JointFit:
     start: Floats  # (1, n) Y*, less the lines' origin
     trust: Floats  # (1, n)
     spans: Floats  # of Y*, between the deciles that gains are measured over
-    settled: bool = False
+    converged: bool = False
     denied: float = 0  # the share of units with a gain above 1
 
     @cached_property
@@ -168,10 +168,10 @@ class JointFit:
         """The curve at each unit's rank: (k, 1, n)."""
         return self.curves.grid.interpolated(self.curves.slopes(self.everywhere))
 
-    def resettled(
+    def iterated_from(
         self, lines: UnitLines, y_star: Floats, trust: Floats | None, rounds: int
     ) -> Curves:
-        """The curves of other samples, after some rounds from a start that is near.
+        """The curves of other samples, after ``rounds`` iterations from a nearby ``y_star``.
 
         A ``trust`` that is given stays as it is. Without one, each round finds it anew.
         """
@@ -202,14 +202,17 @@ class JointFit:
         return on_grid[..., np.rint(_DECILES * (self._points - 1)).astype(np.int64)]
 
     def gains(self, lines: UnitLines, on_grid: Floats) -> Floats:
-        """Each unit's, along each stretch of the curves ``on_grid``: (samples, stretches, n)."""
+        """Each unit's gain between each decile of rank and the next but one: (samples, 7, n).
+
+        The gain is the rise in (x* − x̄_i)'b(rank) per unit of Y*, for the slopes b ``on_grid``.
+        """
         deciles = self.at_deciles(on_grid)
         steepness = _ratio(deciles[..., 2:] - deciles[..., :-2], self.spans)
         return steepness.transpose(1, 2, 0) @ lines.away.transpose(1, 0, 2)
 
     @cached_property
     def _tilt(self) -> Floats:
-        """A rise with the id, far above rounding error and far below any real gap, to break ties.
+        """A tie-breaker for Y* that rises with the id: above rounding error, below real gaps.
 
         It is scaled by the spread of Y*. Where the size of Y* is of the same order it is used
         instead, which keeps the draws of results that were saved that way.
@@ -228,24 +231,39 @@ class JointFit:
 
 
 def trust_of(gains: Floats) -> Floats:
-    """The share by which a unit may lean on the curve."""
+    """The share (samples, n) by which each unit's Y* may use the curve, given its ``gains``."""
     excess = np.maximum(gains.max(axis=1) / _MOST_GAIN, gains.min(axis=1) / _LEAST_GAIN)
     trust: Floats = 1 / np.maximum(excess, 1)
     return trust
 
 
 def default_bandwidth(n: float) -> float:
+    """The joint estimator's bandwidth for n units: 0.8·n^(−1/5), and at most 1."""
     return min(1.0, float(0.8 * n**-0.2))
 
 
-def settle(lines: UnitLines, ranking: Ranking, bandwidth: float) -> JointFit:
-    """From the paper's Y*, move halfway toward the curve's until the curve stands still."""
+def iterate_to_convergence(lines: UnitLines, ranking: Ranking, bandwidth: float) -> JointFit:
+    """Compute the joint estimator, by finding the ranks and the curve in turns.
+
+    Y* starts as the paper's (Liu, section 3.1). Each round fits the curve b(·) on the ranks, and
+    moves Y* halfway, or less in late rounds, toward
+
+        ȳ_i + (x* − x̄_i)'(s_i·b(rank_i) + (1 − s_i)·b_i),
+
+    with s_i the share from ``trust_of``. It has converged when the curve's deciles move by less
+    than 0.02 of a rough standard error in two rounds running. See docs/joint.md.
+
+    Args:
+        lines: The regressions of n units, as one sample.
+        ranking: The paper's ranking, which gives x* (k,) and the rounding error of Y* (n,).
+        bandwidth: The half-width of the kernel, in ranks from 0 to 1.
+    """
     y_star = snapped(lines.at_xstar(lines.slopes)[0], ranking.rounding)[None]
     fit = JointFit(lines, ranking.xstar, bandwidth, y_star, np.ones(y_star.shape), np.zeros(0))
     weights = lines.precision * lines.mass
     mean = np.average(lines.slopes, axis=-1, weights=weights, keepdims=True)
-    scatter = np.linalg.norm(weights * (lines.slopes - mean), axis=-1) / weights.sum(axis=-1)
-    error = scatter / np.sqrt(bandwidth) + 1e-9 * np.abs(mean[..., 0])  # of the curve, roughly
+    of_mean = np.linalg.norm(weights * (lines.slopes - mean), axis=-1) / weights.sum(axis=-1)
+    std_error = of_mean / np.sqrt(bandwidth) + 1e-9 * np.abs(mean[..., 0])  # of the curve, roughly
     before, moves = np.zeros(1), []
     for count in range(1, MOST_ROUNDS + 1):
         curves = fit.curves
@@ -262,13 +280,13 @@ def settle(lines: UnitLines, ranking: Ranking, bandwidth: float) -> JointFit:
             fit.trust + 2 * step * (trust - fit.trust),
         )
         fit = replace(fit, start=start, trust=trust, denied=denied)
-        moves.append(float(_ratio(np.abs(deciles - before).max(axis=-1), error).max()))
+        moves.append(float(_ratio(np.abs(deciles - before).max(axis=-1), std_error).max()))
         before = deciles
-        if count >= _FULL_STEPS // 2 and max(moves[-2:]) < _SETTLED:
-            return replace(fit, settled=True)
-    return replace(fit, settled=float(np.mean(moves[-10:])) < _NEARLY_SETTLED)
+        if count >= _FULL_STEPS // 2 and max(moves[-2:]) < _CONVERGED:
+            return replace(fit, converged=True)
+    return replace(fit, converged=float(np.mean(moves[-10:])) < _NEARLY_CONVERGED)
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:
-    """Zero where there is nothing to divide by."""
+    """Divide, and give zero where the denominator is not positive."""
     return above / np.where(below > 0, below, np.inf)

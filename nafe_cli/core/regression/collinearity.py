@@ -14,14 +14,14 @@ class Defects:
     """The units without full rank."""
 
     units: Ints
-    regressor: Ints  # the unit's first that adds nothing to the earlier terms
+    regressor: Ints  # each one's first regressor that adds nothing to the earlier terms
     constant: Bools  # that regressor does not vary at all
 
 
 def find_defects(
     factors: Factors, intercept: bool = True, mapper: Mapper = map, own: int | None = None
 ) -> Defects:
-    """Among the first ``own`` columns, or else among all but the outcome."""
+    """Find the units whose first ``own`` columns, or else all regressors, lack full rank."""
     own = factors.p - 1 if own is None else own
 
     @np.errstate(divide="ignore", invalid="ignore", over="ignore")
@@ -31,8 +31,8 @@ def find_defects(
         spread, size = np.sqrt(centred), np.sqrt(centred + chunk.weight * chunk.x_mean**2)
         # Column j of R⁻¹ is the combination of regressors 0..j that has unit length, so this sum
         # is how much that combination magnifies relative errors in the data.
-        error = (COLLINEAR * spread + ROUNDING * size)[:own]
-        sound = np.einsum("jln,jn->ln", np.abs(triangle_inverse(chunk)[:own, :own]), error) < 1
+        tolerance = (COLLINEAR * spread + ROUNDING * size)[:own]
+        sound = np.einsum("jln,jn->ln", np.abs(triangle_inverse(chunk)[:own, :own]), tolerance) < 1
         bad = np.flatnonzero(~sound.all(axis=0))
         first = sound[:, bad].argmin(axis=0)
         return units.start + bad, first, spread[first, bad] <= ROUNDING * size[first, bad]
