@@ -168,7 +168,7 @@ def test_warnings(panel):
         ({"xstar": "x3=1"}, UsageError, "not a regressor"),
         ({"xstar": "4.5"}, UsageError, "TERM=VALUE"),
         ({"time": "unit"}, UsageError, "same column"),
-        ({"bandwidth": 0.3}, UsageError, "Add --smooth"),
+        ({"bandwidth": 0.3}, UsageError, "Give --estimator smooth or joint"),
         ({"smooth": True}, DataError, "too few to smooth"),
         ({"taus": [0.5]}, UsageError, "Did you mean 'tau'"),
     ],

@@ -48,11 +48,11 @@ def test_the_result_satisfies_the_documented_equations(name, curve):
 
     found, scale = fit.figures(fit.lines, fit.curves, np.array(TAUS))[..., 0], slopes.std(axis=0)
     expected = np.array(list(map(curve_at, TAUS)))
-    assert (np.abs(found[1:, :-1].T - expected) < 0.01 * scale).all()
+    assert (np.abs(found[1:, :-2].T - expected) < 0.01 * scale).all()
     quantiles = np.quantile(y_star, TAUS, method="hazen")
-    np.testing.assert_allclose(found[0, :-1] + source.xstar @ found[1:, :-1], quantiles)
+    np.testing.assert_allclose(found[0, :-2] + source.xstar @ found[1:, :-2], quantiles)
     lines = [np.polyfit(rank, slopes[:, j], 1, w=np.sqrt(weights[:, j]))[0] for j in range(k)]
-    np.testing.assert_allclose(found[1:, -1], lines, rtol=0.01)
+    np.testing.assert_allclose(found[1:, -2], lines, rtol=0.01)
 
     away, deciles = source.xstar - x.mean(axis=2).T, np.arange(1, 10) / 10
     heights, levels = (

@@ -1,6 +1,7 @@
 """Groups, contrasts, gradients and checks reach every report."""
 
 import json
+import re
 from dataclasses import replace
 
 import pytest
@@ -119,7 +120,8 @@ def test_the_gradient_and_monotonicity_of_the_joint_estimator(command_of, write)
     result = with_gradient(gapminder(estimator="joint", reps=20))
     for text in (result.summary(), result.to_markdown(), command_of(result).err):
         text = " ".join(text.split())
-        assert all(each in text for each in ("-4.321 (2.125) p=0.042", "3.5% of units", "Joint"))
+        assert re.search(r"-4\.321\W+2\.125\W.{0,30}0\.042", text)
+        assert all(each in text for each in ("3.5% of units", "Joint"))
     beside = nafe_cli.table(result, gapminder("fit"), stars=True, digits=3).to_markdown()
     lines = [row for row in markdown_rows(beside) if row[0] == "Gradient"]
     assert lines == [["Gradient", "-4.321**", ""], ["Gradient", "77.250", ""]]

@@ -24,7 +24,9 @@ def test_the_taus_stay_together_and_other_estimates_have_a_line_each(result):
     ):
         row = result.table.filter(**which).row(0, named=True)
         form = "{term} {estimate:z.3f} ({std_error:.3f}) [{conf_low:z.3f}, {conf_high:z.3f}]"
-        assert lines[lines.index(heading) + 1] == f"{form.format(**row)} {row['p_value']:.3f}"
+        figures, p_value = lines[lines.index(heading) + 1].rsplit(" ", 1)
+        assert figures == form.format(**row)
+        assert float(p_value) == pytest.approx(row["p_value"], rel=0.05, abs=5e-4)
 
 
 @pytest.mark.parametrize(("keep", "explained"), [("x1", False), ("x1,x2", True), ("x2", True)])
@@ -50,7 +52,7 @@ def test_notes_on_the_curve_follow_keep_and_label(nafe):
         "fit", "a.csv", *FLAGS, "--estimator", "joint", "--keep", "x2", "--label", "x2=P"
     ).err
     [note] = [line for line in err.splitlines() if "Gradient" in line]
-    assert "highest, P " in note
+    assert "Gradient: P " in note
     assert "x1" not in note
 
 

@@ -31,8 +31,8 @@ def warnings(**changes):
         (
             "i.law:i.region",
             {
-                "law[no]:region[south]": ~YES & (pl.col("region") == "south"),
                 "law[yes]:region[north]": YES & (pl.col("region") == "north"),
+                "law[yes]:region[south]": YES & (pl.col("region") == "south"),
             },
             {"law": "no", "region": "north"},
         ),

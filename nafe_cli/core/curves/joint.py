@@ -187,7 +187,8 @@ class JointFit:
     def ranked(self, lines: UnitLines, y_star: Floats, trust: Floats) -> Curves:
         """Rank by Y*, at the middle of each unit's mass, and sum the slopes by rank."""
         samples, n = shape = y_star.shape
-        order = np.argsort(y_star + self._tilt, axis=1) + n * np.arange(samples)[:, None]
+        tilt = np.arange(n) * (self._tilt / n)
+        order = np.argsort(y_star + tilt, axis=1) + n * np.arange(samples)[:, None]
         mass = np.broadcast_to(lines.mass, shape).ravel()[order]
         below = mass.cumsum(axis=1)
         sorted_ranks = (below - mass / 2) / below[:, -1:]
@@ -211,15 +212,15 @@ class JointFit:
         return steepness.transpose(1, 2, 0) @ lines.away.transpose(1, 0, 2)
 
     @cached_property
-    def _tilt(self) -> Floats:
-        """A tie-breaker for Y* that rises with the id: above rounding error, below real gaps.
+    def _tilt(self) -> float:
+        """To break ties, Y* rises by this over all ids: above rounding error, below real gaps.
 
         It is scaled by the spread of Y*. Where the size of Y* is of the same order it is used
         instead, which keeps the draws of results that were saved that way.
         """
         size, spread = np.abs(self.start + self.lines.origin).mean(), self.start.std()
         scale = float(size if size <= _ORDINARY_SIZE * spread else spread)
-        return np.arange(self.start.size, dtype=np.float64) * (1e-9 * scale / self.start.size)
+        return 1e-9 * scale
 
     @property
     def _points(self) -> int:
