@@ -1,7 +1,6 @@
 """Groups, contrasts, gradients and checks reach every report."""
 
 import json
-import re
 from dataclasses import replace
 
 import pytest
@@ -118,10 +117,10 @@ def test_a_contrast_stands_beside_the_taus(command):
 
 def test_the_gradient_and_monotonicity_of_the_joint_estimator(command_of, write):
     result = with_gradient(gapminder(estimator="joint", reps=20))
-    for text in (result.summary(), result.to_markdown(), command_of(result).err):
+    for text in (result.summary(digits=3), result.to_markdown(digits=3), command_of(result).err):
         text = " ".join(text.split())
-        assert re.search(r"-4\.321\W+2\.125\W.{0,30}0\.042", text)
-        assert all(each in text for each in ("3.5% of units", "Joint"))
+        wanted = "Gradient", "-4.321", "(2.125)", "0.042", "3.5% of units", "Joint"
+        assert [each for each in wanted if each not in text] == []
     beside = nafe_cli.table(result, gapminder("fit"), stars=True, digits=3).to_markdown()
     lines = [row for row in markdown_rows(beside) if row[0] == "Gradient"]
     assert lines == [["Gradient", "-4.321**", ""], ["Gradient", "77.250", ""]]

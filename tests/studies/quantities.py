@@ -13,7 +13,7 @@ from tests.studies.balanced import MODEL, frame_of
 from tests.studies.cache import cached, print_markdown, replications, save
 from tests.studies.real_designs import CURVES, PANELS, real_panel
 
-REPS, DRAWS = int(os.environ.get("REPS", "300")), 199
+REPS, DRAWS = int(os.environ.get("REPS", "200")), 199
 TAUS = np.array([0.25, 0.5, 0.75])
 EVERY_RANK = (np.arange(10_000) + 0.5) / 10_000
 

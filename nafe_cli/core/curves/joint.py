@@ -61,6 +61,8 @@ class UnitLines:
         precision = 1 / (variance / np.median(variance, axis=1, keepdims=True) + _VARIANCE_FLOOR)
         mass = np.ones(len(fits)) if weights is None else weights / weights.mean()
         away, origin = ranking.xstar[:, None] - factors.x_mean, float(np.median(factors.y_mean))
+        if abs(origin) <= _ORDINARY_SIZE * factors.y_mean.std():
+            origin = 0  # no digits are at risk
         return cls(
             snapped(factors.y_mean - origin, ranking.rounding)[None],
             np.sqrt(residual / factors.count)[None],
