@@ -36,7 +36,7 @@ def _quarters(result: ResultData, selection: Selection, digits: int | None) -> l
         if table[column].dtype == pl.String:
             return Row("numbers", label, [_commonest(part[column]) for part in parts])
         means = [part.select(pl.col(column).mean()).item() for part in parts]
-        spec = precision(means, digits)
+        spec = "," + precision(means, digits)
         return Row("numbers", label, [number(mean, spec) for mean in means])
 
     def section(heading: str, columns: dict[str, str]) -> list[Row]:

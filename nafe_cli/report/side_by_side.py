@@ -206,14 +206,19 @@ def _about(column: Column, terms: list[str]) -> dict[str, Cell]:
     xstar = (result.xstar or {}) if ranked else {}
     records = result.diagnostics.estimators.items()
     estimators = _curves(column) or [n for n in facts.estimators(result) if n != COMMON]
+
+    def dropped(count: int) -> Cell:
+        """A difference of groups has no count of its own."""
+        return number(None if given.get("versus") is not None else count, ",.0f")
+
     return {
         "Outcome": given["y"],
         "Estimator": "; ".join(ESTIMATORS[name].label for name in estimators),
         "Where": column.typed["where"] or "",
         "Units": number(kept.n_units, ",.0f"),
         "Observations": number(kept.n_rows, ",.0f"),
-        "Units dropped": number(kept.units_read - kept.n_units, ",.0f"),
-        "Observations dropped": number(kept.rows_read - kept.n_rows, ",.0f"),
+        "Units dropped": dropped(kept.units_read - kept.n_units),
+        "Observations dropped": dropped(kept.rows_read - kept.n_rows),
         "Time effects": "Yes" if _has_time_effects(column.typed) else "No",
         "Other effects": ", ".join(absorbed) or "No",
         "Period means (CCE)": "Yes" if given.get("cce") else "No",

@@ -96,7 +96,7 @@ class _Summary:
         hint = "" if self._chosen else "--keep TERM shortens this summary.\n"
         count = 1 if groups is None else min(len(groups), max(1, room))
         while True:
-            title, rows = f"Again, the coefficient on {term}", table
+            title, rows = f"Again, the estimates for {term}", table
             if groups is not None and count < len(groups):
                 title += f", in the first {count} of {len(groups):,} groups"
                 rows = table.filter(pl.col("group").is_in(groups[:count].to_list()))

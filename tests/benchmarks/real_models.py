@@ -32,6 +32,7 @@ def models():
         ("`fit --weights`", nafe("fit", surveyed, "--weights", "weight"), plain, 1.25),
         ("`fit --by`, 50 groups", nafe("fit", surveyed, "--by", "group"), plain, 1.5),
         ("`bootstrap --estimator joint`", nafe("bootstrap", long, *JOINT), plain, 3),
+        ("`ranks`", nafe("ranks", long), "`bootstrap --estimator joint`", 1.5),
         ("`diagnose`", nafe("diagnose", long), plain, 4),
         ("`bootstrap --time-effects`", nafe("bootstrap", long, EFFECTS), effects, 3),
         ("the same with `joint`, gapminder", small("bootstrap", EFFECTS, *JOINT), of_small, 3),
