@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from nafe_cli.alerts import Alert
@@ -28,24 +27,17 @@ from nafe_cli.options.reading import ReadOptions
 from nafe_cli.periods.timeline import Timeline
 from nafe_cli.phrases import quoted
 from nafe_cli.sources.base import Field, ReadAs, Source
+from nafe_cli.terms.binding import Binder, Grouping
 from nafe_cli.terms.changes import Change
 from nafe_cli.terms.conditions import Conditions
 from nafe_cli.terms.expressions import Compiler
 from nafe_cli.terms.formulas import formula_message
 from nafe_cli.terms.habits import formula_habits
 from nafe_cli.terms.header_names import HeaderNames
-from nafe_cli.terms.operations import Expression, apply, product
+from nafe_cli.terms.operations import Expression, apply
 from nafe_cli.terms.parts import TermParts
-from nafe_cli.terms.syntax import Node, parse, split_at, split_terms
-from nafe_cli.terms.term import Part, Term, Variable
-
-
-@dataclass(frozen=True)
-class Grouping:
-    """Rows belong to one level where all of these expressions are equal."""
-
-    name: str
-    expressions: list[Expression]
+from nafe_cli.terms.syntax import Node
+from nafe_cli.terms.term import Term, Variable
 
 
 class Model:
@@ -68,13 +60,17 @@ class Model:
                 raise UsageError(said)
         self.cells = CellReader(source, options, self.unit, self.time, spec.period)
         self._compiler = Compiler(self.header, self.cells)
-        self.outcome = self._variable(spec.y, "-y")
-        self.x = [self._term(text, "-x") for text in self._split(spec.x, "-x")]
+        self._binder = Binder(self._compiler, self.header, self.cells, self.time)
+        self.outcome = self._binder.variable(spec.y, "-y")
+        self.x = [self._binder.term(text, "-x") for text in self._binder.split(spec.x, "-x")]
         self.common = [
-            self._term(t, "--controls") for t in self._split(spec.controls, "--controls")
+            self._binder.term(t, "--controls")
+            for t in self._binder.split(spec.controls, "--controls")
         ]
         self._check_terms()
-        self.weights = None if spec.weights is None else self._variable(spec.weights, "--weights")
+        self.weights = (
+            None if spec.weights is None else self._binder.variable(spec.weights, "--weights")
+        )
         self._conditions = Conditions(self._compiler)
         self.where = self._conditions.compile(spec.where, "--where")
         self.keep_if = self._conditions.compile(spec.keep_if, "--keep-if")
@@ -85,7 +81,7 @@ class Model:
         self.by = None
         if spec.by is not None:
             self._compiler.context = "--by"
-            self.by = self._category(spec.by, Node("column", spec.by))
+            self.by = self._binder.category(spec.by, Node("column", spec.by))
         self.groupings = self._groupings(spec)
         self.unexpanded = {
             Column(Role.CATEGORY, place): term
@@ -97,7 +93,7 @@ class Model:
         self._spec, self.parts = spec, TermParts(self._compiler)
         self._profile: dict[str, Column | Node] = {}
         self._profiled_numbers: dict[Node, Expression] = {}
-        for text in self._split(spec.profiled, "--profile"):
+        for text in self._binder.split(spec.profiled, "--profile"):
             self._add_to_profile(text)
         self.changes: list[Change] = []
         self.extras: dict[Node, Expression] = {}
@@ -213,7 +209,7 @@ class Model:
     def _add_to_profile(self, text: str) -> None:
         """Add a column of ``--profile``. A missing value in it drops no row."""
         self._compiler.context = f"--profile {quoted(text)}"
-        part = self._part_or_level(text)
+        part = self._binder.part_or_level(text)
         if part.is_category:
             key = Column(Role.LABEL, len(self._profile))
             self.groupings[key] = Grouping(part.text, [apply(part.spelled, part.expression)])
@@ -221,13 +217,6 @@ class Model:
         else:
             self._profile[text] = tree = self.parts.standard(part.tree)
             self._profiled_numbers[tree] = part.expression
-
-    def _part_or_level(self, text: str) -> Part:
-        if (tree := self._tree(text)).op == "column":
-            column = self.header.index(tree.value, self._compiler.context)
-            if self.cells.labels(column) or not self.cells.is_numeric(column):
-                return self._category(text, tree)
-        return self._part(text)
 
     def warnings(self) -> list[Alert]:
         """What was guessed, or asked for and never met, once all rows have been read."""
@@ -247,16 +236,6 @@ class Model:
         periods = self.timeline.warnings(self.lags) if self.timeline else []
         read = [*self.source.warnings(), *unmatched, *self.cells.warnings()]
         return [*read, *periods, *self._conditions.warnings(), *habits]
-
-    def _split(self, texts: list[str], flag: str) -> list[str]:
-        names = [name for text in texts for name in split_terms(text, self.header.__contains__)]
-        if len(names) > MAX_REGRESSORS:
-            raise UsageError(
-                f"{flag} has more than the limit of {MAX_REGRESSORS} terms. Use fewer."
-            )
-        if not all(names):
-            raise UsageError(f"{flag} holds an empty term. Remove the stray comma.")
-        return names
 
     def _check_terms(self) -> None:
         names = [INTERCEPT]
@@ -280,70 +259,13 @@ class Model:
 
     def _groupings(self, spec: ModelOptions) -> dict[Column, Grouping]:
         absorbed = [spec.time] if spec.time_effects and spec.time else []
-        absorbed += self._split(spec.absorb, "--absorb")
+        absorbed += self._binder.split(spec.absorb, "--absorb")
         groupings = {
-            Column(Role.LEVEL, place): self._grouping(text, "--absorb")
+            Column(Role.LEVEL, place): self._binder.grouping(text, "--absorb")
             for place, text in enumerate(dict.fromkeys(absorbed))
         }
         if spec.cce and spec.time:
-            groupings[PERIOD_LEVEL] = self._grouping(spec.time, "--time")
+            groupings[PERIOD_LEVEL] = self._binder.grouping(spec.time, "--time")
         if spec.cluster is not None:
-            groupings[CLUSTER] = self._grouping(spec.cluster, "--cluster")
+            groupings[CLUSTER] = self._binder.grouping(spec.cluster, "--cluster")
         return groupings
-
-    def _grouping(self, text: str, flag: str) -> Grouping:
-        self._compiler.context = f"{flag} {quoted(text)}"
-        trees = map(self._tree, self._between_colons(text))
-        bare = (tree.args[0] if tree.calls("factor") else tree for tree in trees)
-        return Grouping(text, list(map(self._compiler.level, bare)))
-
-    def _term(self, text: str, flag: str) -> Term:
-        self._compiler.context = f"{flag} {quoted(text)}"
-        parts = list(map(self._part, self._between_colons(text)))
-        if len(parts) == 1 and not parts[0].is_category:
-            return Term(text, parts, [self._variable(text, flag)])
-        numbers = [part.expression for part in parts if not part.is_category]
-        expression = product(numbers or [self._compiler.number(Node("number", "1"))])
-        trees = tuple(part.tree for part in parts)
-        return Term(text, parts, [Variable(text, text, expression, parts=trees)])
-
-    def _part(self, text: str) -> Part:
-        tree = self._tree(text)
-        if not (tree.calls("factor") and len(tree.args) == 1):
-            return Part(text, tree, self._compiler.number(tree))
-        [inner] = tree.args
-        name = re.sub(r"^i\.|^factor\s*(?=\()", "", text, flags=re.IGNORECASE)
-        return self._category(name, inner)
-
-    def _category(self, name: str, inner: Node) -> Part:
-        spell: Callable[[Any], str] = _spell_level
-        order: Callable[[Any], Any] | None = None
-        if inner.op == "column":
-            name = inner.value
-            column = self.header.index(name, self._compiler.context)
-            if self.time and column == self.time.column:
-                spell, order = self.cells.spell_period, self.cells.timeline.sort_key
-            elif labels := self.cells.labels(column):
-                order = labels.code_of
-        level = self._compiler.level(inner)
-        return Part(name, Node("call", "factor", (inner,)), level, spell, order)
-
-    def _variable(self, text: str, flag: str) -> Variable:
-        self._compiler.context = f"{flag} {quoted(text)}"
-        tree = self._tree(text)
-        expression = self._compiler.number(tree)
-        plain = None
-        if tree.op == "column" and tree.value in self.header:
-            plain = Field(self.header.index(tree.value, flag), ReadAs.NUMBER)
-        plain = plain if plain in self._compiler.fields else None
-        return Variable(text, text, expression, plain, (tree,))
-
-    def _between_colons(self, text: str) -> list[str]:
-        return [text] if text in self.header else split_at(text, ":")
-
-    def _tree(self, text: str) -> Node:
-        return parse(text, self.header.__contains__)
-
-
-def _spell_level(number: Any) -> str:
-    return number if isinstance(number, str) else str(number).removesuffix(".0")
