@@ -183,7 +183,8 @@ class ResultData:
     @property
     def keys(self) -> list[str]:
         """The columns of ``table`` that together identify a row."""
-        return [name for name in KEY_COLUMNS if name in self.table]
+        names = ("group", "unit") if self.layout.lists_units else KEY_COLUMNS
+        return [name for name in names if name in self.table]
 
     @property
     def has_units(self) -> bool:
@@ -195,7 +196,10 @@ class ResultData:
         if self.sample is None:
             raise UsageError("a simulation has no table of units. Use nafe generate for a panel.")
         if self._units is None:
-            raise UsageError("a saved result has no table of units. Run the analysis again.")
+            raise UsageError(
+                "a saved result has no table of units, and nor has a difference of groups. Take "
+                "it from the analysis itself."
+            )
         return self._units()
 
     @property

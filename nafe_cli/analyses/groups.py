@@ -8,7 +8,7 @@ from typing import TypeVar
 import polars as pl
 
 from nafe_cli.alerts import Alert
-from nafe_cli.analyses.versus import base_group, difference, difference_name
+from nafe_cli.analyses.versus import base_group, difference, difference_name, incomparable
 from nafe_cli.errors import DataError, NafeError
 from nafe_cli.options.quantities import QuantityOptions
 from nafe_cli.panel.loading import GroupsRead
@@ -32,6 +32,7 @@ def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
         if not isinstance(found, UnitsRead) or found.selected.any()
     ]
     versus = read.options.versus if isinstance(read.options, QuantityOptions) else None
+    models = {name: each.model for name, each in read.groups.items() if isinstance(each, UnitsRead)}
     if versus is not None and names:
         sound = {
             name: g if isinstance(g := read.groups[name], UnitsRead) else None for name in names
@@ -43,7 +44,7 @@ def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
     for name in with_progress("Groups", names, len(names)):
         try:
             with without_progress():
-                results[name] = run(name)
+                results[name] = _renumbered(run(name), len(results))
         except NafeError as error:
             if name == versus:
                 raise type(error)(f"--versus: {by} = {name} cannot be fitted: {error}") from error
@@ -75,9 +76,10 @@ def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
             name, fault = next(iter(faults.items()))
             raise type(fault)(f"--versus: no other group can be fitted. In {by} = {name}: {fault}")
         for name in (name for name in results if name != versus):
-            less = every[label := difference_name(name, versus)] = difference(
-                results[name], results[versus]
-            )
+            assert isinstance(read.options, QuantityOptions)
+            unlike = incomparable(models[name], models[versus], read.options)
+            label = difference_name(name, versus)
+            less = every[label] = difference(results[name], results[versus], unlike)
             assert less.sample is not None
             groups[label] = Group(less.sample, {}, less.diagnostics, [name, versus])
             notes += [f"{by} = {label}: {note}" for note in less.diagnostics.notes]
@@ -97,6 +99,19 @@ def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
         else None,
         groups=groups,
     )
+
+
+def _renumbered(result: Result, by: int) -> Result:
+    """Shift the numbers of a group's draws in a circle.
+
+    All groups start from one seed, so their draws of the same number would not be independent.
+    """
+
+    def draws() -> pl.DataFrame:
+        earlier = pl.col("estimate").gather((pl.col("draw") - 1 - by) % pl.len())
+        return result.draws.with_columns(earlier.over(result.keys))
+
+    return replace(result, _draws=draws) if result.has_draws and by else result
 
 
 def _stacked(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:

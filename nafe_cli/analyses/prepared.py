@@ -9,13 +9,11 @@ from typing import Any
 
 import polars as pl
 
-from nafe_cli.alerts import Alert
 from nafe_cli.analyses import tidy
-from nafe_cli.analyses.quantities import effects_of, quantities_of
+from nafe_cli.analyses.quantities import Quantities, check_effects, quantities_of
 from nafe_cli.analyses.sorting_point import PlacedXstar, columns_to_place
 from nafe_cli.core.arrays import Floats
 from nafe_cli.core.checks.overlap import Stray
-from nafe_cli.core.quantities import Quantity
 from nafe_cli.core.ranks.ranking import Ranking
 from nafe_cli.core.regression.rows import PERIOD, Column
 from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
@@ -57,11 +55,10 @@ class PreparedPanel:
         return self.units.ranking(self.xstar)
 
     @cached_property
-    def quantities(self) -> tuple[list[Quantity], list[Alert]]:
-        """The effects and changes that were asked for, and the warnings about them."""
+    def quantities(self) -> Quantities:
         if isinstance(self.options, FitOptions) and self.options.quantity_names:
             return quantities_of(self.panel, self.options)
-        return [], []
+        return Quantities([], [], [])
 
     def stray(self, ranking: Ranking) -> Stray:
         return Stray.of(ranking.y_star, self.panel.outcome_range, self.units.fits.factors)
@@ -75,7 +72,7 @@ class PreparedPanel:
             xstar=self.xstar,
             in_run=options.names,
             contrasts=options.contrast,
-            quantities=self.quantities[0],
+            quantities=self.quantities.functions,
             **how,
         )
 
@@ -122,7 +119,7 @@ def panel_needs(
 
     def columns(model: Model) -> list[Column]:
         if isinstance(options, FitOptions) and options.quantity_names:
-            effects_of(model, options)  # may refuse
+            check_effects(model, options)
         found = [*also_keep(model), *columns_to_place(model, options.xstar)]
         if in_time or any(each.rows is not RowUse.NONE for each in estimators):
             found = columns_of(model)

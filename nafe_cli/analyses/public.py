@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, ParamSpec, Protocol, TypeVar, cast
 
+from nafe_cli.errors import UsageError
 from nafe_cli.options.analyses import StdErrorOptions
 from nafe_cli.options.option import Option, OptionGroup
 from nafe_cli.options.output import PanelOutputOptions
@@ -41,6 +42,8 @@ def public(
         given = group.of(keywords, hint=f"See help(nafe_cli.{name}).")
         if path is None:
             return run(data, given)
+        if not isinstance(path, str | os.PathLike):
+            raise UsageError(f"{_DRAWS.name} is {path!r}. Give the path of a file.")
         return _with_draws_saved(lambda: run(data, given), given, os.fspath(path), data)
 
     # The file of draws is no setting of the result, which verify must be able to run harmlessly.

@@ -1,14 +1,16 @@
 """Bind ``--effect`` and ``--change`` to a model, as functions of its coefficients."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from nafe_cli.alerts import Alert
 from nafe_cli.core.arrays import Floats
 from nafe_cli.core.quantities import Quantity
-from nafe_cli.errors import UsageError
-from nafe_cli.names import INTERCEPT, matching
+from nafe_cli.errors import DataError, UsageError
+from nafe_cli.names import INTERCEPT, INTERCEPT_WORDS, matching
+from nafe_cli.options.analyses import FitOptions
 from nafe_cli.options.quantities import QuantityOptions
 from nafe_cli.panel.loading import Panel
 from nafe_cli.phrases import joined, listed, quoted
@@ -18,24 +20,48 @@ from nafe_cli.terms.effects import EffectTree, coefficient
 from nafe_cli.terms.model import Model
 
 
+class Quantities(NamedTuple):
+    """The effects and changes that were asked for, and what there is to say about them."""
+
+    functions: list[Quantity]
+    alerts: list[Alert]
+    notes: list[str]
+
+
 def effects_of(model: Model, options: QuantityOptions) -> list[Quantity]:
     """Bind each ``--effect`` to the model's terms, which can be done before the data is read."""
     terms = [INTERCEPT] * options.intercept + [v.name for v in (*model.regressors, *model.controls)]
-    taken = [INTERCEPT, *terms, model.outcome.name]
+    taken = [INTERCEPT, *INTERCEPT_WORDS, *terms, model.outcome.name]
     for name in options.quantity_names:
         if places := matching(name, taken, expressions=True):
             raise UsageError(
-                f"the name {quoted(name)} is taken by {quoted(taken[places[0]])}. Give each "
-                "--effect and --change a name of its own."
+                f"the name {quoted(taken[places[0]])} is taken by a term, the outcome or another "
+                "quantity. Give each --effect and --change a name of its own."
             )
         taken.append(name)
     return [_effect(name, EffectTree.of(name, text, terms)) for name, text in options.effect]
 
 
-def quantities_of(panel: Panel, options: QuantityOptions) -> tuple[list[Quantity], list[Alert]]:
+def check_effects(model: Model, options: FitOptions) -> None:
+    """Refuse, before the data is read, an effect that is mistyped or that no estimator can give."""
+    for effect in effects_of(model, options):
+        if INTERCEPT in effect.terms and not any(each.has_intercept for each in options.chosen):
+            raise UsageError(
+                f"--effect {quoted(effect.name)} needs an intercept, which fixed effects do not "
+                "estimate. Add another estimator to --estimators."
+            )
+
+
+def quantities_of(panel: Panel, options: QuantityOptions) -> Quantities:
     changes = panel.model.changes
     found = [*effects_of(panel.model, options), *(_change(each, panel) for each in changes)]
-    return found, [alert for each in changes for alert in _alerts(each, panel)]
+    notes = [
+        f"{quoted(each.typed.name)} is a lasting change: it moves lags and leads too, and leaves "
+        f"differences at zero. That concerns {listed(list(map(quoted, each.in_other_periods)))}."
+        for each in changes
+        if each.in_other_periods
+    ]
+    return Quantities(found, [alert for each in changes for alert in _alerts(each, panel)], notes)
 
 
 def _effect(name: str, effect: EffectTree) -> Quantity:
@@ -50,6 +76,12 @@ def _effect(name: str, effect: EffectTree) -> Quantity:
 
 def _change(change: Change, panel: Panel) -> Quantity:
     """The quantity (x_B − x_A)'β(τ) of a change from A to B, with the controls among the x."""
+    for level, test in change.occurrences.items():
+        if not panel.rows.mean(panel.model.column_of(test)):
+            raise DataError(
+                f"--change: {quoted(change.typed.base)} is {quoted(level)} in no observation that "
+                "is used. Check its spelling and case."
+            )
     means = {part: panel.rows.mean(panel.model.column_of(part)) for part in change.held_at_means}
     values = change.values(means)
     steps = {term: end - start for term, (start, end) in values.items() if end != start}

@@ -66,14 +66,14 @@ def result_of(
         share = units.noise_share(prepared.ranking)
         own_alerts = cautions.unaligned_sets(units, model.time is not None)
         notes = [*prepared.placed.notes, *notes]
-    sample = _sample(prepared)
+    sample, notes = _sample(prepared), [*prepared.quantities.notes, *notes]
     every_alert = [
         *panel.alerts,
         *cautions.short_dynamics(model, units.ranked.factors.count),
         *cautions.noise(share, results.keys(), units, settings),
         *prepared.placed.alerts,
         *own_alerts,
-        *prepared.quantities[1],
+        *prepared.quantities.alerts,
         *(
             alert
             for each in results.values()

@@ -8,16 +8,20 @@ from math import hypot
 import numpy as np
 import polars as pl
 
+from nafe_cli.analyses.quantities import effects_of
 from nafe_cli.core.inference import band_critical, iqr_std_error
 from nafe_cli.core.regression.rows import CLUSTER
 from nafe_cli.distributions import critical_value
 from nafe_cli.errors import DataError, UsageError
-from nafe_cli.names import matching
+from nafe_cli.estimators.catalog import ESTIMATORS
+from nafe_cli.names import INTERCEPT, matching
+from nafe_cli.options.quantities import QuantityOptions
 from nafe_cli.panel.reading import UnitsRead
 from nafe_cli.phrases import listed, quoted, suggestion
 from nafe_cli.records import EstimatorRecord, HypothesisTest, RowDof, t_test
 from nafe_cli.result import Result
 from nafe_cli.result_data import Diagnostics, Sample
+from nafe_cli.terms.model import Model
 
 Tests = dict[str, HypothesisTest] | None
 
@@ -69,24 +73,48 @@ def _check_independent(one: UnitsRead, other: UnitsRead, both: str) -> None:
             )
 
 
-def difference(other: Result, base: Result) -> Result:
+def incomparable(one: Model, other: Model, options: QuantityOptions) -> dict[str, set[str]]:
+    """For each category whose base level differs in two groups, the rows that depend on it.
+
+    Those are its levels, the term that stands for its base level, the intercept if one of these is
+    a regressor, and the effects that use any of them. A change is a difference of predictions,
+    which no base level affects.
+    """
+    found: dict[str, set[str]] = {}
+    terms = one.x + one.common
+    for term, twin in zip(terms, other.x + other.common, strict=True):
+        for category in term.categories:
+            if term.base_levels.get(category.text) != twin.base_levels.get(category.text):
+                rest = term.trees - {category.tree}
+                moved = [term, *(each for each in terms if each.trees == rest)]
+                names = found.setdefault(category.text, set())
+                names |= {variable.name for each in moved for variable in each.variables}
+                if any(each in one.x for each in moved):
+                    names.add(INTERCEPT)
+    for names in found.values():
+        names |= {each.name for each in effects_of(one, options) if names & set(each.terms)}
+    return found
+
+
+def difference(other: Result, base: Result, unlike: Mapping[str, set[str]]) -> Result:
     """Subtract the estimates of ``base`` from those of ``other``, in the rows that both have.
 
-    The standard error is √(se₁² + se₂²), and intervals take the smaller degrees of freedom.
+    The standard error is √(se₁² + se₂²), and intervals take the smaller degrees of freedom. The
+    terms in ``unlike``, which is from ``incomparable``, are left out.
     """
     assert other.sample is not None
     assert base.sample is not None
     keys, figures = other.keys, [c for c in ("estimate", "std_error") if c in other.table]
-    unlike = [
-        name
-        for name, level in other.sample.base_levels.items()
-        if base.sample.base_levels.get(name, level) != level
-    ]
     table = _paired(other.table.select(*keys, *figures), base.table.select(*keys, *figures), keys)
-    for name in unlike:  # their coefficients are measured from different levels
-        table = table.filter(~pl.col("term").str.contains(f"{name}[", literal=True))
+    table = table.filter(~pl.col("term").is_in([name for own in unlike.values() for name in own]))
+    if table.is_empty():
+        raise DataError(
+            f"--versus: the groups have different base levels of {quoted(next(iter(unlike)))}, so "
+            "no coefficient means the same in both. Keep the levels that they share with --where."
+        )
     notes = [
-        f"The groups have different base levels of {quoted(name)}, which is left out."
+        f"The groups have different base levels of {quoted(name)}, so all that is measured from "
+        "that level is left out."
         for name in unlike
     ]
     theirs = base.diagnostics.estimators
@@ -98,10 +126,7 @@ def difference(other: Result, base: Result) -> Result:
 
     @cache
     def draws() -> pl.DataFrame:
-        # The groups have one seed, so draws with the same number would not be independent.
-        last = pl.col("draw").max().over(keys)
-        shifted = base.draws.with_columns(draw=pl.col("draw") % last + 1)
-        paired = _paired(other.draws, shifted, [*keys, "draw"]).drop("estimate_right")
+        paired = _paired(other.draws, base.draws, [*keys, "draw"]).drop("estimate_right")
         return paired.join(table, on=keys, how="semi", nulls_equal=True, maintain_order="left")
 
     if "std_error" in table:
@@ -145,7 +170,9 @@ def _with_bands(table: pl.DataFrame, draws: pl.DataFrame, level: float) -> pl.Da
         deviations = (
             (rows["estimate"] - rows["centre"]).to_numpy().reshape(rows["tau"].n_unique(), -1)
         )
-        critical = band_critical(deviations, iqr_std_error(deviations), level)
+        by_squares = ESTIMATORS[term[0]].root_mean_square
+        spread = np.sqrt((deviations**2).mean(axis=1)) if by_squares else iqr_std_error(deviations)
+        critical = band_critical(deviations, spread, level)
         widening[term] = float(critical) / critical_value(level)
     factors = [
         widening.get((name, term), np.nan) if tau is not None else np.nan

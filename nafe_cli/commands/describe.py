@@ -50,6 +50,8 @@ def describe(
     alerts, line = description.alerts, None
     if advice and advice.line and "wide-file" not in run.ignore_warning:
         alerts, line = [*alerts, Alert("wide-file", advice.sentence)], advice.line
+    if line and run.fail_on_warning:  # the run ends with its warnings, so the line goes in there
+        alerts[-1] = Alert("wide-file", alerts[-1].message, line)
     warnings = checked_warnings(alerts, run)
     atomic.write_all(
         {name: reports.render_description(description, kind) for name, kind in kinds.items()}

@@ -27,6 +27,8 @@ class Estimator:
     smooths: bool = False  # it pools neighbouring ranks, with a bandwidth
     own_ranking: bool = False  # it ranks units by their intercepts and its curve
     has_gradient: bool = False  # it always records its average and gradient
+    root_mean_square: bool = False  # of its draws gives its standard errors, and not their IQR
+    has_intercept: bool = True  # among its estimates
     unit_effects: bool = False  # each unit has an intercept, whatever the model says
     all_units: bool = False  # it uses the units that have no regression of their own, too
     rows: RowUse = RowUse.NONE
@@ -47,12 +49,15 @@ ESTIMATORS = {
         smooths=True,
         own_ranking=True,
         has_gradient=True,
+        root_mean_square=True,
         rows=RowUse.STREAMED,
         periods=True,
     ),
     FEQR: Estimator("FE-QR", unit_effects=True, rows=RowUse.IN_MEMORY, default_reps=200),
-    FE: Estimator("FE", has_tau=False, unit_effects=True),
-    FE_ALL: Estimator("FE, all units", has_tau=False, unit_effects=True, all_units=True),
+    FE: Estimator("FE", has_tau=False, has_intercept=False, unit_effects=True),
+    FE_ALL: Estimator(
+        "FE, all units", has_tau=False, has_intercept=False, unit_effects=True, all_units=True
+    ),
     MEAN_GROUP: Estimator("Mean group", has_tau=False),
     COMMON: Estimator("Common", has_tau=False, on_request=False),
 }

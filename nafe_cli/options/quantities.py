@@ -76,6 +76,13 @@ def _contrasts(value: object, flag: str) -> list[Contrast]:
     return list(dict.fromkeys(found))
 
 
+def _base_level(value: object, flag: str) -> str | None:
+    levels = list(dict.fromkeys(check.texts(value, flag)))
+    if len(levels) > 1:
+        raise UsageError(f"{flag} takes one level, from which all others are measured. Give one.")
+    return levels[0] if levels else None
+
+
 class QuantityOptions(ModelOptions):
     effect: Option[Texts | Mapping[str, str], list[TypedEffect]] = Option(
         "--effect",
@@ -114,9 +121,10 @@ class QuantityOptions(ModelOptions):
         "--versus",
         "LEVEL",
         "With --by: add rows for each other group less this one.",
-        check.text,
+        _base_level,
         default=None,
         section="Quantities",
+        repeats=True,
     )
 
     def __post_init__(self) -> None:

@@ -119,10 +119,16 @@ def estimate_rows(
         low, high = (number(record.get(f"{prefix}_{end}"), spec) for end in ("low", "high"))
         return f"[{low}, {high}]" if low else ""
 
+    def uncertainty(record: Record, spec: str) -> Cell:
+        """An effect with a weak denominator has only an interval, which then stands in."""
+        if record.get("std_error") is None and not level:
+            return ends(record, spec, "conf")
+        return number(record.get("std_error"), spec, "()")
+
     estimates = [number(r.get("estimate"), spec, stars=r.get("stars", 0)) for r, spec in pairs]
     rows = [
         Row("numbers", label, estimates),
-        Row("errors", "", [number(r.get("std_error"), spec, "()") for r, spec in pairs]),
+        Row("errors", "", [uncertainty(*pair) for pair in pairs]),
     ]
     for prefix, name in (("conf", "interval"), ("band", "band")) if level else ():
         rows.append(Row("errors", f"  {level} {name}", [ends(*pair, prefix) for pair in pairs]))

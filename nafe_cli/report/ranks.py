@@ -10,8 +10,8 @@ from nafe_cli.result_data import ResultData
 
 QUARTERS = ["Lowest quarter", "Second", "Third", "Highest quarter"]
 LEGEND = (
-    "Units are ranked by Y*, their predicted outcome at x*. Figures are means over the units in "
-    "each quarter; a level is the commonest, with its share."
+    "Units are ranked by Y*, their predicted outcome at x*. Figures are unweighted means over "
+    "the units in each quarter; a level is the commonest, with its share."
 )
 AT_EACH_END = 5  # units
 

@@ -16,6 +16,8 @@ from nafe_cli.terms.parts import TermParts, columns_in
 from nafe_cli.terms.syntax import Node
 from nafe_cli.terms.term import Term
 
+_TIMED = ("lag", "lead", "diff")
+
 
 @dataclass(frozen=True)
 class Change:
@@ -24,6 +26,8 @@ class Change:
     ends: list[dict[Node, float]]  # at A and at B, the values of the parts that BASE decides
     following: dict[str, Node]  # the trees of the columns that are made from it, by name
     left_behind: list[str]  # the columns that seem tied to BASE, and are not made from it
+    # Where terms compare BASE with text: by A and B, the comparison that shows if it ever occurs.
+    occurrences: dict[str, Node]
 
     @classmethod
     def of(cls, typed: TypedChange, terms: Sequence[Term], parts: TermParts) -> Change:
@@ -36,10 +40,13 @@ class Change:
         is_number = bool(places or base.columns()) and any(
             derived.holds(t, [base]) for t in trees.values()
         )
-        ends = []
+        ends, occurrences = [], {}
         for text in (typed.start, typed.end):
             known = dict(_dummies(typed, base, text, terms, parts))
-            known |= dict(_text_tests(base, text, trees.values()))
+            level = text.strip("'\"")
+            if tests := dict(_text_tests(base, level, trees.values())):
+                occurrences[level] = Node("==", args=(base, Node("text", level)))
+            known |= tests
             ends.append(known | {base: _number(typed, text, parts)} if is_number else known)
         following = {name: tree for name, tree in trees.items() if derived.holds(tree, ends[0])}
         if not following:
@@ -51,7 +58,7 @@ class Change:
             )
         if ends[0] == ends[1]:
             raise _refused(typed, "no term tells these two values apart. Check their spelling.")
-        timed = any(node.calls("lag", "lead", "diff") for node in base.walk())
+        timed = any(node.calls(*_TIMED) for node in base.walk())
         column = base.columns() if len(base.columns()) == 1 and not timed else None
         left = [
             name
@@ -59,7 +66,7 @@ class Change:
             if name not in following
             and ((column and column <= tree.columns()) or is_named_as_square(name, typed.base))
         ]
-        change = cls(typed, base, ends, following, left)
+        change = cls(typed, base, ends, following, left, occurrences)
         for name, tree in following.items():
             for part in tree.walk():  # those that BASE alone decides can be checked at once
                 if derived.holds(part, ends[0]) and not list(derived.others(part, ends[0])):
@@ -76,6 +83,16 @@ class Change:
         """The other parts of the terms that follow."""
         trees = self.following.values()
         return [part for tree in trees for part in derived.others(tree, self.ends[0])]
+
+    @property
+    def in_other_periods(self) -> list[str]:
+        """The columns that follow through a lag, a lead or a difference of BASE."""
+        known = self.ends[0]
+        return [
+            name
+            for name, tree in self.following.items()
+            if any(n.calls(*_TIMED) and derived.holds(n.args[0], known) for n in tree.walk())
+        ]
 
     def values(self, means: Mapping[Node, float]) -> dict[str, list[float]]:
         """Each column that follows, at A and at B."""
@@ -140,7 +157,7 @@ def _dummies(
             yield from ((node, float(name == names[places[0]])) for node, name in levels.items())
 
 
-def _text_tests(base: Node, text: str, trees: Iterable[Node]) -> Iterator[tuple[Node, float]]:
+def _text_tests(base: Node, level: str, trees: Iterable[Node]) -> Iterator[tuple[Node, float]]:
     """Where terms compare BASE with text, as ``law == 'yes'`` does, each comparison's value."""
     for node in (node for tree in trees for node in tree.walk()):
         others = [arg for arg in node.args if arg != base]
@@ -149,5 +166,5 @@ def _text_tests(base: Node, text: str, trees: Iterable[Node]) -> Iterator[tuple[
             and base in node.args
             and all(o.op == "text" for o in others)
         ):
-            equal = text.strip("'\"") in [other.value for other in others]
+            equal = level in [other.value for other in others]
             yield node, float(equal != (node.op == "!="))

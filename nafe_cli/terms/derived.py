@@ -62,6 +62,13 @@ def holds(tree: Node, parts: Collection[Node]) -> bool:
     return tree in parts or (_is_open(tree) and any(holds(arg, parts) for arg in tree.args))
 
 
+def reaches(tree: Node, part: Node, given: Collection[Node]) -> bool:
+    """Whether a tree's value depends on ``part``, when the ``given`` parts have their values."""
+    if tree in given or not _is_open(tree):
+        return tree == part
+    return any(reaches(arg, part, given) for arg in tree.args)
+
+
 def others(tree: Node, given: Collection[Node]) -> Iterator[Node]:
     """The largest parts of a tree that hold none of the ``given`` ones, factor by factor."""
     if tree in given or not _leaves(tree):

@@ -203,6 +203,7 @@ class Model:
         needed = self.parts.needed(spec, self.regressors, self.common)
         for change in self.changes:
             needed += [*filter(None, [change.number]), *change.held_at_means]
+            needed += change.occurrences.values()
         self.extras = {part: self.parts.expression(part, self.factored) for part in needed}
         self.extras |= self._profiled_numbers
 
@@ -210,6 +211,11 @@ class Model:
         """Add a column of ``--profile``. A missing value in it drops no row."""
         self._compiler.context = f"--profile {quoted(text)}"
         part = self._binder.part_or_level(text)
+        earlier = self._profile.get(part.text if part.is_category else text)
+        if earlier is not None and isinstance(earlier, Column) != part.is_category:
+            raise UsageError(
+                f"--profile has {quoted(part.text)} as a number and as a category. Give one."
+            )
         if part.is_category:
             key = Column(Role.LABEL, len(self._profile))
             self.groupings[key] = Grouping(part.text, [apply(part.spelled, part.expression)])

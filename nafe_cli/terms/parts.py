@@ -71,7 +71,7 @@ class TermParts:
     ) -> dict[Node, float]:
         """The values of ``--xstar``, each of which names a regressor or a part of one."""
         names, trees = [each.name for each in regressors], list(map(self.tree, regressors))
-        found = {}
+        found, texts = {}, {}
         for text, value in fixed.items():
             places = matching(text, names, expressions=True)
             part = trees[places[0]] if places else self.parsed(text)
@@ -81,9 +81,15 @@ class TermParts:
                     f"{suggestion(text, [*names, *columns_in(trees)])}The regressors are "
                     f"{listed([quoted(name) for name in names])}."
                 )
-            found[part] = value
+            found[part], texts[part] = value, text
         if len(found) < len(fixed):
             raise UsageError("--xstar sets one term twice. Give it once.")
+        for part, text in texts.items():
+            if not any(derived.reaches(tree, part, found) for tree in trees):
+                raise UsageError(
+                    f"--xstar sets {quoted(text)}, and also all that is made from it. Leave out "
+                    "one or the other."
+                )
         return found
 
     def expression(self, part: Node, variables: Collection[Variable]) -> Expression:

@@ -45,6 +45,10 @@ def verify(name: str, data: str | None, rtol: float) -> Verdict:
         if "p_value" in old["results"][0] and "p_value" not in result.table:
             result = result.with_p_values()
         new = to_document(result)
+        if result.groups and old.get("groups") is None:  # one difference of --versus, saved alone
+            names = [group for group, each in result.groups.items() if each.difference_of]
+            parts = [to_document(result.group(group)) for group in names] or [new]
+            new = min(parts, key=lambda part: len(differences(old, part, rtol)))
     except NoRanking as error:
         if not (corrections.may_be_corrected(old) and old["settings"].get("controls")):
             raise

@@ -299,9 +299,11 @@ def test_a_change_to_where_the_outcome_falls_with_rank_is_no_quantile_effect(est
     ("options", "words"),
     [
         ({"effect": "e=b[x11]"}, "no coefficient b.x11.. Did you mean 'x1'"),
-        ({"effect": "X1=b[x2]"}, "taken by 'x1'"),
-        ({"effect": ["e=b[x1]", "e=b[x2]"]}, "taken by 'e'"),
-        ({"effect": "y=b[x1]"}, "taken by 'y'"),
+        ({"effect": "X1=b[x2]"}, "'x1' is taken"),
+        ({"effect": ["e=b[x1]", "e=b[x2]"]}, "'e' is taken"),
+        ({"effect": "y=b[x1]"}, "'y' is taken"),
+        ({"effect": "intercept=b[x1]"}, "'intercept' is taken"),
+        ({"draws_output": 5}, "path of a file"),
         ({"effect": "b[x1]/b[x2]"}, "NAME=EXPRESSION"),
         ({"effect": "e=x1/x2"}, "written b.TERM"),
         ({"effect": "e=b[x1"}, "never closed"),
@@ -326,6 +328,36 @@ def test_a_mistake_is_refused_before_the_rows_are_read(monkeypatch, options, wor
     monkeypatch.setattr("nafe_cli.panel.accumulate.Accumulator.add", None)
     with pytest.raises(nafe_cli.UsageError, match=words):
         nafe_cli.bootstrap(PANEL, **MODEL | options)
+
+
+def test_a_change_says_that_it_moves_lags():
+    def notes(x, change):
+        found = nafe_cli.fit(PANEL, **MODEL | {"x": x}, change=change).diagnostics.notes
+        return [note for note in found if "lasting change" in note]
+
+    assert "'L.x1'" in notes("x1,L.x1,L.x2", "x1=0:1")[0]
+    assert notes("x1,L.x1", "L.x1=0:1") == notes("x1,L.x2", "x1=0:1") == []
+
+
+def test_a_change_from_text_that_never_occurs_is_refused():
+    with pytest.raises(nafe_cli.DataError, match="'law' is 'None' in no observation"):
+        nafe_cli.fit(PANEL, **MODEL, controls="(law=='some')", change="law=None:some")
+
+
+def test_an_effect_on_the_intercept_needs_an_estimator_that_has_one():
+    with pytest.raises(nafe_cli.UsageError, match="needs an intercept"):
+        nafe_cli.compare(PANEL, **MODEL, estimators="fe,fe-all", effect="e=b[_cons]")
+    others = ["nafe", "smooth", "joint", "feqr", "mg"]
+    result = nafe_cli.compare(PANEL, **MODEL, estimators=EVERY, effect="e=b[_cons]", reps=0)
+    assert set(column(result, "estimator", term="e")) == set(others)
+
+
+def test_a_table_shows_the_interval_of_an_effect_that_has_no_standard_error():
+    result = nafe_cli.bootstrap(PANEL, **MODEL, effect="e=1/(b[x1]-b[x2])", reps=200, tau=0.5)
+    [row] = result.table.filter(term="e").to_dicts()
+    assert row["std_error"] is None
+    for table in (result.to_markdown(digits=2), nafe_cli.table(result, digits=2).to_markdown()):
+        assert f"{row['conf_low']:.2f}, {row['conf_high']:.2f}" in table
 
 
 def test_an_effect_on_a_dropped_control_is_refused():

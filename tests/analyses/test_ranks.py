@@ -240,3 +240,13 @@ def test_what_is_refused(nafe, flags, words):
     PANEL.write_csv("p.csv")
     status, _, err = nafe("ranks", "p.csv", *FLAGS, *flags)
     assert (status, words in err) == (2, True)
+
+
+@pytest.mark.parametrize("profile", ["time,i.time", "i.x1,x1"])
+def test_a_column_is_not_profiled_in_two_ways_under_one_name(profile):
+    with pytest.raises(nafe_cli.UsageError, match="as a number and as a category"):
+        nafe_cli.ranks(random_panel(), **MODEL, profile=profile)
+
+
+def test_the_unit_identifies_a_row():
+    assert nafe_cli.ranks(random_panel(), **MODEL, estimator="nafe").keys == ["unit"]

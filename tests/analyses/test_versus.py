@@ -65,12 +65,33 @@ def test_twin_groups_get_independent_draws_and_a_band():
     assert_allclose(rows["band_high"], critical * rows["std_error"], atol=1e-12)
 
 
+def test_a_difference_of_draws_with_one_number_is_the_draw_of_the_difference():
+    result = nafe_cli.bootstrap(PANEL, **BY, reps=50, contrast="0.75,0.25")
+    a, b, c, less = (result.group(name).draws for name in ("a", "b", "c", "c - b"))
+    assert_allclose(less["estimate"], c["estimate"] - b["estimate"])
+    alone = nafe_cli.bootstrap(PANEL, **MODEL, where="side == 'c'", reps=50, contrast="0.75,0.25")
+    rolled = np.roll(alone.draws["estimate"].to_numpy().reshape(-1, 50), 2, axis=1)
+    assert_allclose(c["estimate"], rolled.ravel())
+    assert a.drop("estimate").equals(c.drop("estimate"))
+
+
+def test_joints_band_is_standardised_as_its_standard_errors_are():
+    result = nafe_cli.bootstrap(PANEL, **BY, estimator="joint", bands=True, reps=200)
+    rows = result.group("a - b").table.filter(term="x1")
+    draws = result.draws.filter(group="a - b", term="x1")["estimate"].to_numpy().reshape(3, -1)
+    away = draws - rows["estimate"].to_numpy()[:, None]
+    sup = np.quantile((abs(away) / np.sqrt((away**2).mean(axis=1))[:, None]).max(axis=0), 0.95)
+    widening = (rows["band_high"] - rows["estimate"]) / (rows["conf_high"] - rows["estimate"])
+    assert_allclose(widening, sup / stats.norm.ppf(0.975))
+
+
 @pytest.mark.parametrize(
     ("options", "error", "words"),
     [
         ({"by": "era", "versus": "0"}, nafe_cli.DataError, "unit '1' is in both"),
         ({"cluster": "third"}, nafe_cli.DataError, "cluster '0' is in both"),
         ({"versus": "bb"}, nafe_cli.UsageError, "no level 'bb'. Did you mean 'b'"),
+        ({"versus": ["a", "b"]}, nafe_cli.UsageError, "takes one level"),
         ({"where": "side == 'b'"}, nafe_cli.DataError, "only level"),
         (
             {"where": "unit != 23 and unit < 30", "smooth": True},
@@ -96,6 +117,34 @@ def test_dummies_with_different_bases_are_left_out():
     terms = {name: set(result.group(name).table["term"]) for name in ("a - b", "c - b")}
     assert ("time[2003]" in terms["a - b"], "time[2003]" in terms["c - b"]) == (False, True)
     assert any("different base levels of 'time'" in note for note in result.diagnostics.notes)
+
+
+@pytest.mark.parametrize(
+    ("controls", "level", "kept"),
+    [
+        ("i.kind", "kind[2]", {"(Intercept)", "x1", "x2", "other"}),
+        ("i.kind:x1", "kind[2]:x1", {"x2", "other"}),
+    ],
+)
+def test_all_that_is_measured_from_different_bases_is_left_out(controls, level, kept):
+    panel = PANEL.with_columns(kind=pl.col("time") % 3)
+    result = nafe_cli.fit(
+        panel.filter((pl.col("side") != "a") | (pl.col("kind") > 0)),
+        **BY,
+        controls=controls,
+        effect=[f"level=b[{level}]", "other=2*b[x2]"],
+        change="kind=1:2",
+    )
+    assert set(result.group("a - b").table["term"]) == {*kept, "kind: 1 to 2"}
+    assert {"level", level, "x1"} <= set(result.group("c - b").table["term"])
+
+
+def test_a_difference_saved_alone_verifies(nafe):
+    PANEL.write_csv("p.csv")
+    nafe_cli.bootstrap("p.csv", **BY, reps=20).group("c - b").save("c.json")
+    assert nafe("verify", "c.json").status == 0
+    PANEL.with_columns(y=pl.col("y") + (pl.col("side") == "c")).write_csv("p.csv")
+    assert nafe("verify", "c.json").status == 3
 
 
 @pytest.mark.parametrize(

@@ -103,3 +103,8 @@ def test_the_result_verifies(nafe):
 def test_setting_a_term_that_is_made_from_another_gets_a_warning():
     result = nafe_cli.fit(PANEL, **MODEL | {"x": "x1,x1^2"}, xstar=["point", "x1^2=2"])
     assert "xstar-impossible" in [alert.code for alert in result.diagnostics.alerts]
+
+
+def test_a_value_that_another_overrides_is_refused():
+    with pytest.raises(nafe_cli.UsageError, match="sets 'p', and also all that is made from it"):
+        nafe_cli.fit(PANEL, **MODEL | {"x": "log(p),log(p)^2"}, xstar=["point", "log(p)=0", "p=2"])

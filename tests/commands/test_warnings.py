@@ -120,3 +120,10 @@ def test_unequal_weights_get_one_warning():
     panel = random_panel(n=60).with_columns(w=pl.when(pl.col("unit") < 9).then(50).otherwise(1))
     result = nafe_cli.bootstrap(panel, **MODEL, smooth=True, weights="w", reps=20)
     assert [alert.code for alert in result.diagnostics.alerts].count("unequal-weights") == 1
+
+
+def test_a_failed_describe_still_gives_the_line_that_reshapes(nafe, write):
+    path = write("id,2001,2002,2003\na,1,2,3\nb,4,5,7\n", "wide.csv")
+    status, _, err = nafe("describe", path, "--unit", "id", "--fail-on-warning")
+    assert status == 4
+    assert "nafe reshape" in err
