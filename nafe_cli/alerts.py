@@ -26,6 +26,7 @@ Code = Literal[
     "dropped-control",
     "slope-includes-control",
     "rank-includes-control",
+    "calendar-origin",
     "intercept-kept",
     "group-failed",
     # x* and the ranking

@@ -56,7 +56,7 @@ class EstimatorRecord:
     draws: int = 0
     bandwidth: float | None = None
     noise_share: float | None = None  # of its ranking, if that is not the paper's
-    tied_units: int = 0  # that share their Y* with another, in the paper's ranking
+    tied_units: int = 0  # that share their Y* with another, in the paper's ranking at any x*
     rho: float | None = None  # of the disturbances as an AR(1), under --se robust
     # The share of units near whose own regressors the fitted outcome falls with rank.
     monotonicity_denied: float | None = None

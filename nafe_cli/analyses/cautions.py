@@ -146,3 +146,32 @@ def unaligned_sets(units: Units, has_time: bool) -> list[Alert]:
             remedy,
         )
     ]
+
+
+def calendar_origin(model: Model, units: Units) -> list[Alert]:
+    """Warn of a control z·t in which z varies within units, and is no term of its own.
+
+    Counting t from another year adds a multiple of z to the model, which nothing then takes up.
+    """
+    if not (units.response and units.to_rank):
+        return []
+    found, varying = [], units.response.reference.varying
+    plain = (term for term in model.x + model.common if not term.categories)
+    in_model = [{each for each in model.parts.numbers(term) if each.columns()} for term in plain]
+    for term in (each for each in model.common if not each.categories):
+        factors = [each for each in model.parts.factors(term) or () if each.columns()]
+        others = [each for each in factors if not model.parts.is_calendar(each)]
+        if (
+            len(others) < len(factors)
+            and any(model.column_of(each) in varying for each in others)
+            and set(others) not in in_model
+        ):
+            found.append(
+                Alert(
+                    "calendar-origin",
+                    f"{quoted(term.text)} multiplies the period by something that varies within "
+                    "units, so the results depend on the year from which periods are counted.",
+                    "Add that factor to --controls on its own.",
+                )
+            )
+    return found

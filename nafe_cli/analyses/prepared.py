@@ -139,4 +139,7 @@ def panel_needs(
                 )
 
     every = [each.all_units for each in estimators]
-    return PanelNeeds(columns, check_size, own_fits=not all(every), all_units=any(every))
+    to_rank = not all(each.unit_effects for each in estimators)  # mg averages the units' levels
+    return PanelNeeds(
+        columns, check_size, own_fits=not all(every), all_units=any(every), to_rank=to_rank
+    )

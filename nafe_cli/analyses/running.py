@@ -20,6 +20,11 @@ from nafe_cli.panel.reading import PanelNeeds
 from nafe_cli.result import Result
 from nafe_cli.result_data import IDS_RECORDED, Diagnostics, DroppedUnits, Input, Sample
 
+_NO_RANKING = (
+    "The controls and fixed effects trade against the units' levels. That harms none of these "
+    "estimates, but the units have no ranking and no noise share."
+)
+
 
 def analyse(
     data: object,
@@ -59,12 +64,15 @@ def result_of(
     """
     panel, units, model = prepared.panel, prepared.units, prepared.panel.model
     fitted, share, own_alerts = None, None, []
-    if prepared.needs.own_fits:
+    if prepared.needs.own_fits and units.response and units.response.reference.arbitrary:
+        notes = [_NO_RANKING, *notes]
+    elif prepared.needs.own_fits:
         # The table of units shows the paper's ranks, unless only another ranking was used.
         rankings = [each.ranking for each in results.values() if each.ranking]
         fitted = units.std_errors, rankings[0] if len(rankings) == 1 else prepared.ranking
         share = units.noise_share(prepared.ranking)
         own_alerts = cautions.unaligned_sets(units, model.time is not None)
+        own_alerts += cautions.calendar_origin(model, units)
         notes = [*prepared.placed.notes, *notes]
     sample, notes = _sample(prepared), [*prepared.quantities.notes, *notes]
     every_alert = [

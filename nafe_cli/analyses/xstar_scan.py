@@ -15,7 +15,7 @@ from nafe_cli.core.regression.rows import Column, regressor
 from nafe_cli.errors import UsageError
 from nafe_cli.limits import MAX_RESULT_ROWS
 from nafe_cli.options.analyses import ScanOptions
-from nafe_cli.records import RowDof
+from nafe_cli.records import EstimatorRecord, RowDof
 from nafe_cli.result import Result
 from nafe_cli.runtime import parallel_map, with_progress, without_progress
 from nafe_cli.terms.habits import left_behind
@@ -63,7 +63,7 @@ def _scan(prepared: PreparedPanel, options: ScanOptions) -> Result:
     assert base.ranking is not None
     midranks = base.ranking.midranks()
 
-    def at(point: float) -> tuple[pl.DataFrame, list[Alert], float | None, Draws | None]:
+    def at(point: float) -> tuple[pl.DataFrame, list[Alert], EstimatorRecord, Draws | None]:
         there = replace(settings, xstar=moved(point))
         with without_progress():
             found = prepared.estimate(name, there)
@@ -88,23 +88,24 @@ def _scan(prepared: PreparedPanel, options: ScanOptions) -> Result:
         # Only the draws are kept of each point, and nothing that has a value for each unit.
         draws_here = prepared.draws({name: found.without_units()}, settings)
         strays = cautions.straying(prepared.stray(ranking), prepared.units, there)
-        return rows, strays + found.alerts, found.record.dof, draws_here
+        return rows, strays + found.alerts, found.record, draws_here
 
     scanned = with_progress("Scanning", parallel_map(at, points), len(points))
-    parts, by_point, dofs, drawn = map(list, zip(*scanned, strict=True))
+    parts, by_point, records, drawn = map(list, zip(*scanned, strict=True))
     alerts += _of_the_grid(
         dict(zip(points, by_point, strict=True)), prepared.xstar[column.place], base.alerts
     )
     other_dof = [
-        RowDof({"xstar": point}, dof)
-        for point, dof in zip(points, dofs, strict=True)
-        if dof != base.record.dof
+        RowDof({"xstar": point}, each.dof)
+        for point, each in zip(points, records, strict=True)
+        if each.dof != base.record.dof
     ]
-    results = {
-        name: replace(
-            base, record=replace(base.record, other_dof=[*base.record.other_dof, *other_dof])
-        )
-    }
+    record = replace(
+        base.record,
+        other_dof=[*base.record.other_dof, *other_dof],
+        tied_units=max(each.tied_units for each in (base.record, *records)),
+    )
+    results = {name: replace(base, record=record)}
     if controls := prepared.controls(settings):  # they do not depend on x*
         parts.append(prepared.rows(controls, settings))
     table = pl.concat(parts, how="diagonal")

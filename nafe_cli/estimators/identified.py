@@ -1,6 +1,8 @@
 """Refuse controls and fixed effects that leave the units' slopes or ranking unidentified."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import product
 
 from nafe_cli.core.arrays import Ints
 from nafe_cli.core.common_part.fit import CommonFit
@@ -18,32 +20,42 @@ def identified_reference(
     terms: Terms,
     structure: Structure | None,
     periods: Callable[[], PeriodsOf | None],
+    to_rank: bool,
 ) -> Reference:
     """The reference of the common part, if no choice among collinear effects changes the ranking.
 
-    Absorbed effects and categories among the controls are judged alike.
+    Absorbed effects and categories among the controls are judged alike. A trend that changes only
+    how connected sets are aligned is let through. Unless the units are ``to_rank``, so is all that
+    leaves their slopes alone, and the reference is marked as arbitrary.
     """
     free = []
     if change := FreeChange.of_effects(fit, ranked):
         absorbed = joined([quoted(name) for name in terms.absorbed])
-        free.append((change, f"the effects absorbed by {absorbed}", "absorb less"))
+        free.append((change, f"the effects absorbed by {absorbed}", "absorb less", False))
     for place in sorted(terms.dummies.keys() - set(fit.kept)):
         effects = f"the effects of {quoted(terms.dummies[place])}"
-        free.append((FreeChange.of_control(fit, place, ranked), effects, "use fewer effects"))
-    for change, effects, remedy in free:
+        change = FreeChange.of_control(fit, place, ranked)
+        free.append((change, effects, "use fewer effects", place in terms.trends))
+    for change, effects, remedy, _ in free:
         if names := terms.regressors_at(change.slopes):
             raise DataError(
                 f"the effect of {names} cannot be told from {effects}: in some or all units it "
                 "changes only as they do, as a trend, experience or a policy that all adopt at "
                 f"once does. Take it out of -x, or {remedy}."
             )
-    for together in (False, True):
+    for lenient, together in product((False, True), repeat=2):
         reference = Reference(fit.factors.weight[ranked])
         if structure:
             reference = structure.reference(periods, together)
-        trading = [each for each in free if each[0].moves_ranks(reference)]
+        trading = [
+            (change, effects, remedy)
+            for change, effects, remedy, is_trend in free
+            if change.moves_ranks(reference, within_sets=lenient and is_trend)
+        ]
         if not trading:
             return reference
+    if not to_rank:
+        return replace(reference, arbitrary=True)
     change, effects, remedy = trading[0]
     if change.slopes:
         raise NoRanking(

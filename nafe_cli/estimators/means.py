@@ -75,7 +75,10 @@ def controls(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         estimates = within(fit, units.usable.clusters, "plain", settings.level)
         record = _clustered_record(units, "no small-sample factor", estimates)
         alerts += _exact_fit(fit, "the controls have")
-    for place in sorted(set(range(len(names))) - set(fit.kept) - units.terms.dummies.keys()):
+    # Of categories, only a trend that is kept for other levels can come this far and matter.
+    dummies = units.terms.dummies
+    partly = {p for p in units.terms.trends if any(dummies.get(k) == dummies[p] for k in fit.kept)}
+    for place in sorted((set(range(len(names))) - dummies.keys() | partly) - set(fit.kept)):
         change, name = FreeChange.of_control(fit, place, units.places), quoted(names[place])
         varies = fit.factors.sums_of_squares()[fit.own + place].sum() > change.floor**2
         if slopes := units.terms.regressors_at(change.slopes):

@@ -31,6 +31,20 @@ class Terms:
         """The names of a unit's leading coefficients."""
         return [INTERCEPT, *self.regressors] if self.intercept else self.regressors
 
+    @property
+    def trends(self) -> set[int]:
+        """The controls that are a category's level times numbers, as a region's trend is."""
+        products = (term for term in self.products if term.effect and term.factors)
+        return {place for term in products for place in term.places}
+
+    def numbers_first(self) -> list[int]:
+        """Priorities by which numbers are dropped before trends, and those before plain levels."""
+        trends, step = self.trends, 1 + max(self.base_levels, default=0)
+        return [
+            base + step * (2 if place not in self.dummies else place in trends)
+            for place, base in enumerate(self.base_levels)
+        ]
+
     def regressors_at(self, places: list[int]) -> str:
         """The names of those of the unit's slopes that are reported, for a message."""
         return joined([quoted(name) for j, name in enumerate(self.regressors) if j in places])

@@ -33,6 +33,7 @@ from nafe_cli.core.regression.rows import (
     renumbering,
 )
 from nafe_cli.core.regression.sample_periods import Clock, SamplePeriods
+from nafe_cli.errors import DataError
 from nafe_cli.estimators.identified import identified_reference
 from nafe_cli.estimators.terms import Terms
 
@@ -77,6 +78,7 @@ class Units:
     mapper: Mapper = map
     clock: Clock | None = None  # where the rows have their periods
     ordered: bool = True  # the periods have an order
+    to_rank: bool = True  # some estimate rests on the units' levels
     _first_ranking: list[Ranking] = field(default_factory=list, init=False)
 
     @cached_property
@@ -86,17 +88,27 @@ class Units:
     @cached_property
     def response(self) -> Response | None:
         """The fit of any common part, and how the ranked units' regressions depend on it."""
-        terms, usable = self.terms, self.usable
+        terms = self.terms
         if not (terms.controls or terms.absorbed):
             return None
+        try:
+            return self._response(terms.base_levels)
+        except DataError:
+            # Experience before year dummies drops a dummy. As under --absorb, it must go itself.
+            if not terms.dummies:
+                raise
+            return self._response(terms.numbers_first())
+
+    def _response(self, dispensable: list[int]) -> Response:
+        terms, usable = self.terms, self.usable
         sizes = list(terms.absorbed.values())
-        fit = fit_common(
-            usable.factors, terms.own, usable.rows, sizes, self.mapper, terms.base_levels
-        )
+        fit = fit_common(usable.factors, terms.own, usable.rows, sizes, self.mapper, dispensable)
         structure = Structure.of(
             fit, usable.rows, self.places, terms.effects, terms.products, self.mapper
         )
-        reference = identified_reference(fit, self.places, terms, structure, self._periods_of_rows)
+        reference = identified_reference(
+            fit, self.places, terms, structure, self._periods_of_rows, self.to_rank
+        )
         return Response(fit, self.places, reference)
 
     @property

@@ -141,7 +141,7 @@ def _panel(reading: UnitsRead, options: DataOptions, needs: PanelNeeds) -> Panel
     return Panel(
         model=model,
         ids=ids,
-        units=Units(terms, unit_set, places, parallel_map, *_clock(reading)),
+        units=Units(terms, unit_set, places, parallel_map, *_clock(reading), needs.to_rank),
         rows=ChosenRows(reading.rows, reading.factors.count, roster.slots_of(roster.kept)),
         roster=roster,
         levels=reading.levels,

@@ -65,6 +65,7 @@ class PanelNeeds:
     check_size: Callable[[Model, float], None]
     own_fits: bool = True  # otherwise no unit needs a regression of its own, and all are kept
     all_units: bool = False  # also those that cannot have one
+    to_rank: bool = True  # some estimate rests on the units' levels
 
 
 ReadGroups = dict[Any, UnitsRead | NafeError]  # by group, or under ``WHOLE``

@@ -113,14 +113,19 @@ def free_parts(trees: Sequence[Node], given: Collection[Node] = ()) -> list[Node
         aside |= more
 
 
-def factors(tree: Node) -> list[Node]:
-    """What is multiplied together in a tree. A ratio of two columns counts as one factor."""
+def factors(tree: Node, is_calendar: Callable[[Node], bool]) -> list[Node]:
+    """What is multiplied together in a tree.
+
+    A ratio of two columns, like a density, counts as one factor unless it is a trend.
+    """
     if tree.op == "*":
-        return [each for arg in tree.args for each in factors(arg)]
-    if tree.op == "/" and not tree.args[1].columns():
-        return [*factors(tree.args[0]), Node("/", args=(Node("number", "1"), tree.args[1]))]
+        return [each for arg in tree.args for each in factors(arg, is_calendar)]
+    if tree.op == "/":
+        above = factors(tree.args[0], is_calendar)
+        if not tree.args[1].columns() or any(map(is_calendar, above)):
+            return [*above, Node("/", args=(Node("number", "1"), tree.args[1]))]
     if tree.op == "negate":
-        return [*factors(tree.args[0]), Node("number", "-1")]
+        return [*factors(tree.args[0], is_calendar), Node("number", "-1")]
     return [tree]
 
 

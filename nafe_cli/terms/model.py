@@ -90,7 +90,8 @@ class Model:
         }
         for key, term in self.unexpanded.items():
             self.groupings[key] = Grouping(term.text, [part.expression for part in term.categories])
-        self._spec, self.parts = spec, TermParts(self._compiler)
+        time = self.header.names[self.time.column] if self.time else None
+        self._spec, self.parts = spec, TermParts(self._compiler, time)
         self._profile: dict[str, Column | Node] = {}
         self._profiled_numbers: dict[Node, Expression] = {}
         for text in self._binder.split(spec.profiled, "--profile"):

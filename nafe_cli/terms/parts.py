@@ -22,8 +22,8 @@ from nafe_cli.terms.term import Term, Variable
 class TermParts:
     """Trees here are in one spelling, so that ``ln(GDP)`` is found in ``log(gdp)^2``."""
 
-    def __init__(self, compiler: Compiler) -> None:
-        self._compiler, self._header = compiler, compiler.header
+    def __init__(self, compiler: Compiler, time: str | None) -> None:
+        self._compiler, self._header, self._time = compiler, compiler.header, time
 
     def standard(self, node: Node) -> Node:
         value = node.value
@@ -62,9 +62,20 @@ class TermParts:
 
     def factors(self, term: Term) -> list[Node] | None:
         """The numbers that a control multiplies; None if it is one number, with no category."""
-        numbers = (self.standard(part.tree) for part in term.parts if not part.is_category)
-        found = [factor for tree in numbers for factor in derived.factors(tree)]
+        found = self.numbers(term)
         return found if term.categories or sum(bool(each.columns()) for each in found) > 1 else None
+
+    def numbers(self, term: Term) -> list[Node]:
+        """The factors of a term, other than its categories."""
+        trees = (self.standard(part.tree) for part in term.parts if not part.is_category)
+        return [factor for tree in trees for factor in derived.factors(tree, self.is_calendar)]
+
+    def is_calendar(self, tree: Node) -> bool:
+        """Whether a tree is the period, counted from any origin."""
+        if tree.op in ("+", "-"):
+            varying = [arg for arg in tree.args if arg.columns()]
+            return len(varying) == 1 and self.is_calendar(varying[0])
+        return tree.op == "column" and tree.value == self._time
 
     def set_by_user(
         self, fixed: Mapping[str, float], regressors: Sequence[Variable]

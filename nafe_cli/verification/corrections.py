@@ -55,6 +55,17 @@ def _reference(moved: Difference, result: ResultData) -> bool:
     return bool(result.sample and result.sample.reference_by_unit) and _rests_on_levels(moved)
 
 
+def _category_controls(moved: Difference, result: ResultData) -> bool:
+    codes = {alert.code for alert in result.diagnostics.alerts}
+    estimator = ESTIMATORS.get(moved.row.get("estimator", ""))
+    return (
+        bool(codes & {"rank-includes-control", "slope-includes-control"})
+        and bool(result.sample and result.sample.base_levels)
+        and not (estimator and estimator.unit_effects)
+        and moved.figure not in ("sample", "x*")
+    )
+
+
 def _ties(moved: Difference, result: ResultData) -> bool:
     if not _rests_on_levels(moved) or "y_star" not in result.units:
         return False
@@ -63,7 +74,7 @@ def _ties(moved: Difference, result: ResultData) -> bool:
     return any(
         (far or record.tied_units)
         if ESTIMATORS[name].own_ranking
-        else record.tied_units and _has_common_part(result)
+        else record.tied_units and (_has_common_part(result) or ESTIMATORS[name].smooths)
         for name, record in result.diagnostics.estimators.items()
         if moved.row.get("estimator") in (name, None)
     )
@@ -90,6 +101,12 @@ CORRECTIONS = [
         "base-levels",
         "Of collinear levels among the controls, those at a category's base are dropped first.",
         _base_levels,
+    ),
+    Correction(
+        "category-controls",
+        "Where a number and a category among the controls trade against the units' levels or "
+        "slopes, the number is dropped, as it is beside absorbed effects.",
+        _category_controls,
     ),
     Correction(
         "reference",

@@ -17,6 +17,7 @@ _RECORDS = ("estimators", "tests", "ranks")
 _DIAGNOSTICS = {"noise_share", "monotonicity_denied", "heterogeneity_p_values", "rho"}
 _DIAGNOSTICS |= {"rank_correlation", "stable_low", "stable_high"}
 _UNUSED = ("rows_read", "units_read", "dropped_rows", "dropped_units")  # of the sample
+_ENDS = ("conf_low", "conf_high", "band_low", "band_high")
 # A value that is zero but for rounding is judged against this share of its kind's largest.
 _FLOOR = 1e-4
 
@@ -146,6 +147,8 @@ def _row_differences(old: list[Row], new: list[Row], rtol: float) -> Iterator[Di
                 floor = max(_FLOOR * rtol * largest[kind, name], 1e-14 * largest[kind, "estimate"])
                 if name == "p_value":  # whatever its term's scale, a tiny one is zero
                     floor = _FLOOR * rtol
+                if name in _ENDS:  # one that lies near zero has lost digits to the subtraction
+                    floor = max(floor, rtol * abs(now.get("estimate") or 0))
                 what = f"{name}{of_term} ({place})"
                 numbers += [
                     each._replace(figure=name, row=now, group=now.get("group"))

@@ -256,3 +256,83 @@ def test_a_large_constant_in_y_moves_no_slope_and_no_check(shift):
         assert_allclose(column(other, name, term="x"), column(one, name, term="x"), atol=1e-5)
     one, other = (nafe_cli.diagnose(p, **ONE, reps=20).table["statistic"] for p in (panel, shifted))
     assert_allclose(other, one, rtol=1e-4, atol=1e-5)
+
+
+def test_a_trend_that_is_written_as_a_ratio_is_a_product():
+    panel = regional().with_columns(pl.col("time") + 1990, q=pl.col("z").exp())
+    expected = y_star(panel, controls="time:(1/q)", time_effects=True)
+    for control in ("time/q", "(time-1995)/q"):
+        assert_allclose(y_star(panel, controls=control, time_effects=True), expected)
+
+
+def test_rounding_error_does_not_make_a_trait_vary():
+    panel = regional().with_columns(rounded=pl.col("z") * pl.col("size") / pl.col("size"))
+    assert (panel["rounded"] != panel["z"]).any()
+    assert_allclose(y_star(panel, controls="rounded:time"), y_star(panel, controls="z:time"))
+
+
+@pytest.mark.parametrize(
+    ("controls", "warned"),
+    [
+        ("age:time", True),
+        ("w*(time-5)", True),
+        ("w,w:time", False),
+        ("x:time", False),
+        ("z:time", False),
+        ("w:age", False),
+    ],
+)
+def test_a_warning_comes_just_where_the_origin_moves_the_ranks(controls, warned):
+    panel = regional()
+    one, other = (
+        nafe_cli.fit(each, **ONE, controls=controls, time_effects=True)
+        for each in (panel, panel.with_columns(pl.col("time") + 40))
+    )
+    assert ("calendar-origin" in codes(one)) == warned
+    assert one.units["rank"].equals(other.units["rank"]) != warned
+
+
+@pytest.mark.parametrize("controls", ["age,w,i.time", "i.time,w,age"])
+def test_a_number_gives_way_to_the_category_that_it_trades_against(controls):
+    panel = regional()
+    expected = y_star(panel, controls="age,w", time_effects=True)
+    result = nafe_cli.fit(panel, **ONE, controls=controls)
+    assert_allclose(result.units["y_star"], expected)
+    assert "rank-includes-control" in codes(result)
+
+
+def test_estimators_that_rank_nothing_need_no_ranking():
+    model = ONE | {"estimators": "fe,fe-all", "reps": 0}
+    one, other = (
+        nafe_cli.compare(regional(), **model, controls=c) for c in ("i.age,i.time", "i.time,i.age")
+    )
+    assert_allclose(column(one, term="x"), column(other, term="x"))
+    with pytest.raises(nafe_cli.DataError, match="trade against"):
+        nafe_cli.compare(regional(), **model | {"estimators": "fe,mg"}, controls="i.age,i.time")
+    assert one.diagnostics.noise_share is None
+    assert "rank" not in one.units or one.units["rank"].is_null().all()
+    assert "no ranking" in str(one)
+
+
+def test_a_trend_inside_absorbed_effects_is_dropped_when_regions_miss_periods():
+    panel = regional(3).filter((pl.col("region") != 0) | (pl.col("time") > 3))
+    redundant, by_unit = (
+        nafe_cli.fit(panel, **ONE, absorb="region:time", controls=controls)
+        for controls in ("i.region:time", "i.unit:time")
+    )
+    assert_allclose(redundant.units["y_star"], y_star(panel, absorb="region:time"))
+    assert "rank-includes-control" not in codes(redundant)
+    assert "rank-includes-control" in codes(by_unit)
+
+
+def test_the_noise_of_aligning_staggered_sets_counts_in_the_noise_share():
+    """Each region overlaps the next by two periods, so small errors add up along the chain."""
+    rng, unit = np.random.default_rng(0), np.repeat(np.arange(45), 6)
+    x, y = rng.normal(size=(2, len(unit)))
+    time = np.tile(np.arange(6), 45) + 4 * (unit // 3)
+    panel = pl.DataFrame({"unit": unit, "region": unit // 3, "time": time, "x": x, "y": y})
+    absorbed, as_controls = (
+        nafe_cli.fit(panel, **ONE, **each).diagnostics.noise_share
+        for each in ({"absorb": "region:time"}, {"controls": "i.region:i.time"})
+    )
+    assert absorbed == pytest.approx(as_controls)

@@ -17,7 +17,9 @@ EXPECTED = {
     "reference-sets": (3, {"reference", "unit-errors"}),
     "base-levels": (3, {"base-levels", "unit-errors"}),
     "category-controls": (3, {"category-controls"}),
+    "number-before-category": (3, {"category-controls", "unit-errors"}),
     "ties": (3, {"ties"}),
+    "ties-smooth": (3, {"ties"}),
 }
 
 
@@ -47,3 +49,15 @@ def test_a_correction_excuses_nothing_else(nafe, write, change):
     path = write(json.dumps(saved), "a.json")
     status, out, _ = nafe("verify", path, "--data", SAMPLES / "gapminder.csv")
     assert (status, "does not reproduce" in out) == (3, True)
+
+
+def test_an_end_of_an_interval_is_judged_against_its_estimate(nafe, write):
+    saved = json.loads((FOLDER / "unit-errors.json").read_text())
+    model = {key: saved["settings"][key] for key in ("unit", "time", "y", "x")}
+    path = SAMPLES / "gapminder.csv"
+    [row] = nafe_cli.compare(path, **model, estimators="fe").table.to_dicts()
+    model["y"] += f" - {row['conf_low'] - 1e-3!r}*{model['x'][0]}"  # so the interval nears zero
+    saved = json.loads(nafe_cli.compare(path, **model, estimators="fe").to_json())
+    for by, status in ((1e-10, 0), (1e-7, 3)):
+        saved["results"][0]["conf_low"] += by
+        assert nafe("verify", write(json.dumps(saved), "a.json")).status == status

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from nafe_cli.core.arrays import ROUNDING, Floats, Ints
+from nafe_cli.core.common_part.connected import centred
 from nafe_cli.core.common_part.fit import Coefficients, CommonFit
 from nafe_cli.core.common_part.reference import Reference
 from nafe_cli.core.ranks.ranking import pooled_mean
@@ -71,18 +72,23 @@ class FreeChange:
         squares = self._slopes**2 * self.factors.sums_of_squares()[:-1]
         return [j for j, length in enumerate(np.sqrt(squares.sum(axis=1))) if length > self.floor]
 
-    def moves_ranks(self, reference: Reference) -> bool:
-        """Whether the change moves the units' levels apart, with the regressors at their mean."""
+    def moves_ranks(self, reference: Reference, within_sets: bool = False) -> bool:
+        """Whether the change moves the units' levels apart, with the regressors at their mean.
+
+        With ``within_sets``, only units of the same connected sets are compared.
+        """
         factors, moved = self.factors, self.slopes  # any other slope is rounding error
         away = pooled_mean(factors)[moved, None] - factors.x_mean[moved]
         levels = factors.y_mean + (away * self._slopes[moved]).sum(axis=0)
-        offsets = reference.offsets(self.change)[0]
+        net = levels - reference.offsets(self.change)[0]
+        if within_sets and reference.sets:
+            net = centred(net, reference.sets.cell_of_unit[None], factors.weight)
 
         def spread(values: Floats) -> float:
-            centred = values - np.average(values, weights=factors.weight)
-            return float(np.sqrt(factors.weight @ centred**2))
+            deviations = values - np.average(values, weights=factors.weight)
+            return float(np.sqrt(factors.weight @ deviations**2))
 
-        return spread(levels - offsets) > self.floor + 1e-9 * spread(levels)
+        return spread(net) > self.floor + 1e-9 * spread(levels)
 
     @cached_property
     def _slopes(self) -> Floats:

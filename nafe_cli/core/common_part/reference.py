@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nafe_cli.core.arrays import Bools, Floats, Ints, Mapper, run_starts
+from nafe_cli.core.arrays import ROUNDING, Bools, Floats, Ints, Mapper, run_starts
 from nafe_cli.core.common_part.connected import ConnectedSets, joint_codes
 from nafe_cli.core.common_part.fit import Coefficients, CommonFit
 from nafe_cli.core.common_part.set_levels import PeriodsOf, PlacedEffect, SetLevels
@@ -51,6 +51,8 @@ class Reference:
     # For each effect that never varies within a unit, the units' levels (n,).
     own_levels: list[Ints] = field(default_factory=list)
     sets: SetLevels | None = None
+    varying: frozenset[Column] = frozenset()  # the factors of controls that vary within units
+    arbitrary: bool = False  # other choices among collinear effects would give other levels
 
     @property
     def differs_by_unit(self) -> bool:
@@ -112,7 +114,7 @@ class Structure:
                 first[column][block.units] = values[starts]
                 others = block.by_row(values[starts])
                 if column not in parts:
-                    varies[column] |= (values != others).any()
+                    varies[column] |= (np.abs(values - others) > ROUNDING * np.abs(others)).any()
                     continue
                 varies[column] |= (parts[column][:, values] != parts[column][:, others]).any(axis=1)
                 sets[column].tie(values[ties], others[ties])
@@ -158,7 +160,8 @@ class Structure:
                 placed if together else split, self.rows, start, periods(), self.mapper
             )
         held = {place: values for place, values in held.items() if np.ptp(values)}
-        return Reference(weights, held, own_levels, sets)
+        varying = frozenset(c for term in self.terms for c in term.factors if self.varies[c].any())
+        return Reference(weights, held, own_levels, sets, varying)
 
     def _level(self, effect: Effect) -> Ints:
         """The level of ``effect`` in the first row of each ranked unit."""

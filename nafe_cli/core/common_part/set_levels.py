@@ -74,11 +74,11 @@ class SetLevels:
         mapper: Mapper,
     ) -> None:
         sets = np.array([effect.set_of_unit for effect in effects if effect.is_split])
-        self._cell_of_unit = joint_codes(sets, sets.shape[1])
-        self._sets = sets[:, np.unique(self._cell_of_unit, return_index=True)[1]]
+        self.cell_of_unit = joint_codes(sets, sets.shape[1])
+        self._sets = sets[:, np.unique(self.cell_of_unit, return_index=True)[1]]
 
         def tally(block: RowBlock) -> tuple[Ints, Floats]:
-            cells = block.by_row(self._cell_of_unit[block.units])
+            cells = block.by_row(self.cell_of_unit[block.units])
             period = periods(block) if periods else np.zeros(len(cells), np.int64)
             keys = np.array([cells, period, *(block.values[effect.column] for effect in effects)])
             return _distinct(keys, block.weighted(np.ones(len(cells))))
@@ -121,7 +121,7 @@ class SetLevels:
         levels = self._comparison.levels(effect).T
         levels = levels - centred(levels, self._sets, self._weights)  # additive, where sets cross
         levels -= np.average(levels, axis=1, weights=self._weights)[:, None]
-        return levels[:, self._cell_of_unit[among]]
+        return levels[:, self.cell_of_unit[among]]
 
 
 class _Comparison:

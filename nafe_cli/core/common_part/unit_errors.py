@@ -111,24 +111,12 @@ def _of_controls(response: Response) -> tuple[Floats, Floats]:
 
 
 def _of_effects(response: Response) -> tuple[Floats, Floats]:
-    """The absorbed effects' part of ``used`` and ``added``.
-
-    A unit's level is measured from the mean of the units in the same connected sets.
-    """
+    """The absorbed effects' part of ``used`` and ``added``."""
     fit, system = response.fit, response.fit.system
     assert system is not None
     factors, rows = fit.factors[response.ranked], response.rows(slice(None))
     covariance, terms = level_covariance(system), fit.own + 1
-    cell = joint_codes(system.sets[:, response.ranked], len(factors))
-    cell_weight = np.bincount(cell, factors.weight)
-
-    def by_cell(block: RowBlock) -> Matrix:
-        shares = block.by_row(1 / cell_weight[cell[block.units]])
-        return system.sums(replace(block, units=cell[block.units]), [shares], len(cell_weight))
-
-    mean = sum(system.mapper(by_cell, rows.blocks()))
-    with_mean = mean @ covariance  # (cells, levels)
-    of_mean = _row_products(with_mean, mean)
+    cell, with_mean, of_mean = _references(response, covariance)
 
     def moments(block: RowBlock) -> tuple[Ints, Floats, Floats]:
         n, codes, cells = len(block.units), system.codes(block), cell[block.units]
@@ -151,6 +139,35 @@ def _of_effects(response: Response) -> tuple[Floats, Floats]:
     for units, *found in system.mapper(moments, rows.blocks()):
         used[units], added[:, units] = found
     return used, added
+
+
+def _references(response: Response, covariance: Matrix) -> tuple[Ints, Matrix, Floats]:
+    """How the value r'δ at which a unit's effects are held varies, where δ has the covariance C.
+
+    Units in the same connected sets form a cell, and share r. Returns each unit's cell, and for
+    each cell C·r (cells, levels) and r'C·r. With too many levels for a dense C, r is taken as the
+    mean over the cell's rows, which leaves out the noise of aligning sets with few shared periods.
+    """
+    fit, system, aligned = response.fit, response.fit.system, response.reference.sets
+    assert system is not None
+    sets = [*system.sets[:, response.ranked], *([aligned.cell_of_unit] if aligned else [])]
+    cell = joint_codes(sets, len(response.ranked))
+    if (root := system.root) is not None:
+        one_each, controls = np.unique(cell, return_index=True)[1], len(fit.coefficients.controls)
+        loadings = np.zeros((root.shape[1], len(one_each)))
+        for part in unit_chunks(root.shape[1], system.size):
+            change = Coefficients(np.zeros((controls, root[:, part].shape[1])), root[:, part])
+            loadings[part] = response.constants(change, one_each)
+        return cell, loadings.T @ root.T, (loadings**2).sum(axis=0)
+    cell_weight = np.bincount(cell, fit.factors.weight[response.ranked])
+
+    def by_cell(block: RowBlock) -> Matrix:
+        shares = block.by_row(1 / cell_weight[cell[block.units]])
+        return system.sums(replace(block, units=cell[block.units]), [shares], len(cell_weight))
+
+    mean = sum(system.mapper(by_cell, response.rows(slice(None)).blocks()))
+    with_mean = mean @ covariance
+    return cell, with_mean, _row_products(with_mean, mean)
 
 
 def _row_products(one: Matrix, other: Matrix) -> Floats:
