@@ -70,11 +70,21 @@ def controls(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     assert units.response is not None
     fit, names = units.response.fit, units.terms.controls
     estimates, record = Estimates(fit.pooled.coef[:, None]), EstimatorRecord()
-    alerts = _dropped(names, fit, "The")
+    alerts = dropped_controls(units)
     if settings.std_errors and fit.kept:
         estimates = within(fit, units.usable.clusters, "plain", settings.level)
         record = _clustered_record(units, "no small-sample factor", estimates)
         alerts += _exact_fit(fit, "the controls have")
+    kept, own = [names[place] for place in fit.kept], common_controls(units, settings)
+    return EstimatorResult(kept, estimates, record, alerts, controls=own)
+
+
+def dropped_controls(units: Units) -> list[Alert]:
+    """Warn of the controls that the rest explains, and of any slope or level that takes them up."""
+    if units.response is None:
+        return []
+    fit, names = units.response.fit, units.terms.controls
+    alerts = _dropped(names, fit, "The")
     # Of categories, only a trend that is kept for other levels can come this far and matter.
     dummies = units.terms.dummies
     partly = {p for p in units.terms.trends if any(dummies.get(k) == dummies[p] for k in fit.kept)}
@@ -93,8 +103,7 @@ def controls(units: Units, settings: EstimatorSettings) -> EstimatorResult:
                     "Leave out the control that you would rather hold to have no effect.",
                 )
             )
-    kept, own = [names[place] for place in fit.kept], common_controls(units, settings)
-    return EstimatorResult(kept, estimates, record, alerts, controls=own)
+    return alerts
 
 
 def mean_of_units(units: Units, settings: EstimatorSettings) -> EstimatorResult:

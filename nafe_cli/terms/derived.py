@@ -124,6 +124,9 @@ def factors(tree: Node, is_calendar: Callable[[Node], bool]) -> list[Node]:
         above = factors(tree.args[0], is_calendar)
         if not tree.args[1].columns() or any(map(is_calendar, above)):
             return [*above, Node("/", args=(Node("number", "1"), tree.args[1]))]
+    if tree.op == "^" and tree.args[1].op == "number" and float(tree.args[1].value).is_integer():
+        inner = factors(tree.args[0], is_calendar)
+        return [Node("^", args=(each, tree.args[1])) for each in inner]
     if tree.op == "negate":
         return [*factors(tree.args[0], is_calendar), Node("number", "-1")]
     return [tree]

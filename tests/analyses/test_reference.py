@@ -77,6 +77,7 @@ def test_y_star_holds_varying_factors_at_their_mean_and_keeps_the_others():
         {"controls": "time:i.region", "time_effects": True, "weights": "size"},
         {"controls": "z:time,time"},
         {"controls": "(z*time/10)"},
+        {"controls": "(z*time)^2,z^2:time"},
         {"controls": "z:i.region:time,w"},
         {"controls": "i.region:time,i.region:time^2"},
         {"controls": "i.unit:time", "absorb": "region:time"},
@@ -336,3 +337,9 @@ def test_the_noise_of_aligning_staggered_sets_counts_in_the_noise_share():
         for each in ({"absorb": "region:time"}, {"controls": "i.region:i.time"})
     )
     assert absorbed == pytest.approx(as_controls)
+
+
+@pytest.mark.parametrize("analysis", [nafe_cli.ranks, nafe_cli.diagnose])
+def test_every_command_that_ranks_names_a_control_that_the_ranks_include(analysis):
+    result = analysis(regional(), **ONE, controls="age", time_effects=True, reps=20)
+    assert {"dropped-control", "rank-includes-control"} <= set(codes(result))
