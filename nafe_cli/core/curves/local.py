@@ -67,7 +67,11 @@ class Windows:
         # Near an end the window reaches further inward, so that it does not get too short.
         reach = np.maximum(bandwidth, 1.5 * bandwidth - np.minimum(ranks, 1 - ranks))
         u = (np.linspace(0, 1, points)[:, None] - ranks) / reach
-        return cls(np.stack([np.maximum(1 - u * u, 0) * u**power for power in range(5)]))
+        powers, inside = np.zeros((5, u.size)), np.flatnonzero(np.abs(u) < 1)
+        near = u.ravel()[inside]  # powers are slow, and most of a large grid is outside a window
+        for power, row in enumerate(powers):
+            row[inside] = (1 - near * near) * near**power
+        return cls(powers.reshape(5, *u.shape))
 
     def fit(self, weights: Floats, weighted_values: Floats) -> Floats:
         """The local quadratic fit (..., ranks), from sums on the grid (..., points)."""
