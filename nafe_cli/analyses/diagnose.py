@@ -11,7 +11,6 @@ from nafe_cli.analyses.public import public
 from nafe_cli.analyses.running import analyse, result_of
 from nafe_cli.estimators.base import EstimatorSettings
 from nafe_cli.estimators.catalog import FEWEST_TO_SMOOTH, JOINT
-from nafe_cli.estimators.means import dropped_controls
 from nafe_cli.estimators.units import Units
 from nafe_cli.options.analyses import DiagnoseOptions
 from nafe_cli.records import EstimatorRecord, HypothesisTest
@@ -47,8 +46,7 @@ def _diagnose(prepared: PreparedPanel, options: DiagnoseOptions) -> Result:
         shortcut=not options.beyond_shortcut,
         xstar=prepared.xstar,
     )
-    alerts = [*dropped_controls(units), *cautions.straying(stray, units, settings)]
-    notes: list[str] = []
+    alerts, notes = cautions.straying(stray, units, settings), list[str]()
     rows, records, of_joint = list[Check](), {}, None
     factors = units.fits.factors
     if (factors.residual_squares <= factors.negligible()[-1] ** 2).all():

@@ -15,7 +15,6 @@ from nafe_cli.core.ranks.intervals import rank_intervals
 from nafe_cli.errors import DataError
 from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
 from nafe_cli.estimators.catalog import ESTIMATORS, FEWEST_TO_SMOOTH, JOINT, PAPER
-from nafe_cli.estimators.means import dropped_controls
 from nafe_cli.estimators.units import Units
 from nafe_cli.estimators.y_star_errors import y_star_errors
 from nafe_cli.options.analyses import RanksOptions
@@ -61,7 +60,6 @@ def _ranks(prepared: PreparedPanel, options: RanksOptions) -> Result:
     found = prepared.estimate(name, settings)
     assert found.ranking is not None
     ranking, (rho, alerts) = found.ranking, _persistence(units, notes)
-    alerts += dropped_controls(units)
     std_errors = y_star_errors(units, found, settings, rho)
     if np.isnan(std_errors).any():
         raise DataError(

@@ -13,6 +13,7 @@ from nafe_cli.analyses.layouts import LAYOUTS
 from nafe_cli.analyses.prepared import PreparedPanel
 from nafe_cli.analyses.sorting_point import place_xstar
 from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
+from nafe_cli.estimators.means import dropped_controls
 from nafe_cli.options.analyses import DataOptions
 from nafe_cli.panel.group_models import WHOLE
 from nafe_cli.panel.loading import load_input
@@ -92,6 +93,7 @@ def result_of(
         *cautions.few_clusters(sample.n_clusters),
         *cautions.about_std_errors(table, units),
         *(alert for each in results.values() for alert in each.alerts),
+        *(dropped_controls(units) if prepared.needs.own_fits else ()),
     ]
     records = {name: each.record for name, each in results.items()}
     if "std_error" not in table:  # any draws served only a test

@@ -107,7 +107,7 @@ def difference(other: Result, base: Result, unlike: Mapping[str, set[str]]) -> R
     keys, figures = other.keys, [c for c in ("estimate", "std_error") if c in other.table]
     table = _paired(other.table.select(*keys, *figures), base.table.select(*keys, *figures), keys)
     table = table.filter(~pl.col("term").is_in([name for own in unlike.values() for name in own]))
-    if table.is_empty():
+    if unlike and table.is_empty():
         raise DataError(
             f"--versus: the groups have different base levels of {quoted(next(iter(unlike)))}, so "
             "no coefficient means the same in both. Keep the levels that they share with --where."

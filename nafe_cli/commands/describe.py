@@ -49,9 +49,9 @@ def describe(
             advice = reshape_advice(opened, options, options.unit, options.time, repeats)
     alerts, line = description.alerts, None
     if advice and advice.line and "wide-file" not in run.ignore_warning:
-        alerts, line = [*alerts, Alert("wide-file", advice.sentence)], advice.line
-    if line and run.fail_on_warning:  # the run ends with its warnings, so the line goes in there
-        alerts[-1] = Alert("wide-file", alerts[-1].message, line)
+        line = advice.line  # a run that fails on its warnings ends before the line is told below
+        wide = Alert("wide-file", advice.sentence, line if run.fail_on_warning else None)
+        alerts = [*alerts, wide]
     warnings = checked_warnings(alerts, run)
     atomic.write_all(
         {name: reports.render_description(description, kind) for name, kind in kinds.items()}

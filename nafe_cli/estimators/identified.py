@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from itertools import product
 
 from nafe_cli.core.arrays import Ints
@@ -28,14 +29,14 @@ def identified_reference(
     how connected sets are aligned is let through. Unless the units are ``to_rank``, so is all that
     leaves their slopes alone, and the reference is marked as arbitrary.
     """
-    free = []
+    free, trends = [], terms.trends
     if change := FreeChange.of_effects(fit, ranked):
         absorbed = joined([quoted(name) for name in terms.absorbed])
         free.append((change, f"the effects absorbed by {absorbed}", "absorb less", False))
     for place in sorted(terms.dummies.keys() - set(fit.kept)):
         effects = f"the effects of {quoted(terms.dummies[place])}"
         change = FreeChange.of_control(fit, place, ranked)
-        free.append((change, effects, "use fewer effects", place in terms.trends))
+        free.append((change, effects, "use fewer effects", place in trends))
     for change, effects, remedy, _ in free:
         if names := terms.regressors_at(change.slopes):
             raise DataError(
@@ -43,10 +44,15 @@ def identified_reference(
                 "changes only as they do, as a trend, experience or a policy that all adopt at "
                 f"once does. Take it out of -x, or {remedy}."
             )
-    for lenient, together in product((False, True), repeat=2):
-        reference = Reference(fit.factors.weight[ranked])
+
+    @cache  # each takes a pass over the rows
+    def held(together: bool) -> Reference:
         if structure:
-            reference = structure.reference(periods, together)
+            return structure.reference(periods, together)
+        return Reference(fit.factors.weight[ranked])
+
+    for lenient, together in product((False, True), repeat=2):
+        reference = held(together)
         trading = [
             (change, effects, remedy)
             for change, effects, remedy, is_trend in free

@@ -70,11 +70,11 @@ def controls(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     assert units.response is not None
     fit, names = units.response.fit, units.terms.controls
     estimates, record = Estimates(fit.pooled.coef[:, None]), EstimatorRecord()
-    alerts = dropped_controls(units)
+    alerts = []
     if settings.std_errors and fit.kept:
         estimates = within(fit, units.usable.clusters, "plain", settings.level)
         record = _clustered_record(units, "no small-sample factor", estimates)
-        alerts += _exact_fit(fit, "the controls have")
+        alerts = _exact_fit(fit, "the controls have")
     kept, own = [names[place] for place in fit.kept], common_controls(units, settings)
     return EstimatorResult(kept, estimates, record, alerts, controls=own)
 

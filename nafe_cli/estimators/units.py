@@ -95,9 +95,10 @@ class Units:
             return self._response(terms.base_levels)
         except DataError:
             # Experience before year dummies drops a dummy. As under --absorb, it must go itself.
-            if not terms.dummies:
-                raise
-            return self._response(terms.numbers_first())
+            priorities = terms.numbers_first()
+            if len(set(np.subtract(priorities, terms.base_levels))) < 2:
+                raise  # the controls are all of one kind, so the same ones would be dropped
+            return self._response(priorities)
 
     def _response(self, dispensable: list[int]) -> Response:
         terms, usable = self.terms, self.usable

@@ -13,10 +13,8 @@ from nafe_cli.phrases import listed, quoted, suggestion
 from nafe_cli.terms import derived
 from nafe_cli.terms.habits import is_named_as_square
 from nafe_cli.terms.parts import TermParts, columns_in
-from nafe_cli.terms.syntax import Node
+from nafe_cli.terms.syntax import TIMED, Node
 from nafe_cli.terms.term import Term
-
-_TIMED = ("lag", "lead", "diff")
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ class Change:
             )
         if ends[0] == ends[1]:
             raise _refused(typed, "no term tells these two values apart. Check their spelling.")
-        timed = any(node.calls(*_TIMED) for node in base.walk())
+        timed = any(node.calls(*TIMED) for node in base.walk())
         column = base.columns() if len(base.columns()) == 1 and not timed else None
         left = [
             name
@@ -91,7 +89,7 @@ class Change:
         return [
             name
             for name, tree in self.following.items()
-            if any(n.calls(*_TIMED) and derived.holds(n.args[0], known) for n in tree.walk())
+            if any(n.calls(*TIMED) and derived.holds(n.args[0], known) for n in tree.walk())
         ]
 
     def values(self, means: Mapping[Node, float]) -> dict[str, list[float]]:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from nafe_cli.terms.operations import OPERATORS
-from nafe_cli.terms.syntax import COMPARISONS, Node
+from nafe_cli.terms.syntax import COMPARISONS, TIMED, Node
 
 FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "log": np.log,
@@ -39,7 +39,7 @@ def evaluated(node: Node, known: Mapping[Node, Any]) -> Any:
     if node.op == "number":
         return np.float64(node.value)
     args = [evaluated(arg, known) for arg in node.args]
-    if node.calls("lag", "lead", "diff"):
+    if node.calls(*TIMED):
         return args[0] * (not node.calls("diff"))
     if node.op == "call":
         value = FUNCTIONS[node.value.lower()](args[0])
@@ -143,6 +143,6 @@ def _leaves(node: Node, apart_from: Collection[Node] = ()) -> set[Node]:
     """What a tree is finally made of. A lag is a variable of its own."""
     if node.op == "number" or node in apart_from:
         return set()
-    if not _is_open(node) or node.calls("lag", "lead", "diff"):
+    if not _is_open(node) or node.calls(*TIMED):
         return {node}
     return set().union(*(_leaves(arg, apart_from) for arg in node.args))

@@ -8,7 +8,7 @@ from nafe_cli.errors import UsageError
 from nafe_cli.names import INTERCEPT, INTERCEPT_WORDS, matching
 from nafe_cli.phrases import listed, quoted, suggestion
 from nafe_cli.terms.derived import ARITHMETIC, FUNCTIONS
-from nafe_cli.terms.syntax import Node, parse
+from nafe_cli.terms.syntax import TIMED, Node, parse
 
 _OPENING = re.compile(r"(?<![\w.])_?b\s*\[")
 _INSIDE = re.compile(r"`[^`]*`|[\[\]]")
@@ -35,7 +35,7 @@ class EffectTree:
         def bound(node: Node) -> Node:
             if node.op == "column" and node.value.startswith(_MARK):
                 return coefficient(term_named(node.value[len(_MARK) : -1].strip()))
-            if node.op in ("column", "text") or node.calls("lag", "lead", "diff", "factor"):
+            if node.op in ("column", "text") or node.calls(*TIMED, "factor"):
                 raise refused(
                     "a coefficient is written b[TERM], like "
                     f"{quoted(f'b[{terms[-1]}]')}, and nothing else may name a column."

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from nafe_cli.alerts import Alert
 from nafe_cli.names import matching
 from nafe_cli.phrases import listed, quoted
-from nafe_cli.terms.syntax import Node, split_at
+from nafe_cli.terms.syntax import TIMED, Node, split_at
 from nafe_cli.terms.term import Term, Variable
 
 _SQUARE_ENDINGS = ("sq", "_sq", "squared", "_squared")
@@ -104,7 +104,7 @@ def _tied(one: Variable, other: Variable) -> bool:
     names = sorted((one.name, other.name), key=len)
     if first <= second or second <= first or is_named_as_square(names[1], names[0]):
         return True
-    timed = any(n.calls("lag", "lead", "diff") for tree in first | second for n in tree.walk())
+    timed = any(n.calls(*TIMED) for tree in first | second for n in tree.walk())
     columns = {tree.columns() for tree in first | second}
     return not timed and len(columns) == 1 and len(columns.pop()) == 1
 

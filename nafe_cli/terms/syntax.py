@@ -13,6 +13,7 @@ from nafe_cli.limits import MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_LENGTH, MAX_REG
 from nafe_cli.phrases import quoted
 
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+TIMED = ("lag", "lead", "diff")  # the functions that reach into other periods
 
 _TOKEN = re.compile(
     r"""\s*(?:

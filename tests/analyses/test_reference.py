@@ -338,6 +338,22 @@ def test_the_noise_of_aligning_staggered_sets_counts_in_the_noise_share():
     )
     assert absorbed == pytest.approx(as_controls)
 
+    # Y* is linear in y, so dense least squares gives its variance.
+    units, cells = dummies(panel, "unit"), np.unique(100 * (unit // 3) + time, return_inverse=True)
+    design = np.hstack([units, units * x[:, None], np.eye(90)[cells[1]]])
+    solver = np.linalg.pinv(design, 1e-10)
+    region, period = np.divmod(cells[0], 100)
+    root = np.sqrt(np.bincount(period)[period])[:, None]
+    two_way = np.hstack([np.eye(15)[region], np.eye(62)[period]])
+    levels = (np.linalg.pinv(root * two_way, 1e-10) @ (root * solver[90:]))[:15]
+    held = solver[90:].mean(axis=0) + (levels - levels.mean(axis=0)).repeat(3, axis=0)
+    of_y = solver[:45] + x.mean() * solver[45:90] + held
+    residual = np.eye(len(y)) - design @ solver
+    variance = (units.T @ (residual @ y) ** 2) / (units.T @ residual.diagonal())
+    assert_allclose(y_star(panel, absorb="region:time"), of_y @ y, atol=1e-9)
+    share = (variance * (of_y**2).sum(axis=1)).mean() / (of_y @ y).var(ddof=1)
+    assert absorbed == pytest.approx(share)
+
 
 @pytest.mark.parametrize("analysis", [nafe_cli.ranks, nafe_cli.diagnose])
 def test_every_command_that_ranks_names_a_control_that_the_ranks_include(analysis):

@@ -139,6 +139,13 @@ def test_all_that_is_measured_from_different_bases_is_left_out(controls, level, 
     assert {"level", level, "x1"} <= set(result.group("c - b").table["term"])
 
 
+def test_groups_with_no_comparable_coefficient_are_refused():
+    panel = PANEL.with_columns(kind=pl.col("time") % 3)
+    panel = panel.filter((pl.col("side") != "a") | (pl.col("kind") > 0))
+    with pytest.raises(nafe_cli.DataError, match="no coefficient means the same"):
+        nafe_cli.fit(panel, **BY | {"x": "i.kind"})
+
+
 def test_a_difference_saved_alone_verifies(nafe):
     PANEL.write_csv("p.csv")
     nafe_cli.bootstrap("p.csv", **BY, reps=20).group("c - b").save("c.json")
