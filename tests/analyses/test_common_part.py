@@ -62,6 +62,7 @@ def assert_fixed_effects(result, name, panel, controls, **model):
 )
 @settings(max_examples=12, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @pytest.mark.usefixtures("any_batches", "any_solver")
+@pytest.mark.slow
 def test_agrees_with_dummies(seed, controls, absorbed, weights, split, shuffled):
     panel = rich_panel(seed, n=24, split=split)
     data = panel.sample(fraction=1, shuffle=True, seed=seed) if shuffled else panel

@@ -164,6 +164,7 @@ def test_a_difference_saved_alone_verifies(nafe):
     ],
     ids=lambda line: line[0],
 )
+@pytest.mark.slow
 def test_differences_reach_every_output(nafe, command):
     PANEL.write_csv("p.csv")
     flags = ["--by", "third", "--versus", "1", "--plot", "a.svg", "-o", "a.json", "--keep", "x1"]

@@ -94,6 +94,7 @@ def test_each_group_has_its_panel_and_contrasts_are_not_drawn():
         np.testing.assert_array_equal(cloud, alone.units[SLOPE].drop_nulls())
 
 
+@pytest.mark.slow
 def test_a_thread_that_ends_its_plot_does_not_disturb_one_that_has_begun(monkeypatch):
     result, line, others = gapminder("fit", intercept=False), plots._line, []
     begun, ended = Event(), Event()
