@@ -66,6 +66,11 @@ Code = Literal[
     "status-letters",
     "renamed-column",
     "spreadsheet-formula",
+    "series-like-column",
+    "mixed-multipliers",
+    # Tables and figures
+    "unprintable-character",
+    "missing-font",
     # simulate
     "design-not-monotone",
     "heavy-tails",
