@@ -22,6 +22,7 @@ Code = Literal[
     "unmatched-text",
     "idle-condition",
     "formula-habit",
+    "repeated-flag",
     "lagged-outcome",
     "dropped-control",
     "slope-includes-control",
@@ -50,6 +51,7 @@ Code = Literal[
     "short-units",
     "not-converged",
     "not-monotone",
+    "curve-swings",
     # Effects and changes
     "weak-denominator",
     "undefined-effect",

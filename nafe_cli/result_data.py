@@ -156,11 +156,15 @@ class Layout:
     across: str | None = "tau"  # the key whose values are the columns; without one, figures are
     headings: tuple[str, ...] = ()  # the keys whose values head a part, even if there is only one
     intervals: bool = False  # the summary shows them
-    chart: Literal["curve", "scan", "comparison", "units"] | None = "curve"
+    chart: Literal["curve", "scan", "comparison", "units", "refits"] | None = "curve"
 
     @property
     def lists_units(self) -> bool:
         return self.down == "unit"
+
+    @property
+    def lists_refits(self) -> bool:
+        return self.chart == "refits"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -183,7 +187,9 @@ class ResultData:
     @property
     def keys(self) -> list[str]:
         """The columns of ``table`` that together identify a row."""
-        names = ("group", "unit") if self.layout.lists_units else KEY_COLUMNS
+        names: tuple[str, ...] = ("group", "unit") if self.layout.lists_units else KEY_COLUMNS
+        if self.layout.lists_refits:
+            names += ("flags",)
         return [name for name in names if name in self.table]
 
     @property

@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from nafe_cli.alerts import Alert
-from nafe_cli.core.arrays import Ints
 from nafe_cli.core.checks.overlap import Stray
 from nafe_cli.core.ranks.ranking import NOISE_DOMINATES, NOISY
 from nafe_cli.estimators import advice
@@ -115,10 +114,13 @@ def about_std_errors(table: pl.DataFrame, units: Units) -> list[Alert]:
     return found
 
 
-def short_dynamics(model: Model, periods: Ints) -> list[Alert]:
+def short_dynamics(model: Model, units: Units, names: Collection[str]) -> list[Alert]:
     """Warn of a lagged outcome in short units, whose bias is of order 1/T (Nickell 1981)."""
     terms = lagged_outcomes(model.outcome, model.x + model.common)
-    if not terms or (typical := int(np.median(periods))) >= LONG_ENOUGH_FOR_DYNAMICS:
+    if (
+        not terms
+        or (typical := int(np.median(units.ranked.factors.count))) >= LONG_ENOUGH_FOR_DYNAMICS
+    ):
         return []
     return [
         Alert(

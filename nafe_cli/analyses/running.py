@@ -78,7 +78,7 @@ def result_of(
     sample, notes = _sample(prepared), [*prepared.quantities.notes, *notes]
     every_alert = [
         *panel.alerts,
-        *cautions.short_dynamics(model, units.ranked.factors.count),
+        *cautions.short_dynamics(model, units, results.keys()),
         *cautions.noise(share, results.keys(), units, settings),
         *prepared.placed.alerts,
         *own_alerts,

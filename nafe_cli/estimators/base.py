@@ -6,7 +6,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 from nafe_cli.alerts import Alert
-from nafe_cli.core.arrays import Floats
+from nafe_cli.core.arrays import Floats, Ints
 from nafe_cli.core.draws.resample import Draws
 from nafe_cli.core.inference import Estimates, by_iqr
 from nafe_cli.core.quantities import Quantity, Sampling
@@ -73,6 +73,8 @@ class EstimatorResult:
     average: Callable[[], Sampling] | None = None
     gradient: Sampling | None = None
     blocks: Sequence[Block] = ()
+    # For each regressor, the cluster, or else the usable unit, that moves its gradient most.
+    influential: Callable[[], Ints] | None = None
 
     def without_units(self) -> "EstimatorResult":
         return EstimatorResult(

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from nafe_cli.alerts import Alert
 from nafe_cli.core.arrays import Floats
 from nafe_cli.core.common_part.unit_errors import UnitStdErrors
+from nafe_cli.core.curves.influence import most_influential
 from nafe_cli.core.curves.joint import (
-    MOST_ROUNDS,
     JointFit,
     UnitLines,
     default_bandwidth,
@@ -24,8 +23,8 @@ from nafe_cli.core.curves.joint_errors import (
 from nafe_cli.core.curves.smooth import min_bandwidth
 from nafe_cli.core.inference import Estimates
 from nafe_cli.core.quantities import Sampling
-from nafe_cli.core.ranks.ranking import NOISY, effective_count, noise_share, sort_with_ties
-from nafe_cli.estimators import advice
+from nafe_cli.core.ranks.ranking import effective_count, noise_share, sort_with_ties
+from nafe_cli.estimators import joint_alerts
 from nafe_cli.estimators.base import (
     EstimatorResult,
     EstimatorSettings,
@@ -34,11 +33,10 @@ from nafe_cli.estimators.base import (
     drawn_record,
     draws,
 )
-from nafe_cli.estimators.catalog import SMOOTH
 from nafe_cli.estimators.smoothed import check_smoothable, one_sided, rough_curve
 from nafe_cli.estimators.units import Units
 
-_MANY_DENIED = 0.2
+WHOLE_CURVE = np.arange(1, 20) / 20
 _WEIGHTED = (
     "The disturbances' variance moves with the regressors, so joint weighs each unit's "
     "observations by their precision."
@@ -59,24 +57,27 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
             of the average and the gradient.
     """
     check_smoothable(units.fits, settings.bandwidth)
-    terms, taus = units.terms.reported, np.array(settings.taus)
-    check_draws(settings.reps, (len(taus) + 1) * len(units.fits.coef))
+    terms, m = units.terms.reported, len(settings.taus)
+    check_draws(settings.reps, (m + 1) * len(units.fits.coef))
+    # The columns of the figures: the τ asked for, the whole curve, the gradient and the average.
+    taus = np.concatenate([settings.taus, WHOLE_CURVE])
+    asked, whole, gradient, average = slice(m), slice(m, -2), slice(-2, -1), slice(-1, None)
     ranking, (fits, weighted) = units.ranking(settings.xstar), units.efficient_fits
     size = effective_count(ranking.weights, len(fits))
     bandwidth = settings.bandwidth or max(default_bandwidth(size), min_bandwidth(size))
     fit = iterate_to_convergence(UnitLines.of(fits, ranking), ranking, bandwidth)
     figures = fit.figures(fit.lines, fit.curves, taus)[..., 0]
-    coef, level, m = figures[:, :-2], settings.level, len(taus)
-    figures[np.abs(figures[:, m]) <= 1e-10 * np.abs(coef).max(axis=1), m] = 0  # rounding error
-    estimates, rule = Estimates(coef), None
+    coef, level = figures[:, asked], settings.level
+    figures[np.abs(figures[:, -2]) <= 1e-10 * np.abs(coef).max(axis=1), -2] = 0  # rounding error
+    estimates, rule, alerts = Estimates(coef), None, []
     if settings.reps:
-        deviations, off = (
-            _deviations(fit, units, settings),
-            bias(fit, taus, settings.seed, units.mapper),
-        )
-        off[:, m] = 0  # the gradient is a test of a flat curve, and a flat curve has no bias
+        deviations = _deviations(fit, taus, units, settings)
+        off = bias(fit, taus, settings.seed, units.mapper)
+        off[:, gradient] = 0  # the gradient is a test of a flat curve, and a flat curve has no bias
         rule = StdErrorRule.of(fit, units.ranked.resampled_together, level)
-        estimates = rule.estimates(coef, deviations[:, :m], off[:, :m], settings.bands)
+        estimates = rule.estimates(coef, deviations[:, asked], off[:, asked], settings.bands)
+        curves = figures[:, whole], deviations[:, whole], off[:, whole]
+        alerts = joint_alerts.about_swings(bandwidth, *curves, units, settings)
 
     def sampling(columns: slice) -> Sampling:
         part = slice(len(terms)), columns
@@ -101,61 +102,25 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         tied_units=ranking.tied_units(),
         monotonicity_denied=fit.denied,
     )
+    alerts = joint_alerts.about_ranks(fit, share, units, settings) + alerts
     return EstimatorResult(
         terms,
         estimates,
         record,
-        rough_curve(units.fits) + one_sided(settings.taus) + _alerts(fit, share, units, settings),
+        rough_curve(units.fits) + one_sided(settings.taus) + alerts,
         [_WEIGHTED] if weighted else [],
         ranking=own,
         own_points=points,
         curve=fit.curve,
-        sampling=sampling(slice(m)),
+        sampling=sampling(asked),
         controls=common_controls(units, settings),
-        average=lambda: sampling(slice(m + 1, m + 2)),
-        gradient=sampling(slice(m, m + 1)),
+        average=lambda: sampling(average),
+        gradient=sampling(gradient),
+        influential=lambda: most_influential(fit, units.resampler, len(terms) - 1, units.mapper),
     )
 
 
-def _deviations(fit: JointFit, units: Units, settings: EstimatorSettings) -> Floats:
-    taus = np.array(settings.taus)
+def _deviations(fit: JointFit, taus: Floats, units: Units, settings: EstimatorSettings) -> Floats:
     if settings.shortcut and (size := thinned_size(fit)):
         return thinned(fit, taus, size, settings.reps, settings.seed, units.mapper)
     return resampled(fit, taus, draws(units, settings), units.mapper)
-
-
-def _alerts(
-    fit: JointFit, share: float | None, units: Units, settings: EstimatorSettings
-) -> list[Alert]:
-    found = []
-    if not fit.converged:
-        found.append(
-            Alert(
-                "not-converged",
-                f"joint did not converge in {MOST_ROUNDS} rounds: its ranks and curve still move.",
-                advice.either(
-                    "widen --bandwidth" if fit.bandwidth < 1 else None,
-                    advice.central_xstar(units, settings),
-                    advice.other_estimator(SMOOTH, units, settings),
-                ),
-            )
-        )
-    if fit.denied > _MANY_DENIED:
-        found.append(
-            Alert(
-                "not-monotone",
-                f"For {fit.denied:.0%} of units the fitted outcome falls with rank near their own "
-                "regressors: joint then ranks them by their own noisy slopes, and can be biased.",
-                advice.either(advice.other_estimator(SMOOTH, units, settings, "compare")),
-            )
-        )
-    if share is not None and share > NOISY:
-        found.append(
-            Alert(
-                "noisy-ranking",
-                f"Noise blurs joint's ranks (noise share {share:.2f}): any real slope of its curve "
-                "comes out too flat.",
-                advice.either(advice.longer_units(units)),
-            )
-        )
-    return found

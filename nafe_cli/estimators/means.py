@@ -161,7 +161,7 @@ def _fixed_effects(
     units: Units, used: UnitSet, fit: CommonFit, settings: EstimatorSettings, name: str
 ) -> EstimatorResult:
     names = [*units.terms.regressors, *units.terms.controls]
-    plain = not (units.terms.absorbed or units.terms.period_means or used.clusters is not None)
+    plain = not (units.terms.absorbed or units.terms.unreported or used.clusters is not None)
     kind = "classical" if settings.fe_se == "classical" else _clustered(units)
     convention = _FE_CONVENTIONS[settings.fe_se].format(
         kind=kind,

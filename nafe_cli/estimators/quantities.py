@@ -153,7 +153,7 @@ def _crossing(
     """Warn where the fitted outcome falls with rank at either end of a change."""
     if quantity.ends is None:
         return []
-    ends = np.pad(quantity.ends, [(0, 0), (0, units.terms.period_means)], constant_values=np.nan)
+    ends = np.pad(quantity.ends, [(0, 0), (0, units.terms.unreported)], constant_values=np.nan)
     ends = np.where(np.isnan(ends), units.sorting_point(settings.xstar), ends)
     falls = [
         word for word, at in zip(("start", "end"), ends, strict=True) if _falls(at, found, units)

@@ -9,12 +9,14 @@ from nafe_cli.phrases import joined, quoted
 
 @dataclass(frozen=True)
 class Terms:
-    """The columns of the model. The factor has the regressors, any period means, controls and y."""
+    """The columns of the model. The factor has each unit's own slopes, the controls and y."""
 
     regressors: list[str]
     controls: list[str] = field(default_factory=list)
     absorbed: dict[str, int] = field(default_factory=dict)  # the levels of each effect
-    period_means: int = 0  # further regressors, which are not reported
+    # Further slopes in each unit, which are not reported: first these, and then the period means.
+    unit_controls: list[str] = field(default_factory=list)
+    period_means: int = 0
     intercept: bool = True
     dummies: dict[int, str] = field(default_factory=dict)  # the category of some controls, by place
     base_levels: list[int] = field(default_factory=list)  # how many of each control's factors are
@@ -22,9 +24,13 @@ class Terms:
     products: list[ControlTerm] = field(default_factory=list)  # controls with several factors
 
     @property
+    def unreported(self) -> int:
+        return len(self.unit_controls) + self.period_means
+
+    @property
     def own(self) -> int:
         """The number of slopes in a unit's regression."""
-        return len(self.regressors) + self.period_means
+        return len(self.regressors) + self.unreported
 
     @property
     def reported(self) -> list[str]:

@@ -62,17 +62,21 @@ class Resampler:
         if response := self.response:
             values = len(self.clusters) * max(response.fit.own + 1, 4) + len(response.fit.absorbed)
         step = max(1, _VALUES_AT_ONCE // values)
-        moves = self._of_coefficients if shifts else None
 
         def some(start: int) -> Draws:
             counts = np.array([self.counts(seed, i) for i in range(start, min(start + step, reps))])
-            change = response.fit.refit(counts) if response else None
-            weights = counts[:, self._places[2]]
-            if self.weights is not None:
-                weights = weights * self.weights
-            return Draws(weights, change, moves(change) if moves and change else None)
+            return self.counted(counts, shifts)
 
         return first_alone(self.mapper, some, range(0, reps, step))
+
+    def counted(self, counts: Floats, shifts: bool = True) -> Draws:
+        """The samples in which the units count ``counts`` (draws, N) times."""
+        moves = self._of_coefficients if shifts else None
+        change = self.response.fit.refit(counts) if self.response else None
+        weights = counts[:, self._places[2]]
+        if self.weights is not None:
+            weights = weights * self.weights
+        return Draws(weights, change, moves(change) if moves and change else None)
 
     @cached_property
     def _places(self) -> tuple[int, Ints | slice, Ints | slice]:

@@ -1,0 +1,43 @@
+"""Find the unit, or the cluster, without which the joint estimator's gradient moves most."""
+
+import numpy as np
+
+from nafe_cli.core.arrays import Floats, Ints, Mapper
+from nafe_cli.core.curves.joint import JointFit
+from nafe_cli.core.curves.joint_errors import resampled
+from nafe_cli.core.draws.resample import Resampler
+
+_CANDIDATES = 60  # clusters that are left out in turn, for each slope
+
+
+def most_influential(fit: JointFit, resampler: Resampler, k: int, mapper: Mapper) -> Ints:
+    """For each of the first k slopes, the cluster whose absence changes its gradient most.
+
+    A cluster is left out as in a bootstrap draw that misses it: the common part is refitted and
+    the units are ranked again. Among many clusters, only the most promising ones are tried.
+    """
+    clusters = resampler.clusters
+    promise = np.abs([np.bincount(clusters[resampler.ranked], row) for row in _scores(fit)[:k]])
+    tried = np.unique(np.argsort(-promise, axis=1, kind="stable")[:, :_CANDIDATES])
+    tried = np.intersect1d(tried, clusters[resampler.ranked])
+    # The draws iterate a little further than the estimate, so one of all units is the baseline.
+    counts = [np.array([clusters != cluster], np.float64) for cluster in (-1, *tried)]
+    gradients = resampled(fit, np.zeros(0), map(resampler.counted, counts), mapper)[1 : k + 1, 0]
+    found: Ints = tried[np.abs(gradients[:, 1:] - gradients[:, :1]).argmax(axis=1)]
+    return found
+
+
+def _scores(fit: JointFit) -> Floats:
+    """Each unit's term w·(r − r̄)·e in the normal equation of the gradient, shape (slopes, n)."""
+    ranks = np.empty(fit.start.size)
+    ranks[fit.curves.order[0]] = fit.curves.sorted_ranks[0]
+    weights = (fit.lines.precision * fit.lines.mass * fit.trust**2)[:, 0]
+
+    def centred(values: Floats) -> Floats:
+        mean: Floats = (weights * values).sum(axis=1) / weights.sum(axis=1)
+        return values - mean[:, None]
+
+    ranks, slopes = centred(ranks), centred(fit.lines.slopes[:, 0])
+    gradient = (weights * ranks * slopes).sum(axis=1) / (weights * ranks**2).sum(axis=1)
+    scores: Floats = weights * ranks * (slopes - gradient[:, None] * ranks)
+    return scores
