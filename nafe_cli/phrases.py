@@ -22,9 +22,13 @@ def listed(items: Sequence[str], total: int | None = None, most: int = 8) -> str
     return ", ".join(shown) + (f" and {more:,} more" if more > 0 else "")
 
 
-def joined(items: Sequence[str]) -> str:
+def joined(items: Sequence[str], word: str = "and") -> str:
     """``a, b and c``."""
-    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
+    return f"{', '.join(items[:-1])} {word} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def p_value_text(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
 
 
 def at_taus(taus: Sequence[float]) -> str:

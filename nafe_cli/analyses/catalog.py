@@ -16,6 +16,7 @@ from nafe_cli.options.analyses import (
     ScanOptions,
 )
 from nafe_cli.options.option import OptionGroup
+from nafe_cli.options.robustness import RobustnessOptions
 from nafe_cli.options.simulation import SimulateOptions
 from nafe_cli.result_data import Layout
 
@@ -65,6 +66,12 @@ def _compare() -> Callable[[object, CompareOptions], Result]:
 
 def _diagnose() -> Callable[[object, DiagnoseOptions], Result]:
     from nafe_cli.analyses.diagnose import run
+
+    return run
+
+
+def _robustness() -> Callable[[object, RobustnessOptions], Result]:
+    from nafe_cli.analyses.robustness import run
 
     return run
 
@@ -158,6 +165,22 @@ ANALYSES: dict[str, Analysis[Any]] = {
         Example:
           nafe diagnose sample_data/driving.csv --unit state --time year \\
             -y 'log(totfatrte)' -x perse --time-effects
+        """,
+    ),
+    "robustness": Analysis(
+        _robustness,
+        RobustnessOptions,
+        LAYOUTS["robustness"],
+        """See whether a gradient survives its rivals.
+
+        A curved response, trends that differ by unit, or an effect that grows over time give a
+        gradient even where all units respond alike. This refits the joint estimator against each,
+        with other tuning, and on parts of the sample.
+
+        \b
+        Example:
+          nafe robustness sample_data/gapminder.csv --unit country --time year \\
+            -y lifeExp -x 'log(gdpPercap)' --time-effects
         """,
     ),
     "ranks": Analysis(

@@ -10,9 +10,9 @@ from nafe_cli.core.checks.overlap import Stray
 from nafe_cli.core.ranks.ranking import NOISE_DOMINATES, NOISY
 from nafe_cli.estimators import advice
 from nafe_cli.estimators.base import EstimatorSettings, unequal_weights
-from nafe_cli.estimators.catalog import JOINT, chosen
+from nafe_cli.estimators.catalog import COMMON, JOINT, chosen
 from nafe_cli.estimators.units import Units
-from nafe_cli.phrases import at_taus, listed, quoted
+from nafe_cli.phrases import at_taus, joined, listed, quoted
 from nafe_cli.terms.habits import lagged_outcomes
 from nafe_cli.terms.model import Model
 
@@ -115,19 +115,35 @@ def about_std_errors(table: pl.DataFrame, units: Units) -> list[Alert]:
 
 
 def short_dynamics(model: Model, units: Units, names: Collection[str]) -> list[Alert]:
-    """Warn of a lagged outcome in short units, whose bias is of order 1/T (Nickell 1981)."""
-    terms = lagged_outcomes(model.outcome, model.x + model.common)
-    if (
-        not terms
-        or (typical := int(np.median(units.ranked.factors.count))) >= LONG_ENOUGH_FOR_DYNAMICS
-    ):
+    """Warn of a lagged outcome in short units, whose bias is of order 1/T (Nickell 1981).
+
+    The jackknife corrects the units' own slopes, and so neither controls nor pooled estimators.
+    """
+    own = lagged_outcomes(model.outcome, model.x + model.unreported)
+    common = lagged_outcomes(model.outcome, model.common)
+    typical = int(np.median(units.ranked.factors.count))
+    if not (own or common) or typical >= LONG_ENOUGH_FOR_DYNAMICS:
         return []
+    pooled = [each.label for each in chosen(set(names)) if each.unit_effects]
+    if common:
+        fault, remedy = (
+            "the estimates",
+            "move it to -x" + " and add --jackknife" * (not units.jackknife),
+        )
+    elif not units.jackknife:
+        only_pooled = bool(names) and len(pooled) == len(set(names) - {COMMON})
+        fault, remedy = "each unit's regression", "" if only_pooled else "add --jackknife"
+    elif pooled:
+        fault, remedy = f"{joined(sorted(pooled))}, which --jackknife leaves alone", ""
+    else:
+        return []
+    term = (common or own)[0]
     return [
         Alert(
             "lagged-outcome",
-            f"{quoted(terms[0])} is a lagged outcome, and the median unit has only {typical} "
-            "observations: that biases each unit's regression, and more units do not help.",
-            f"To accept that, write ({terms[0]}).",
+            f"{quoted(term)} is a lagged outcome, and the median unit has only {typical} "
+            f"observations: that biases {fault}, and more units do not help.",
+            advice.either(remedy, f"to accept the bias, write ({term})"),
         )
     ]
 

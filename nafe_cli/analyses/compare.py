@@ -6,6 +6,7 @@ from nafe_cli.analyses.running import analyse, result_of
 from nafe_cli.estimators.catalog import COMMON, ESTIMATORS, FE
 from nafe_cli.estimators.means import check_unit_effects
 from nafe_cli.options.analyses import CompareOptions
+from nafe_cli.phrases import joined
 from nafe_cli.result import Result
 
 
@@ -42,7 +43,7 @@ def _compare(prepared: PreparedPanel, options: CompareOptions) -> Result:
         results,
         prepared.rows(results, settings),
         alerts,
-        _fewer_units(prepared, options),
+        _fewer_units(prepared, options) + _not_jackknifed(options),
     )
 
 
@@ -54,6 +55,13 @@ def _fewer_units(prepared: PreparedPanel, options: CompareOptions) -> list[str]:
         f"fe runs on the {kept:,} units that nafe can fit. For fixed effects on all {usable:,}, as "
         "Stata gives them, see the estimator fe-all."
     ]
+
+
+def _not_jackknifed(options: CompareOptions) -> list[str]:
+    pooled = [name for name in options.names if ESTIMATORS[name].unit_effects]
+    if not (options.jackknife and pooled):
+        return []
+    return [f"--jackknife corrects the units' own regressions, and so not {joined(pooled)}."]
 
 
 compare = public(run, CompareOptions)

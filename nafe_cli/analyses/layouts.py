@@ -21,6 +21,7 @@ LAYOUTS = {
         chart="comparison",
     ),
     "diagnose": Layout("Checks of the model", down="check", across=None, chart=None),
+    "robustness": Layout("Does the gradient hold?", down="check", across=None, chart="refits"),
     "ranks": Layout("Units by rank", down="unit", across=None, chart="units"),
     "simulate": Layout(
         "Monte Carlo simulation",

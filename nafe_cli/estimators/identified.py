@@ -38,9 +38,9 @@ def identified_reference(
         change = FreeChange.of_control(fit, place, ranked)
         free.append((change, effects, "use fewer effects", place in trends))
     for change, effects, remedy, _ in free:
-        if names := terms.regressors_at(change.slopes):
+        if own := terms.regressors_at(change.slopes):
             raise DataError(
-                f"the effect of {names} cannot be told from {effects}: in some or all units it "
+                f"the effect of {own} cannot be told from {effects}: in some or all units it "
                 "changes only as they do, as a trend, experience or a policy that all adopt at "
                 f"once does. Take it out of -x, or {remedy}."
             )
@@ -64,9 +64,12 @@ def identified_reference(
         return replace(reference, arbitrary=True)
     change, effects, remedy = trading[0]
     if change.slopes:
+        place = change.slopes[-1] - len(terms.regressors)
+        names = [*map(quoted, terms.unit_controls), "the period means of --cce"]
+        name = names[min(place, len(names) - 1)]
         raise NoRanking(
-            f"{effects} can trade against the units' slopes on the period means of --cce, and "
-            "so against their levels: the units have no one ranking. Leave out one of the two."
+            f"{effects} can trade against the units' slopes on {name}, "
+            "and so against their levels: the units have no one ranking. Leave out one of the two."
         )
     raise NoRanking(
         f"{effects} can trade against the units' levels, as age and year can against cohort, so "

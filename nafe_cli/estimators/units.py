@@ -22,6 +22,7 @@ from nafe_cli.core.disturbances.variance_function import fit_variance
 from nafe_cli.core.draws.resample import Resampler
 from nafe_cli.core.ranks.ranking import Ranking, noise_share, pooled_mean, rank_units
 from nafe_cli.core.regression.factors import Factors, recombine
+from nafe_cli.core.regression.jackknife import JackknifedFits
 from nafe_cli.core.regression.lstsq import UnitFits, lstsq
 from nafe_cli.core.regression.rows import (
     ChangedRows,
@@ -79,6 +80,7 @@ class Units:
     clock: Clock | None = None  # where the rows have their periods
     ordered: bool = True  # the periods have an order
     to_rank: bool = True  # some estimate rests on the units' levels
+    jackknife: bool = False  # the units' coefficients are corrected by the split-panel jackknife
     _first_ranking: list[Ranking] = field(default_factory=list, init=False)
 
     @cached_property
@@ -122,7 +124,8 @@ class Units:
     @cached_property
     def fits(self) -> UnitFits:
         """The ranked units' regressions, of the outcome less the common part."""
-        return lstsq(self._net[0], self.terms.intercept, self.mapper)
+        fits = lstsq(self._net[0], self.terms.intercept, self.mapper)
+        return JackknifedFits.of(fits, self.rows, self.mapper) if self.jackknife else fits
 
     def sorting_point(self, xstar: Floats | None = None) -> Floats:
         """x* if it is given, and else the mean of the regressors."""
@@ -206,9 +209,12 @@ class Units:
     def efficient_fits(self) -> tuple[UnitFits, bool]:
         """The units' regressions, and whether they were refitted with precision weights.
 
-        They are refitted if the disturbances' variance clearly moves with the regressors.
+        They are refitted if the disturbances' variance clearly moves with the regressors. Under the
+        jackknife they never are, since weights made from a lagged outcome would bring back a bias.
         """
         fits, k = self.fits, len(self.terms.regressors)
+        if self.jackknife:
+            return fits, False
         variance = fit_variance(self.rows, fits.factors, k, self.periods, self.mapper)
         if variance is None:
             return fits, False

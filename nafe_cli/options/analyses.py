@@ -1,7 +1,16 @@
 """The options of each analysis of a data file."""
 
 from nafe_cli.errors import UsageError
-from nafe_cli.estimators.catalog import ESTIMATORS, JOINT, PAPER, SMOOTH, Estimator, choices, chosen
+from nafe_cli.estimators.catalog import (
+    ESTIMATORS,
+    JOINT,
+    MEAN_GROUP,
+    PAPER,
+    SMOOTH,
+    Estimator,
+    choices,
+    chosen,
+)
 from nafe_cli.limits import MAX_GRID_POINTS
 from nafe_cli.names import AVERAGE, GRADIENT
 from nafe_cli.options import checks as check
@@ -272,6 +281,10 @@ class CompareOptions(StdErrorOptions):
         super().__post_init__()
         if self.min_periods and all(each.all_units for each in self.chosen):
             raise UsageError("fe-all uses every unit, whatever --min-periods is. Use fe instead.")
+        if self.jackknife and all(each.unit_effects for each in self.chosen):
+            raise UsageError(
+                f"--jackknife is for {joined([*_RANKED, MEAN_GROUP])}. Add one to --estimators."
+            )
         if self.cluster and self.fe_se == "classical":
             raise UsageError("--fe-se classical is not clustered. Leave out it or --cluster.")
 

@@ -189,6 +189,33 @@ class ModelOptions(OptionGroup):
         default=False,
         section="Common part",
     )
+    unit_controls: Option[Texts, list[str]] = Option(
+        "--unit-controls",
+        "TERM",
+        "Terms with a slope of their own in each unit, which is not reported. Repeat, or use "
+        "commas.",
+        check.texts,
+        default=(),
+        section="Common part",
+        repeats=True,
+    )
+    unit_trends: Plain[bool] = Option(
+        "--unit-trends",
+        None,
+        "Give each unit a linear trend of its own.",
+        check.switch,
+        default=False,
+        section="Common part",
+    )
+    jackknife: Plain[bool] = Option(
+        "--jackknife",
+        None,
+        "Correct each unit's coefficients for the bias of a lagged outcome, from the halves of its "
+        "periods.",
+        check.switch,
+        default=False,
+        section="Model",
+    )
     weights: Plain[str | None] = Option(
         "--weights",
         "COL",
@@ -244,9 +271,11 @@ class ModelOptions(OptionGroup):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for flag in self._given("period", "time_effects", "cce") if self.time is None else ():
+        by_period = self._given("period", "time_effects", "cce", "unit_trends", "jackknife")
+        for flag in by_period if self.time is None else ():
             raise UsageError(f"{flag} goes by period. Name the period column with --time.")
-        for flag in () if self.intercept else self.common_part:
+        levelled = self.common_part + self._given("unit_controls", "unit_trends")
+        for flag in () if self.intercept else levelled:
             raise UsageError(
                 f"{flag} needs the units' intercepts, which take up its level. Leave out "
                 "--no-intercept."

@@ -1,8 +1,9 @@
 """Load a panel: read the rows, select the units, and set them up to be fitted."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ from numpy.typing import NDArray
 
 from nafe_cli.alerts import Alert
 from nafe_cli.cells.numbers import NumberStyle
-from nafe_cli.core.arrays import Ints
+from nafe_cli.core.arrays import Bools, Ints
 from nafe_cli.core.ranks.ranking import pooled_mean
+from nafe_cli.core.regression.factors import Factors
+from nafe_cli.core.regression.jackknife import factors_of_halves
 from nafe_cli.core.regression.period_means import PeriodMeans
 from nafe_cli.core.regression.rows import (
     CLUSTER,
@@ -22,8 +25,10 @@ from nafe_cli.core.regression.rows import (
     ChangedRows,
     Column,
     Role,
+    RowBlock,
     Rows,
     factors_of,
+    regressor,
 )
 from nafe_cli.core.regression.sample_periods import Clock
 from nafe_cli.errors import DataError, NafeError, UsageError
@@ -39,7 +44,7 @@ from nafe_cli.panel.unit_rule import Roster, UnitRule, costly_regressors, select
 from nafe_cli.phrases import listed, quoted
 from nafe_cli.reshaping.on_error import advising_reshape
 from nafe_cli.runtime import parallel_map
-from nafe_cli.sources.opening import open_input
+from nafe_cli.sources.opening import OpenInput, open_input
 from nafe_cli.terms.model import Model
 
 
@@ -58,6 +63,16 @@ class Panel:
     dropped_rows: dict[str, int]
     notes: list[str]
     alerts: list[Alert]
+    group: str | None  # of --by
+    usable: Bools  # which of the roster's units are ``units.usable``
+    clusters: Ints | None  # by slot, as coded in ``levels``
+
+    def cluster_level(self, cluster: int) -> tuple[Any, ...]:
+        """The values that name one of the ``units``' clusters or, without any, a usable unit."""
+        members = np.flatnonzero(self.usable)[self.units.usable.resampled_together == cluster]
+        if self.clusters is None:
+            return (self.roster.ids[int(members[0])],)
+        return self.levels[CLUSTER].row(int(self.clusters[self.roster.slots[members[0]]]))
 
     @property
     def regressors(self) -> list[str]:
@@ -86,24 +101,34 @@ class GroupsRead:
         reading = self.groups.pop(group)
         if isinstance(reading, NafeError):
             raise reading
-        return _panel(reading, self.options, self.needs)
+        return _panel(reading, group, self.options, self.needs)
+
+
+def opened_once(data: object, options: DataOptions) -> AbstractContextManager[OpenInput]:
+    """Open the input. Several analyses can take the result as their data, even from a pipe."""
+    if isinstance(data, OpenInput):
+        return nullcontext(data)
+    return open_input(data, options, options.unit)
 
 
 @contextmanager
 def load_input(data: object, options: DataOptions, needs: PanelNeeds) -> Iterator[GroupsRead]:
     def columns(model: Model) -> list[Column]:
-        _unit_rule([variable.name for variable in model.regressors], options, needs)  # may refuse
-        passes_over_rows = options.absorb or options.time_effects or options.cce
+        _unit_rule([variable.name for variable in model.own], options, needs)  # may refuse
+        passes_over_rows = (
+            options.absorb or options.time_effects or options.cce or options.jackknife
+        )
         kept = [*(columns_of(model) if passes_over_rows else []), *needs.columns(model)]
         categories = [key for key in model.groupings if key.role is Role.CATEGORY]
         if categories or model.extras:
             kept += [*categories, *model.extra_columns, *([WEIGHT] if model.weights else [])]
-        if model.time and (options.absorb or categories):  # connected sets are compared by period
+        # Connected sets are compared by period, and the jackknife parts each unit's rows by it.
+        if model.time and (options.absorb or categories or options.jackknife):
             kept.append(PERIOD)
         return list(dict.fromkeys(kept))
 
     with ExitStack() as stack:
-        opened = stack.enter_context(open_input(data, options, options.unit))
+        opened = stack.enter_context(opened_once(data, options))
         stack.enter_context(advising_reshape(opened, options, options.unit, options.time))
         model = Model(options, opened.source, options)
         groups, account = read_panel(
@@ -114,15 +139,15 @@ def load_input(data: object, options: DataOptions, needs: PanelNeeds) -> Iterato
         yield GroupsRead(opened.path, opened.sha256(), account, groups, options, needs)
 
 
-def _panel(reading: UnitsRead, options: DataOptions, needs: PanelNeeds) -> Panel:
+def _panel(reading: UnitsRead, group: str | None, options: DataOptions, needs: PanelNeeds) -> Panel:
     model, account, means = reading.model, reading.account, None
-    rule = _unit_rule([variable.name for variable in model.regressors], options, needs)
+    own = [variable.name for variable in model.own]
     if options.cce and reading.factors.count.any():
         reading, means = _with_period_means(reading, model)
         averaged = [*model.regressors, model.outcome]
-        names = [f"period mean of {averaged[place].name}" for place in means.kept]
-        rule = _unit_rule([*(each.name for each in model.regressors), *names], options, needs)
-    roster = select_units(reading, rule)
+        own += [f"period mean of {averaged[place].name}" for place in means.kept]
+    halves = partial(_factors_of_halves, reading, means) if options.jackknife else None
+    roster = select_units(reading, _unit_rule(own, options, needs), halves)
     dropped = dict(account.dropped_rows)
     if left_out := int(roster.periods[~roster.kept].sum()):
         dropped["in a dropped unit"] = left_out
@@ -134,14 +159,24 @@ def _panel(reading: UnitsRead, options: DataOptions, needs: PanelNeeds) -> Panel
     as_read = unit_set.factors is reading.factors and roster.kept.all()
     places = roster.slots if as_read else np.flatnonzero(roster.kept[usable])
     if means:
-        unit_set = _with_centred_means(unit_set, means, places, terms)
+        unit_set = replace(unit_set, rows=ChangedRows(unit_set.rows, means.appended))
+    if terms.unreported:
+        unit_set = _with_unreported_centred(unit_set, places, terms)
     if unit_set.clusters is not None and np.ptp(unit_set.clusters[places]) == 0:
         raise DataError("all kept units are in one cluster. Give --cluster a finer column.")
     ids = roster.ids if as_read else roster.ids.filter(roster.kept)
     return Panel(
         model=model,
         ids=ids,
-        units=Units(terms, unit_set, places, parallel_map, *_clock(reading), needs.to_rank),
+        units=Units(
+            terms,
+            unit_set,
+            places,
+            parallel_map,
+            *_clock(reading),
+            needs.to_rank,
+            options.jackknife,
+        ),
         rows=ChosenRows(reading.rows, reading.factors.count, roster.slots_of(roster.kept)),
         roster=roster,
         levels=reading.levels,
@@ -159,6 +194,9 @@ def _panel(reading: UnitsRead, options: DataOptions, needs: PanelNeeds) -> Panel
             *lookalike_warning(roster.ids),
             *aggregate_warning(ids),
         ],
+        group=group,
+        usable=usable,
+        clusters=reading.clusters,
     )
 
 
@@ -193,14 +231,28 @@ def _with_period_means(reading: UnitsRead, model: Model) -> tuple[UnitsRead, Per
     return replace(reading, factors=factors_of(rows, means.appended, n, parallel_map)), means
 
 
-def _with_centred_means(units: UnitSet, means: PeriodMeans, ranked: Ints, terms: Terms) -> UnitSet:
-    """Centre the period means on the ranked rows, so an intercept is an average period's."""
-    columns = slice(len(terms.regressors), terms.own)
-    centre = pooled_mean(units.factors[ranked])[columns]
-    mean = units.factors.mean.copy()
-    mean[columns] -= centre[:, None]
-    rows = ChangedRows(units.rows, means.less(centre).appended)
-    return replace(units, factors=replace(units.factors, mean=mean), rows=rows)
+def _factors_of_halves(reading: UnitsRead, means: PeriodMeans | None) -> Factors:
+    n = len(reading.ids)
+    rows: Rows = ChosenRows(reading.rows, reading.factors.count, np.arange(n))
+    return factors_of_halves(ChangedRows(rows, means.appended) if means else rows, n, parallel_map)
+
+
+def _with_unreported_centred(units: UnitSet, ranked: Ints, terms: Terms) -> UnitSet:
+    """Centre the unit controls and period means on the ranked rows.
+
+    An intercept then holds at their mean, and so does not depend on the calendar's origin.
+    """
+    places, means = range(len(terms.regressors), terms.own), units.factors.mean.copy()
+    centre = pooled_mean(units.factors[ranked])
+    means[places] -= centre[places, None]
+
+    def centred(block: RowBlock) -> RowBlock:
+        columns = {j: regressor(j) for j in places if regressor(j) in block.values}
+        moved = {key: block.values[key] - centre[j] for j, key in columns.items()}
+        return replace(block, values={**block.values, **moved})
+
+    factors = replace(units.factors, mean=means)
+    return replace(units, factors=factors, rows=ChangedRows(units.rows, centred))
 
 
 def _unit_rule(regressors: list[str], options: DataOptions, needs: PanelNeeds) -> UnitRule:

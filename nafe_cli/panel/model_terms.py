@@ -23,6 +23,7 @@ def terms_of(
         regressors=[variable.name for variable in model.regressors],
         controls=[variable.name for variable in model.controls],
         absorbed={model.groupings[key].name: len(levels[key]) for key in absorbed},
+        unit_controls=[variable.name for variable in model.unit_controls],
         period_means=period_means,
         intercept=intercept,
         dummies={place: each.term for place, each in enumerate(model.controls) if each.levels},

@@ -102,6 +102,7 @@ class _Reader:
         model, rows_read, padded_ids = self._models.shared, 0, 0
         tally: Counter[str] = Counter()
         dropped: Counter[str] = Counter()
+        started_before: Counter[str] = Counter()
         extremes: dict[str, Extremes] = {}
         if not model.by:
             self._start(WHOLE)
@@ -113,6 +114,7 @@ class _Reader:
                 padded_ids + step.rows.padded_ids,
             )
             tally.update(step.tally)
+            started_before.update(step.started_before)
             dropped.update(step.rows.dropped)
             for field, found in step.rows.extremes.items():
                 name = model.source.names[field.column]
@@ -120,6 +122,11 @@ class _Reader:
             report_progress("Reading", step.done)
         removed = Counter({cause: tally[cause] for cause in (REMOVED, UNDECIDED)})
         notes, warnings = _notes(tally, padded_ids, model), missing_code_warnings(extremes)
+        notes += [
+            f"{quoted(name)} is not zero in the first period of {counted(count, 'unit')}, where "
+            "since() counts from that period: the true start may be earlier."
+            for name, count in (+started_before).items()
+        ]
         whole = RowAccount(
             rows_read + removed.total(), _in_order(dropped + removed, model), notes, warnings
         )
@@ -191,7 +198,7 @@ def _in_order(dropped: Counter[str], model: Model) -> dict[str, int]:
 
 def _notes(tally: Counter[str], padded_ids: int, model: Model) -> list[str]:
     notes = reading_notes(model.source, model.options, model.cells.style.decimal, tally)
-    notes += model.header.notes.values()
+    notes += [*model.header.notes.values(), *model.notes()]
     if padded_ids:
         notes.append(f"Trimmed blanks around the unit id in {counted(padded_ids, 'row')}.")
     if model.lags and model.timeline and not model.timeline.counts_ones:

@@ -26,6 +26,7 @@ class Step(NamedTuple, Generic[Work]):
     work: Work  # what the worker made of them
     done: float  # share of the input that has been read
     tally: Counter[str]
+    started_before: dict[str, int]  # by column under since(): the units that start non-zero
 
 
 def streamed(
@@ -40,8 +41,9 @@ def streamed(
 
     def work(job: BatchJob) -> Step[Work]:
         batch = job()
-        rows = usable_rows(model, RowsWithHistory(batch.frame, batch.history))
-        return Step(rows, on_thread(rows), batch.done, batch.tally)
+        frame = RowsWithHistory(batch.frame, batch.history)
+        rows = usable_rows(model, frame)
+        return Step(rows, on_thread(rows), batch.done, batch.tally, frame.started_before)
 
     tried: list[Order] = []
     while True:
@@ -69,7 +71,8 @@ def _steps(
     if len(first) < 2:
         yield from (work(partial(replace, batch)) for batch in first)
         return
-    tried.append(order := lag_order.likely_order(first[0], model.lags, tried))
+    unfit = [Order.BY_PERIOD] if model.needs_whole_units else []
+    tried.append(order := lag_order.likely_order(first[0], model.lags, tried + unfit))
     piles = lag_order.pile_count(first[0])
     batches = chain((first.pop(0) for _ in range(2)), later)  # popped, to be freed after use
     if order is Order.BY_PERIOD:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from nafe_cli.core.arrays import Bools, Ints
 from nafe_cli.core.regression.collinearity import find_defects
+from nafe_cli.core.regression.factors import Factors
 from nafe_cli.errors import DataError
 from nafe_cli.panel.ids import id_order
 from nafe_cli.panel.reading import UnitsRead
@@ -30,6 +32,8 @@ class Status(NamedTuple):
 
 
 OK = Status("ok")
+_TOO_SHORT = Status("too short to halve")
+_IN_A_HALF = "one half cannot estimate"
 _MANY_LOST = 0.1
 
 
@@ -66,18 +70,30 @@ class UnitRule:
     intercept: bool
 
 
-def select_units(reading: UnitsRead, rule: UnitRule) -> Roster:
+def select_units(
+    reading: UnitsRead, rule: UnitRule, halves: Callable[[], Factors] | None = None
+) -> Roster:
+    """Give each unit its status. Under the jackknife, ``halves`` factors their two halves."""
     count, ids, needed = reading.factors.count, reading.ids, rule.rows
     too_few, excluded, incomplete = map(Status, ("too few rows", EXCLUDED, "no complete rows"))
     collinear = [Status("collinear", name) for name in rule.regressors]
     constant = [Status("constant", name) for name in rule.regressors]
     by_regressor = [status for pair in zip(collinear, constant, strict=True) for status in pair]
-    statuses = [OK, too_few, *by_regressor, excluded, incomplete]  # as they are reported
+    in_a_half = [Status(_IN_A_HALF, name) for name in rule.regressors]
+    # In the order in which they are reported.
+    statuses = [OK, too_few, *by_regressor, _TOO_SHORT, *in_a_half, excluded, incomplete]
 
     def codes(chosen: list[Status]) -> Ints:
         return np.array([statuses.index(each) for each in chosen])
 
     status = np.full(len(ids), statuses.index(OK), np.int16)
+    if halves:
+        # Each half needs a residual degree of freedom, without which its slopes have no mean.
+        halvable = 2 * (len(rule.regressors) + rule.intercept + 1)
+        if (count >= halvable).any():
+            found = find_defects(halves(), rule.intercept, parallel_map, len(rule.regressors))
+            status[found.units // 2] = codes(in_a_half)[found.regressor]
+        status[count < halvable] = statuses.index(_TOO_SHORT)
     if rule.regressors:
         found = find_defects(reading.factors, rule.intercept, parallel_map, len(rule.regressors))
         status[found.units] = np.where(
@@ -94,7 +110,7 @@ def select_units(reading: UnitsRead, rule: UnitRule) -> Roster:
         order = id_order(ids)
         roster = Roster(ids.gather(order), order, count[order], status[order], statuses)
     if np.count_nonzero(roster.kept) < 2:
-        raise _too_few_units(roster, reading, needed)
+        raise _too_few_units(roster, reading, max(needed, halvable) if halves else needed)
     return roster
 
 
@@ -119,11 +135,19 @@ def _too_few_units(roster: Roster, reading: UnitsRead, needed: int) -> DataError
         return DataError("the data has a header and no rows. Check the file.")
     dropped, usable = roster.dropped(), int(np.count_nonzero(roster.kept))
     faults = [status for status in dropped if status.regressor]
+    if halved := [status.regressor for status in faults if status.kind == _IN_A_HALF]:
+        return DataError(
+            f"--jackknife fits each half of a unit's periods, and in nearly all units one half "
+            f"cannot estimate the effect of {quoted(halved[0])}, as with a law that changes once. "
+            "Move it to --controls, or leave out --jackknife."
+        )
     if not usable and len({status.regressor for status in faults}) == 1:
         constant = all(status.kind == "constant" for status in faults)
         fault = "does not vary" if constant else "is collinear with the earlier terms"
         remedy = "Take it out of -x."
-        if faults[0].regressor not in (variable.name for variable in model.regressors):
+        if faults[0].regressor in (variable.name for variable in model.unit_controls):
+            remedy = "Take it, or the term of -x that moves with it, out of the model."
+        elif faults[0].regressor not in (variable.name for variable in model.regressors):
             remedy = "Leave out --cce, or the term of -x that is the same for all units."
         return DataError(
             f"{quoted(faults[0].regressor)} {fault} within any unit that has enough rows, so no "
@@ -134,7 +158,9 @@ def _too_few_units(roster: Roster, reading: UnitsRead, needed: int) -> DataError
         sentences.append(f"Units dropped: {'; '.join(reasons)}.")
     if causes := [f"{cause}: {count:,}" for cause, count in account.dropped_rows.items()]:
         sentences.append(f"Rows dropped: {'; '.join(causes)}.")
-    if model.lags:
+    if _TOO_SHORT in dropped:
+        sentences.append("--jackknife fits each half of a unit's periods.")
+    elif model.lags:
         sentences.append(
             "A lag of 1 goes back one step: for five-yearly data, write lag(x, 5) or give "
             "--period 5; --period also takes year, quarter, month and others."

@@ -51,7 +51,19 @@ class Binder:
         bare = (tree.args[0] if tree.calls("factor") else tree for tree in trees)
         return Grouping(text, list(map(self._compiler.level, bare)))
 
-    def term(self, text: str, flag: str) -> Term:
+    def terms(self, texts: list[str], flag: str) -> list[Term]:
+        return [self._term(text, flag) for text in self.split(texts, flag)]
+
+    def trend(self) -> Term:
+        """The period as a number, whatever the time column's spelling."""
+        assert self._time is not None
+        name, periods = "the unit's trend", self._compiler.periods("--unit-trends")
+        tree = Node("trend", name)
+        return Term(
+            name, [Part(name, tree, periods)], [Variable(name, name, periods, None, (tree,))]
+        )
+
+    def _term(self, text: str, flag: str) -> Term:
         self._compiler.context = f"{flag} {quoted(text)}"
         parts = list(map(self._part, self._between_colons(text)))
         if len(parts) == 1 and not parts[0].is_category:

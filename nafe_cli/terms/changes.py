@@ -14,7 +14,7 @@ from nafe_cli.terms import derived
 from nafe_cli.terms.habits import is_named_as_square
 from nafe_cli.terms.parts import TermParts, columns_in
 from nafe_cli.terms.syntax import TIMED, Node
-from nafe_cli.terms.term import Term
+from nafe_cli.terms.term import Term, Variable
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,16 @@ class Change:
                 if derived.holds(part, ends[0]) and not list(derived.others(part, ends[0])):
                     change._at_ends(name, part, {})
         return change
+
+    def refuse_among(self, unit_controls: Sequence[Variable], parts: TermParts) -> None:
+        """Refuse a BASE that also acts through slopes that are not reported."""
+        for each in unit_controls:
+            if derived.holds(parts.tree(each), self.ends[0]):
+                raise _refused(
+                    self.typed,
+                    f"the unit control {quoted(each.name)} would follow, and its slopes are not "
+                    "reported. Move it to -x or --controls.",
+                )
 
     @property
     def number(self) -> Node | None:

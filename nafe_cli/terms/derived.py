@@ -136,7 +136,7 @@ def _is_open(node: Node) -> bool:
     """Whether the node is a function of numbers, and not a column, a level or a test of text."""
     if node.op in (*COMPARISONS, "in"):
         return all(arg.op != "text" for arg in node.args)
-    return bool(node.args) and not node.calls("missing")
+    return bool(node.args) and not node.calls("missing", "since")
 
 
 def _leaves(node: Node, apart_from: Collection[Node] = ()) -> set[Node]:

@@ -39,7 +39,7 @@ _FUNCTIONS: dict[str, Callable[[pl.Series], pl.Series]] = {
     "abs": pl.Series.abs,
     "asinh": pl.Series.arcsinh,
 }
-_FUNCTION_NAMES = (*_FUNCTIONS, "lag", "lead", "diff", "missing")
+_FUNCTION_NAMES = (*_FUNCTIONS, "lag", "lead", "diff", "since", "missing")
 
 
 @dataclass
@@ -53,6 +53,8 @@ class Compiler:
     coded: set[Field] = field(default_factory=set)  # numbers that are read as text, as levels
     unmatched: dict[tuple[str, str], None] = field(default_factory=dict)  # column, text
     context: str = ""  # where the expression was typed, for messages
+    takes_lags: bool = False  # some expression has a lag, a lead or a difference
+    counts_since: bool = False
     _comparing: int = 0  # how many comparisons enclose the node in hand
 
     @property
@@ -81,6 +83,16 @@ class Compiler:
         if self.cells.is_numeric(index) and not self.cells.labels(index):
             self.coded.add(Field(index, ReadAs.TEXT))
         return self._field(index, ReadAs.TEXT)
+
+    def periods(self, purpose: str) -> Expression:
+        """Each row's period, in the steps that lags count if there is a regular step."""
+        assert self.cells.time is not None
+        self.cells.timeline.require_order(purpose)
+        self.cells.timeline.as_levels = True
+        return Expression(
+            lambda rows: rows.frame[PERIOD_KEY].cast(pl.Float64),
+            fields=frozenset({self.cells.time}),
+        )
 
     def _compile(self, node: Node) -> Expression:
         op, args = node.op, node.args
@@ -213,12 +225,25 @@ class Compiler:
             if len(args) != 1:
                 raise self._error(f"{name} takes one argument, as in {name}(x)")
             return apply(lambda values: defined(_FUNCTIONS[name](values)), self.number(args[0]))
-        return self._lag(name, args)
-
-    def _lag(self, name: str, args: tuple[Node, ...]) -> Expression:
         if self.time is None:
             raise self._error(f"{name} goes by time. Name the period column with --time")
         self.cells.timeline.require_order(name)
+        return self._since(args) if name == "since" else self._lag(name, args)
+
+    def _since(self, args: tuple[Node, ...]) -> Expression:
+        if len(args) != 1:
+            raise self._error("since takes one argument, as in since(law)")
+        inner, self.counts_since = self.number(args[0]), True
+        name = ", ".join(dict.fromkeys(n.value for n in args[0].walk() if n.op == "column"))
+        # It looks back by one period at least, so periods are read as they are for a lag.
+        return Expression(
+            lambda rows: rows.since(inner.evaluate(rows), name),
+            inner.lags | {1},
+            fields=inner.fields,
+        )
+
+    def _lag(self, name: str, args: tuple[Node, ...]) -> Expression:
+        self.takes_lags = True
         count = args[1].value if len(args) == 2 and args[1].op == "number" else ""
         periods = 1 if len(args) == 1 else int(count) if count.isdecimal() and len(count) < 9 else 0
         if not 1 <= periods <= MAX_LAG:

@@ -3,7 +3,7 @@
 The term keeps its meaning. Parentheses around it say that it is meant, and silence the warning.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from nafe_cli.alerts import Alert
 from nafe_cli.names import matching
@@ -51,10 +51,16 @@ def formula_habits(
 
 
 def lagged_outcomes(outcome: Variable, terms: Sequence[Term]) -> list[str]:
-    """The terms that hold an earlier value of the outcome."""
-    wanted = frozenset().union(*(tree.columns() for tree in outcome.parts))
-    lagged = {term.text: _lagged_columns(term) for term in terms}
-    return [text for text, columns in lagged.items() if columns and wanted <= columns]
+    """The terms that hold an earlier value of the outcome, and are not accepted by parentheses."""
+    unmarked = ((term.text, [p.tree for p in term.parts if not p.tree.bracketed]) for term in terms)
+    return [text for text, trees in unmarked if looks_back_at(outcome, trees)]
+
+
+def looks_back_at(outcome: Variable, trees: Iterable[Node]) -> bool:
+    """Whether the ``trees`` hold an earlier value of the outcome."""
+    nodes = (node for tree in trees for node in tree.walk())
+    lagged = frozenset().union(*(node.columns() for node in nodes if node.calls("lag", "diff")))
+    return bool(lagged) and all(tree.columns() <= lagged for tree in outcome.parts)
 
 
 def left_behind(
@@ -91,11 +97,6 @@ def _is_sum(tree: Node) -> bool:
 
 def _operands(tree: Node, op: str) -> list[Node]:
     return [each for arg in tree.args for each in _operands(arg, op)] if tree.op == op else [tree]
-
-
-def _lagged_columns(term: Term) -> frozenset[str]:
-    nodes = (node for part in term.parts if not part.tree.bracketed for node in part.tree.walk())
-    return frozenset().union(*(node.columns() for node in nodes if node.calls("lag", "diff")))
 
 
 def _tied(one: Variable, other: Variable) -> bool:

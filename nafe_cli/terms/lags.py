@@ -23,6 +23,7 @@ class RowsWithHistory:
     def __init__(self, frame: pl.DataFrame, history: int = 0) -> None:
         self.frame, self.history = frame, history
         self._sources: dict[int, pl.Series] = {}
+        self.started_before: dict[str, int] = {}  # by column under since(): units not at 0 at first
 
     def lagged(self, values: pl.Series, periods: int) -> pl.Series:
         if periods not in self._sources:
@@ -30,6 +31,24 @@ class RowsWithHistory:
             found = pl.Series(rows.view(np.uint32))
             self._sources[periods] = found.set(pl.Series(rows < 0), None)
         return values.gather(self._sources[periods])
+
+    def since(self, values: pl.Series, name: str) -> pl.Series:
+        """The periods since ``values`` first left zero in each row's unit; 0 until then.
+
+        The batch must hold whole units. Where the value itself is missing, so is the count.
+        """
+        period, value = pl.col("period"), pl.col("value")
+        rows = pl.DataFrame(
+            {
+                "unit": unit_numbers(self.frame[UNIT]),
+                "period": self.frame[PERIOD_KEY].cast(pl.Float64),
+                "value": values.fill_nan(None),
+            }
+        ).with_columns(pl.when(period > STRAY, value.is_not_null()).then(period))
+        start = pl.when(value != 0).then(period).min().over("unit")
+        at_once = rows.filter(start == period.min().over("unit"))["unit"]
+        self.started_before[name] = at_once.drop_nulls().n_unique()
+        return rows.select((period - start.fill_null(period)).clip(0)).to_series()
 
     def ambiguous(self, lags: list[int]) -> Bools | None:
         """Rows that look back at a period which their unit has more than once; None if none can."""

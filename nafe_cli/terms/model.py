@@ -38,6 +38,7 @@ from nafe_cli.terms.operations import Expression, apply
 from nafe_cli.terms.parts import TermParts
 from nafe_cli.terms.syntax import Node
 from nafe_cli.terms.term import Term, Variable
+from nafe_cli.terms.unit_slope_habits import as_unit_controls, refuse_absorbed_slopes
 
 
 class Model:
@@ -55,18 +56,20 @@ class Model:
             self.time = Field(self.header.index(spec.time, "--time"), ReadAs.PERIOD)
             if self.time.column == self.unit.column:
                 raise UsageError("--unit and --time name the same column. Give two different ones.")
-        for text in (spec.y, *spec.x, *spec.controls):
+        for text in (spec.y, *spec.x, *spec.controls, *spec.unit_controls):
             if text not in self.header and (said := formula_message(text, spec.unit, spec.time)):
                 raise UsageError(said)
         self.cells = CellReader(source, options, self.unit, self.time, spec.period)
         self._compiler = Compiler(self.header, self.cells)
         self._binder = Binder(self._compiler, self.header, self.cells, self.time)
         self.outcome = self._binder.variable(spec.y, "-y")
-        self.x = [self._binder.term(text, "-x") for text in self._binder.split(spec.x, "-x")]
-        self.common = [
-            self._binder.term(t, "--controls")
-            for t in self._binder.split(spec.controls, "--controls")
-        ]
+        self.x = self._binder.terms(spec.x, "-x")
+        self.common = self._binder.terms(spec.controls, "--controls")
+        self.unreported = self._binder.terms(spec.unit_controls, "--unit-controls")
+        if spec.unit_trends:
+            self.unreported.append(self._binder.trend())
+        if spec.jackknife:
+            self.cells.timeline.require_order("--jackknife")
         self._check_terms()
         self.weights = (
             None if spec.weights is None else self._binder.variable(spec.weights, "--weights")
@@ -85,7 +88,7 @@ class Model:
         self.groupings = self._groupings(spec)
         self.unexpanded = {
             Column(Role.CATEGORY, place): term
-            for place, term in enumerate(self.x + self.common)
+            for place, term in enumerate(self.terms)
             if term.categories
         }
         for key, term in self.unexpanded.items():
@@ -110,6 +113,10 @@ class Model:
         return self.cells.timeline if self.time else None
 
     @property
+    def terms(self) -> list[Term]:
+        return self.x + self.common + self.unreported
+
+    @property
     def regressors(self) -> list[Variable]:
         return [variable for term in self.x for variable in term.variables]
 
@@ -118,14 +125,23 @@ class Model:
         return [variable for term in self.common for variable in term.variables]
 
     @property
+    def unit_controls(self) -> list[Variable]:
+        return [variable for term in self.unreported for variable in term.variables]
+
+    @property
+    def own(self) -> list[Variable]:
+        """The columns that have a slope of their own in each unit."""
+        return self.regressors + self.unit_controls
+
+    @property
     def factored(self) -> list[Variable]:
         """The columns of a unit's factor, in its order."""
-        return [*self.regressors, *self.controls, self.outcome]
+        return [*self.own, *self.controls, self.outcome]
 
     @property
     def variables(self) -> dict[Column, Variable]:
         """Every column of numbers, in the order in which a missing value is blamed on them."""
-        found = {OUTCOME: self.outcome} | {regressor(j): v for j, v in enumerate(self.regressors)}
+        found = {OUTCOME: self.outcome} | {regressor(j): v for j, v in enumerate(self.own)}
         found |= {control(j): variable for j, variable in enumerate(self.controls)}
         return found | {WEIGHT: self.weights} if self.weights else found
 
@@ -136,6 +152,11 @@ class Model:
         parts += [each for grouping in self.groupings.values() for each in grouping.expressions]
         parts += [*filter(None, [self.where]), *self._profiled_numbers.values()]
         return sorted({lag for part in parts for lag in part.lags} - {0})
+
+    @property
+    def needs_whole_units(self) -> bool:
+        """Whether some term looks back over all of a unit's earlier periods."""
+        return self._compiler.counts_since
 
     @property
     def extra_columns(self) -> dict[Column, Expression]:
@@ -161,13 +182,15 @@ class Model:
 
     def expanded(self, cells: Mapping[Column, Sequence[Sequence[Any]]]) -> Model:
         """The model with columns for its ``unexpanded`` terms, from the levels that occur."""
-        terms = self.x + self.common
+        terms = self.terms
         trees = [term.trees for term in terms]
         for key, term in self.unexpanded.items():
             if len(cells[key]) > MAX_REGRESSORS + 1:
+                flags = as_unit_controls(term, self._spec)
                 raise UsageError(
                     f"{quoted(term.text)} has {len(cells[key]):,} levels, more than the limit of "
-                    f"{MAX_REGRESSORS} columns. Use --absorb for effects that need not be reported."
+                    f"{MAX_REGRESSORS} columns. Use {flags or '--absorb'} for effects that need "
+                    "not be reported."
                 )
             terms[key.place] = term.expanded(cells[key], trees)
             if not terms[key.place].variables:
@@ -183,7 +206,7 @@ class Model:
     def covering(self, models: Collection[Model]) -> Model:
         """The model with every column of any of ``models``, which are expansions of this one."""
         terms = []
-        for alike in zip(*(model.x + model.common for model in models), strict=True):
+        for alike in zip(*(model.terms for model in models), strict=True):
             by_name = {each.name: each for term in alike for each in term.variables}
             terms.append(replace(alike[0], variables=list(by_name.values())))
         covering = self._with_terms(terms)
@@ -191,16 +214,20 @@ class Model:
         return covering
 
     def _with_terms(self, terms: list[Term]) -> Model:
-        model = copy(self)
-        model.x, model.common, model.unexpanded = terms[: len(self.x)], terms[len(self.x) :], {}
-        of_x = {key for key in self.unexpanded if key.place < len(self.x)}
-        model.groupings = {key: each for key, each in self.groupings.items() if key not in of_x}
+        model, start, stop = copy(self), len(self.x), len(self.x) + len(self.common)
+        model.x, model.common, model.unreported = terms[:start], terms[start:stop], terms[stop:]
+        model.unexpanded = {}
+        # Only the levels of controls are needed row by row.
+        done = {key for key in self.unexpanded if not start <= key.place < stop}
+        model.groupings = {key: each for key, each in self.groupings.items() if key not in done}
         return model
 
     def _bind_parts(self) -> None:
         """Once the columns of all terms are known, find the parts that are needed row by row."""
         spec, terms = self._spec, self.x + self.common
         self.changes = [Change.of(typed, terms, self.parts) for typed in spec.changes]
+        for change in self.changes:
+            change.refuse_among(self.unit_controls, self.parts)
         needed = self.parts.needed(spec, self.regressors, self.common)
         for change in self.changes:
             needed += [*filter(None, [change.number]), *change.held_at_means]
@@ -237,16 +264,31 @@ class Model:
         ]
         habits = [
             warning
-            for flag, terms in (("-x", self.x), ("--controls", self.common))
-            for warning in formula_habits(flag, terms, self.x + self.common, self.header.names)
+            for flag, terms in self._by_flag().items()
+            for warning in formula_habits(flag, terms, self.terms, self.header.names)
         ]
-        periods = self.timeline.warnings(self.lags) if self.timeline else []
+        # A gap costs since() no rows, so it needs no warning.
+        lags = self.lags if self._compiler.takes_lags else []
+        periods = self.timeline.warnings(lags) if self.timeline else []
         read = [*self.source.warnings(), *unmatched, *self.cells.warnings()]
         return [*read, *periods, *self._conditions.warnings(), *habits]
 
+    def notes(self) -> list[str]:
+        """Better ways to write some of the controls."""
+        return [
+            f"{quoted(term.text)} is a slope for each unit, estimated as controls. {flags} fits "
+            "that far faster, and without reporting them."
+            for term in self.common
+            if (flags := as_unit_controls(term, self._spec))
+        ]
+
+    def _by_flag(self) -> dict[str, list[Term]]:
+        return {"-x": self.x, "--controls": self.common, "--unit-controls": self.unreported}
+
     def _check_terms(self) -> None:
         names = [INTERCEPT]
-        for flag, variables in (("-x", self.regressors), ("--controls", self.controls)):
+        for flag, terms in self._by_flag().items():
+            variables = [variable for term in terms for variable in term.variables]
             if len(variables) > MAX_REGRESSORS:
                 raise UsageError(
                     f"{flag} has more than the limit of {MAX_REGRESSORS} columns. Use fewer."
@@ -267,6 +309,8 @@ class Model:
     def _groupings(self, spec: ModelOptions) -> dict[Column, Grouping]:
         absorbed = [spec.time] if spec.time_effects and spec.time else []
         absorbed += self._binder.split(spec.absorb, "--absorb")
+        for text in absorbed:
+            refuse_absorbed_slopes(text, spec, self.header)
         groupings = {
             Column(Role.LEVEL, place): self._binder.grouping(text, "--absorb")
             for place, text in enumerate(dict.fromkeys(absorbed))

@@ -31,6 +31,8 @@ class Frame(Protocol):
 
     def lagged(self, values: pl.Series, periods: int) -> pl.Series: ...
 
+    def since(self, values: pl.Series, name: str) -> pl.Series: ...
+
 
 @dataclass(frozen=True)
 class Expression:

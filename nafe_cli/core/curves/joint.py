@@ -59,6 +59,8 @@ class UnitLines:
         residual = (squares + _PRIOR_DOF * typical) / (fits.dof + _PRIOR_DOF)
         variance = fits.coef_leverage()[1:] * mean_weight * (residual if typical else 1)
         precision = 1 / (variance / np.median(variance, axis=1, keepdims=True) + _VARIANCE_FLOOR)
+        if fits.is_jackknifed:  # these weights depend on the outcome's lags, and would undo it
+            precision = np.ones(precision.shape)
         mass = np.ones(len(fits)) if weights is None else weights / weights.mean()
         away, origin = ranking.xstar[:, None] - factors.x_mean, float(np.median(factors.y_mean))
         if abs(origin) <= _ORDINARY_SIZE * factors.y_mean.std():

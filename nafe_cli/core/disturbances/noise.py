@@ -35,6 +35,8 @@ class Noise:
         moments = np.zeros((terms * (terms + 1) // 2, len(fits)))
         for units, part in mapper(lambda b: (b.units, _moments(fits[b.units], b)), blocks):
             moments[:, units] = part
+        if fits.is_jackknifed:
+            moments += fits.sigma2 * fits.excess_variance()
         return cls(fits, moments)
 
     def at(self, xstar: Floats) -> tuple[Floats, Floats]:

@@ -85,8 +85,10 @@ class Series:
         """
         within = self._by_unit(self._correlated(self.basis, rho))
         free = np.where(self.fits.dof > 0, self.fits.factors.weight - np.trace(within), np.nan)
-        per_variance = Noise(self.fits, within[np.triu_indices(len(within))])
-        return self.fits.factors.residual_squares / free, per_variance
+        factors = self.fits.factors
+        excess = self.fits.excess_variance() * factors.weight / factors.count
+        per_variance = Noise(self.fits, within[np.triu_indices(len(within))] + excess)
+        return factors.residual_squares / free, per_variance
 
     def noise(self, rho: float) -> Noise:
         """Each unit's covariance σ_i²·Q'RQ."""

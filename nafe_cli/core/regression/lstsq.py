@@ -42,6 +42,14 @@ class UnitFits:
         variance: Floats = self.factors.residual_squares / np.where(dof > 0, dof, np.nan)
         return variance
 
+    @property
+    def is_jackknifed(self) -> bool:
+        return False
+
+    def excess_variance(self) -> Floats:
+        """What the estimator adds to the Var(Q'y) of least squares, per unit of σ²: nothing."""
+        return np.zeros((1, 1))
+
     def predict(self, point: Floats) -> Floats:
         """Each unit's prediction x'β_i at ``point`` (k,), as ȳ_i + (x − x̄_i)'b_i for accuracy."""
         away = point[:, None] - self.factors.x_mean

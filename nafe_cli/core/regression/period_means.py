@@ -25,8 +25,9 @@ class PeriodMeans:
         sums, weight = np.zeros((len(columns), periods)), np.zeros(periods)
         for block in rows.blocks():
             period = block.values[PERIOD_LEVEL]
+            averaged = [*block.regressors[:regressors], block.outcome]
             weight += np.bincount(period, block.weights, periods)
-            for total, column in zip(sums, [*block.regressors, block.outcome], strict=True):
+            for total, column in zip(sums, averaged, strict=True):
                 total += np.bincount(period, block.weighted(column), periods)
         means = sums / weight
         # The means of a column that was centred by period are rounding error, on the rows' scale.
@@ -35,9 +36,6 @@ class PeriodMeans:
         floor = COLLINEAR * np.linalg.norm(spread, axis=1) + ROUNDING * np.sqrt(squares.sum(axis=1))
         kept = independent_columns(np.vstack([spread.T, np.zeros((len(columns),) * 2)]), floor)
         return cls(means[kept], kept)
-
-    def less(self, centre: Floats) -> PeriodMeans:
-        return PeriodMeans(self.values - centre[:, None], self.kept)
 
     def appended(self, block: RowBlock) -> RowBlock:
         """The block with the means after its regressors."""

@@ -198,9 +198,14 @@ def renumbering(units: Ints, among: int) -> Callable[[RowBlock], RowBlock]:
 def factors_of(
     rows: Rows, change: Callable[[RowBlock], RowBlock], n: int, mapper: Mapper
 ) -> Factors:
-    """The factors of n units, from their rows after a ``change`` of columns."""
+    """The factors of n units, from their rows after a ``change`` to each block."""
     factors = None
-    for units, part in mapper(lambda block: (block.units, change(block).factors()), rows.blocks()):
+
+    def factor(block: RowBlock) -> tuple[Ints, Factors]:
+        changed = change(block)
+        return changed.units, changed.factors()
+
+    for units, part in mapper(factor, rows.blocks()):
         if factors is None:
             factors = Factors.zeros(part.p, n, part.weight_sum is not None)
         factors[units] = part

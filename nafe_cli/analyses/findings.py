@@ -1,0 +1,100 @@
+"""What the refits of ``nafe robustness`` say of a gradient: a finding, and a verdict in words."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from nafe_cli.analyses.refits import Refit
+from nafe_cli.names import DECISIVE_CHECKS
+from nafe_cli.phrases import joined, p_value_text
+from nafe_cli.records import HypothesisTest
+
+_SIZE = 0.05
+_NEARLY_WHOLE = 0.75  # a gradient that keeps this share of its size has only lost precision
+
+
+class Fitted(NamedTuple):
+    """What one model gives for one term."""
+
+    units: int
+    average: HypothesisTest
+    gradient: HypothesisTest
+
+
+class Judged(NamedTuple):
+    refit: Refit
+    fitted: Fitted | None
+    finding: str  # holds, fragile or none; or skipped or failed, with nothing fitted
+    clause: str  # what became of the gradient, or why nothing was fitted
+
+    @property
+    def verdict(self) -> str:
+        if self.fitted is None:
+            start = "Does not apply" if self.finding == "skipped" else "Could not be checked"
+            return f"{start}: {self.clause}."
+        return f"{_sentence(self.refit.how)}, {self.clause}."
+
+
+def is_significant(gradient: HypothesisTest) -> bool:
+    return gradient.p_value is not None and gradient.p_value < _SIZE
+
+
+def judged(refit: Refit, fitted: Fitted | str | None, baseline: HypothesisTest) -> Judged:
+    """Set a refit's gradient against the ``baseline``. A text is the reason why it failed."""
+    if refit.needless:
+        return Judged(refit, None, "skipped", refit.needless)
+    if not isinstance(fitted, Fitted):
+        return Judged(refit, None, "failed", (fitted or refit.impossible or "").rstrip("."))
+    gradient = fitted.gradient
+    if not is_significant(baseline):
+        clause = "the gradient is not significant either"
+        if is_significant(gradient):
+            clause = "the gradient is significant, unlike in the baseline"
+        return Judged(refit, fitted, "none", clause)
+    assert baseline.estimate
+    share = (gradient.estimate or 0) / baseline.estimate
+    if share > 0 and gradient.p_value is not None and gradient.p_value / 2 < _SIZE:
+        size = "" if share >= _NEARLY_WHOLE else f", at {share:.0%} of its size"
+        return Judged(refit, fitted, "holds", f"the gradient holds{size}")
+    if share < 0:
+        clause = "the gradient " + ("reverses" if is_significant(gradient) else "vanishes")
+    elif share < _NEARLY_WHOLE:
+        clause = f"the gradient shrinks to {share:.0%} of its size, and is not significant"
+    else:
+        clause = f"the gradient keeps {share:.0%} of its size, but loses precision"
+    return Judged(refit, fitted, "fragile", clause)
+
+
+def of_baseline(gradient: HypothesisTest) -> str:
+    """What the baseline says, as a sentence without its end."""
+    p_value = "" if gradient.p_value is None else f" ({p_value_text(gradient.p_value)})"
+    if not is_significant(gradient):
+        return f"The effect shows no trend with rank{p_value}"
+    return f"The effect {'rises' if (gradient.estimate or 0) > 0 else 'falls'} with rank{p_value}"
+
+
+def overall(baseline: HypothesisTest, checks: Sequence[Judged]) -> tuple[str, str]:
+    """A term's finding and verdict. A rival that could not be checked has not been ruled out."""
+    start = of_baseline(baseline)
+    if not is_significant(baseline):
+        return "none", f"{start}."
+    decisive = [each for each in checks if each.refit.check in DECISIVE_CHECKS]
+    failing = [each.verdict for each in decisive if each.finding == "fragile"]
+    unchecked = [each for each in decisive if each.finding == "failed"]
+    names = joined([each.refit.check for each in [*_having(decisive, "fragile"), *unchecked]])
+    failing += [f"It could not be checked {each.refit.how}." for each in unchecked]
+    if failing:
+        return "fragile", f"{start}, but that is fragile ({names}). {' '.join(failing)}"
+    verdict = (
+        f"{start}, and that holds {joined([c.refit.how for c in _having(decisive, 'holds')])}."
+    )
+    if others := [each.refit.how for each in _having(checks, "fragile")]:
+        verdict += f" It does not hold {joined(others, 'or')}."
+    return "holds", verdict
+
+
+def _having(checks: Sequence[Judged], finding: str) -> list[Judged]:
+    return [each for each in checks if each.finding == finding]
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:]

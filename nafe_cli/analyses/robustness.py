@@ -1,0 +1,155 @@
+"""``nafe robustness``: refit the model against each rival explanation of its gradient."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from nafe_cli.analyses import bootstrap, findings
+from nafe_cli.analyses.findings import Fitted
+from nafe_cli.analyses.prepared import PreparedPanel, panel_needs
+from nafe_cli.analyses.public import public
+from nafe_cli.analyses.refits import Refit, refits
+from nafe_cli.analyses.running import analyse, result_of
+from nafe_cli.analyses.sorting_point import place_xstar
+from nafe_cli.errors import DataError, NafeError
+from nafe_cli.estimators.catalog import FEWEST_TO_SMOOTH, JOINT
+from nafe_cli.names import BASELINE, OVERALL
+from nafe_cli.options.analyses import BootstrapOptions
+from nafe_cli.options.robustness import RobustnessOptions
+from nafe_cli.panel.loading import opened_once
+from nafe_cli.phrases import joined
+from nafe_cli.result import Result
+from nafe_cli.runtime import with_progress, without_progress
+from nafe_cli.terms import spelling
+
+_SCHEMA = {
+    **dict.fromkeys(["check", "term", "flags"], pl.String),
+    "units": pl.Int64,
+    **dict.fromkeys(["average", "average_se", "gradient", "gradient_se", "p_value"], pl.Float64),
+    **dict.fromkeys(["finding", "verdict"], pl.String),
+}
+
+
+def run(data: object, options: RobustnessOptions) -> Result:
+    """The joint estimator's average and gradient under each check, and whether the gradient holds.
+
+    A row's ``flags``, added to ``nafe bootstrap --estimator joint`` of the model, give that row.
+    Each term ends with the row ``overall``, whose ``finding`` is holds, fragile or none.
+    """
+    model = BootstrapOptions.of(options.record() | {"estimator": JOINT})
+    with opened_once(data, options) as opened:
+        return analyse(
+            opened,
+            "robustness",
+            model,
+            panel_needs(model, [JOINT]),
+            lambda prepared: _checked(prepared, model, opened, options),
+        )
+
+
+def _checked(
+    prepared: PreparedPanel, model: BootstrapOptions, data: object, options: RobustnessOptions
+) -> Result:
+    if (n := len(prepared.units.places)) < FEWEST_TO_SMOOTH:
+        raise DataError(
+            f"robustness checks the gradient of the joint estimator, which takes "
+            f"{FEWEST_TO_SMOOTH} units, and {n} can be ranked. Compare single ranks with nafe "
+            "bootstrap --se robust --contrast 0.75,0.25."
+        )
+    settings = bootstrap.settings_of(prepared, model)
+    joint = {JOINT: prepared.estimate(JOINT, settings)}
+    baseline = result_of(prepared, settings, joint, prepared.rows(joint, settings))
+    by_term = refits(prepared, joint[JOINT])
+    if (group := prepared.panel.group) is not None:  # a refit reads only this group
+        chosen = f"{spelling.column(str(model.by))} == {spelling.text(group)}"
+        where = [*filter(None, [model.where]), chosen]
+        model = BootstrapOptions.of(model.record() | {"by": None, "where": where})
+    distinct = list(dict.fromkeys(each for own in by_term.values() for each in own if each.changes))
+    results: dict[Refit, Result | str] = {}
+    for refit in with_progress("Checks", distinct, len(distinct)):
+        with without_progress():
+            results[refit] = _refitted(refit, prepared, model, data)
+    rows = [row for term, own in by_term.items() for row in _rows(term, own, baseline, results)]
+    notes = [*baseline.diagnostics.notes, *_new_warnings(baseline, results)]
+    return replace(
+        baseline,
+        settings={name: baseline.settings[name] for name in options.declared()},
+        diagnostics=replace(baseline.diagnostics, notes=notes),
+        table=pl.DataFrame(rows, _SCHEMA),
+        _draws=None,
+    )
+
+
+def _refitted(
+    refit: Refit, prepared: PreparedPanel, model: BootstrapOptions, data: object
+) -> Result | str:
+    """The result of ``bootstrap`` with the refit's flags, or the reason why there is none."""
+    try:
+        changed = refit.applied(model)
+        if refit.check not in ("xstar", "bandwidth") or changed.xstar.from_parts:
+            return bootstrap.run(data, changed)
+        # The units' regressions are those of the baseline, so the input need not be read again.
+        placed = place_xstar(prepared.panel, changed.xstar)
+        return bootstrap.drawn(replace(prepared, options=changed, placed=placed), changed)
+    except NafeError as error:
+        return str(error).partition(". ")[0]  # the cause, without the remedy
+
+
+def _fitted(result: Result, term: str, baseline: Result) -> Fitted | str:
+    record = result.diagnostics.estimators[JOINT]
+    assert result.sample is not None
+    assert record.average is not None
+    assert record.gradient is not None
+    assert baseline.sample is not None
+    bases = baseline.sample.base_levels.items() - result.sample.base_levels.items()
+    if term not in record.gradient or any(f"{category}[" in term for category, _ in bases):
+        return "that sample lacks this level of the category, or its base level"
+    return Fitted(result.sample.n_units, record.average[term], record.gradient[term])
+
+
+def _rows(
+    term: str, checks: list[Refit], baseline: Result, results: Mapping[Refit, Result | str]
+) -> Iterator[dict[str, Any]]:
+    def row(check: str, flags: str | None, fitted: Fitted | None, *said: str) -> dict[str, Any]:
+        figures = fitted and {
+            "units": fitted.units,
+            "average": fitted.average.estimate,
+            "average_se": fitted.average.std_error,
+            "gradient": fitted.gradient.estimate,
+            "gradient_se": fitted.gradient.std_error,
+            "p_value": fitted.gradient.p_value,
+        }
+        named = {"check": check, "term": term, "flags": flags}
+        return named | (figures or {}) | dict(zip(("finding", "verdict"), said, strict=True))
+
+    def outcome(refit: Refit) -> Fitted | str | None:
+        result = results.get(refit)
+        return _fitted(result, term, baseline) if isinstance(result, Result) else result
+
+    own = _fitted(baseline, term, baseline)
+    assert isinstance(own, Fitted)
+    judged = [findings.judged(refit, outcome(refit), own.gradient) for refit in checks]
+    finding = "holds" if findings.is_significant(own.gradient) else "none"
+    yield row(BASELINE, None, own, finding, f"{findings.of_baseline(own.gradient)}.")
+    for each in judged:
+        yield row(each.refit.check, each.refit.flags, each.fitted, each.finding, each.verdict)
+    yield row(OVERALL, None, own, *findings.overall(own.gradient, judged))
+
+
+def _new_warnings(baseline: Result, results: Mapping[Refit, Result | str]) -> list[str]:
+    """A note on the warnings that a refit has, and the baseline has not."""
+    known = {alert.code for alert in baseline.diagnostics.alerts}
+    checks: dict[str, dict[str, None]] = {}
+    for refit, result in results.items():
+        for alert in () if isinstance(result, str) else result.diagnostics.alerts:
+            if alert.code not in known:
+                checks.setdefault(alert.code, {})[refit.check] = None
+    if not checks:
+        return []
+    listing = "; ".join(f"{code} in {joined(list(names))}" for code, names in checks.items())
+    return [f"Some refits have warnings of their own: {listing}. Run their flags to read them."]
+
+
+robustness = public(run, RobustnessOptions)
