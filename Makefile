@@ -7,7 +7,7 @@ DRIVING := sample_data/driving.csv --unit state --time year -y 'log(totfatrte)' 
 	--controls 'perc14_24,unem,log(vehicmilespc)' --keep perse --digits 3 --format table
 
 .PHONY: demo test test-slow lint format docs bench reproduce smoothing-study common-study real-study joint-study checks-study \
-	warnings-study quantities-study clean
+	warnings-study quantities-study rivals-study jackknife-study clean
 
 demo: $(VENV)/.all
 	@mkdir -p build
@@ -71,6 +71,12 @@ warnings-study: $(VENV)/.dev
 
 quantities-study: $(VENV)/.dev
 	$(BIN)/python -m tests.studies.quantities
+
+rivals-study: $(VENV)/.dev
+	$(BIN)/python -m tests.studies.rivals
+
+jackknife-study: $(VENV)/.dev
+	$(BIN)/python -m tests.studies.jackknife
 
 clean:
 	rm -rf $(VENV) build dist .mypy_cache .pytest_cache .import_linter_cache .ruff_cache .hypothesis

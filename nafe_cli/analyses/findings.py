@@ -84,9 +84,8 @@ def overall(baseline: HypothesisTest, checks: Sequence[Judged]) -> tuple[str, st
     failing += [f"It could not be checked {each.refit.how}." for each in unchecked]
     if failing:
         return "fragile", f"{start}, but that is fragile ({names}). {' '.join(failing)}"
-    verdict = (
-        f"{start}, and that holds {joined([c.refit.how for c in _having(decisive, 'holds')])}."
-    )
+    passed = joined([each.refit.how for each in _having(decisive, "holds")])
+    verdict = f"{start}, and that holds {passed}."
     if others := [each.refit.how for each in _having(checks, "fragile")]:
         verdict += f" It does not hold {joined(others, 'or')}."
     return "holds", verdict

@@ -43,6 +43,7 @@ class Cell:
             "gradient_rejects": 100.0 * (joint.record.gradient["x1"].p_value <= 0.05),
             "denied": 100 * joint.record.monotonicity_denied,
             "warned": 100.0 * any("joint" in alert.message for alert in joint.alerts),
+            "swings": 100.0 * any(alert.code == "curve-swings" for alert in joint.alerts),
         }
 
     def measure(self):
@@ -68,6 +69,8 @@ def main(parts):
             pl.col("coverage").min().alias("lowest"),
             pl.col("gradient_rejects").min().alias("least rejected"),
             pl.col("gradient_rejects").max().alias("most rejected"),
+            pl.col("swings").min().alias("least curve-swings"),
+            pl.col("swings").max().alias("most curve-swings"),
         ),
     )
 
