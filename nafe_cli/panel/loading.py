@@ -65,14 +65,14 @@ class Panel:
     alerts: list[Alert]
     group: str | None  # of --by
     usable: Bools  # which of the roster's units are ``units.usable``
-    clusters: Ints | None  # by slot, as coded in ``levels``
+    clusters: Ints | None  # by slot: the cluster's place in ``levels``, counted from 1
 
     def cluster_level(self, cluster: int) -> tuple[Any, ...]:
         """The values that name one of the ``units``' clusters or, without any, a usable unit."""
         members = np.flatnonzero(self.usable)[self.units.usable.resampled_together == cluster]
         if self.clusters is None:
             return (self.roster.ids[int(members[0])],)
-        return self.levels[CLUSTER].row(int(self.clusters[self.roster.slots[members[0]]]))
+        return self.levels[CLUSTER].row(int(self.clusters[self.roster.slots[members[0]]]) - 1)
 
     @property
     def regressors(self) -> list[str]:

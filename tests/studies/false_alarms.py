@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 
 import nafe_cli
-from tests.studies.balanced import MODEL, frame_of
+from nafe_cli.estimators.base import EstimatorSettings
+from tests.studies.balanced import MODEL, answer, covered, frame_of, units_of
 from tests.studies.cache import cached, print_markdown, replications, save
-from tests.studies.real_designs import PANELS, real_panel
+from tests.studies.real_designs import CURVES, PANELS, real_panel
 
 REPS = 200
 TAUS = [0.25, 0.5, 0.75]
@@ -68,6 +69,23 @@ class Real:
         }
 
 
+@dataclass(frozen=True)
+class Swings:
+    """How often ``curve-swings`` is given, beside the coverage of joint's intervals."""
+
+    panel: str
+    curve: str
+
+    def __call__(self, index):
+        panel = real_panel(self.panel)
+        x, y = panel.draw(self.curve, np.random.default_rng([13, index]))
+        joint = answer("joint", units_of(x, y), EstimatorSettings(TAUS, 99, index), panel.xstar)
+        return {
+            "coverage": 100 * covered(joint.estimates, 1, panel.truth(self.curve, TAUS)).mean(),
+            "curve-swings": 100.0 * any(alert.code == "curve-swings" for alert in joint.alerts),
+        }
+
+
 def measure(cell):
     means = pl.DataFrame(replications(cell, REPS), infer_schema_length=None).mean()
     return pl.DataFrame([asdict(cell)]).hstack(means)
@@ -84,7 +102,8 @@ CLEAN = [
 ]
 
 if __name__ == "__main__":
-    for suffix, cells in {"": CLEAN, "_real": map(Real, PANELS)}.items():
+    swings = [Swings(panel, curve) for curve in CURVES for panel in PANELS]
+    for suffix, cells in {"": CLEAN, "_real": map(Real, PANELS), "_swings": swings}.items():
         table = pl.concat(cached(__file__, cell, lambda c=cell: measure(c)) for cell in cells)
         save(__file__, table, suffix)
         print_markdown("Percent of runs", table)

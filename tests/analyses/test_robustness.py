@@ -1,0 +1,187 @@
+"""nafe robustness: its rows are bootstrap's, and its findings follow from them."""
+
+import json
+import shlex
+
+import numpy as np
+import polars as pl
+import pytest
+
+import nafe_cli
+from nafe_cli import DataError, UsageError
+from nafe_cli.analyses.findings import Fitted, judged, overall
+from nafe_cli.analyses.refits import Refit
+from nafe_cli.analyses.robustness import robustness
+from nafe_cli.records import t_test
+from tests.studies.balanced import MODEL, frame_of
+from tests.worlds import dynamic, world
+
+COLUMNS = "check term flags units average average_se gradient gradient_se p_value finding verdict"
+CHECKS = "baseline curvature trends exposure dynamics xstar bandwidth influence early late overall"
+
+
+def panel_of(name, seed=0, n=100, periods=20):
+    x, y = world(name, np.random.default_rng(seed), n, periods)
+    return frame_of(x[None], y)
+
+
+def checked(panel, **flags):
+    return robustness(panel, **MODEL | {"x": "x1", "reps": 40} | flags).table
+
+
+def awkward_panel():
+    """Names that need quotes, quarters, a law as a category, regions and two groups."""
+    unit, time = pl.col("unit"), pl.col("time")
+    panel = panel_of("true, continuous", n=56, periods=16).filter((unit + time) % 23 != 0)
+    return panel.with_columns(
+        pl.col("x1").alias("my x"),
+        unit=pl.format('d\'Or "{}" $x', "unit"),
+        time=pl.format("{}Q{}", 2000 + time // 4, time % 4 + 1),
+        law=pl.when(time > 3 + unit % 9).then(pl.lit("on")).otherwise(pl.lit("off")),
+        region=pl.format("r{}", unit % 7),
+        band=unit % 5,
+        half=unit % 2,
+        size=1 + unit % 3,
+    )
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "-x 'my x' --time-effects",
+        pytest.param("-x 'L.y,my x' --by half --where \"time > '2000Q1'\"", marks=pytest.mark.slow),
+        pytest.param("-x i.law,x1 --cluster region:band --weights size", marks=pytest.mark.slow),
+        pytest.param("-x 'x1,x1^2' --xstar median --bandwidth 0.6", marks=pytest.mark.slow),
+    ],
+)
+def test_each_rows_flags_give_that_row_in_bootstrap(nafe, model):
+    awkward_panel().write_csv("a.csv")
+    line = shlex.split(
+        f"a.csv --unit unit --time time -y y {model} --reps 20 --seed 3 --format json"
+    )
+    rows = json.loads(nafe("robustness", *line).out)["results"]
+    fitted = [row for row in rows if row["units"]]
+    assert {row["check"] for row in fitted} >= {"curvature", "trends", "xstar", "influence"}
+    documents = {
+        flags: json.loads(
+            nafe("bootstrap", *line, "--estimator", "joint", *shlex.split(flags or "")).out
+        )
+        for flags in {row["flags"] for row in fitted}
+    }
+    for row in fitted:
+        found = documents[row["flags"]]
+        found = found["groups"][row["group"]] if "group" in row else found
+        assert found["sample"]["n_units"] == row["units"]
+        record = found["diagnostics"]["estimators"]["joint"]
+        average, gradient = (record[name][row["term"]] for name in ("average", "gradient"))
+        figures = [each[key] for each in (average, gradient) for key in ("estimate", "std_error")]
+        assert [row[name] for name in COLUMNS.split()[4:9]] == pytest.approx(
+            [*figures, gradient["p_value"]], rel=1e-8
+        )
+        if row["check"] == "influence":
+            assert row["units"] < next(
+                r["units"] for r in rows if r.get("group") == row.get("group")
+            )
+
+
+@pytest.mark.parametrize(
+    ("name", "fails"),
+    [
+        ("curvature", "curvature"),
+        ("trends", "trends"),
+        ("exposure", "exposure"),
+        ("true, a law", ""),
+    ],
+)
+def test_each_rival_is_caught_by_its_check(name, fails):
+    table = checked(panel_of(name, n=200), time_effects=True)
+    assert table.columns == COLUMNS.split()
+    assert table["check"].unique(maintain_order=True).to_list() == CHECKS.split()
+    last = table.row(-1, named=True)
+    assert last["finding"] == ("fragile" if fails else "holds")
+    if fails:
+        assert table.filter(check=fails)["finding"].item() == "fragile"
+        assert fails in last["verdict"]
+
+
+def test_the_flags_are_those_of_the_design():
+    panel = panel_of("true, continuous", n=40, periods=9)
+    table = checked(panel)
+    flags = dict(table.group_by("check").agg(pl.col("flags").drop_nulls()).iter_rows())
+    centre, x = panel["x1"].mean(), panel["x1"].to_numpy()
+    sign = "-" if centre > 0 else "+"
+    assert flags["curvature"] == [f"--controls '(x1 {sign} {abs(centre):.6g})^2'"]
+    assert flags["xstar"] == [f"--xstar x1={q:.6g}" for q in np.quantile(x, [0.25, 0.75])]
+    assert flags["bandwidth"][1] == f"--bandwidth {1.6 * 40**-0.2:.3g}"
+    assert flags["early"] + flags["late"] == ["--where 'time <= 3'", "--where 'time > 3'"]
+    assert table.filter(finding="skipped")["check"].to_list() == ["exposure", "dynamics"]
+
+
+@pytest.mark.parametrize("cluster", [None, "pair"])
+def test_influence_finds_what_leaving_out_each_in_turn_finds(cluster):
+    panel = panel_of("true, continuous", seed=2, n=30, periods=8)
+    panel = panel.with_columns(pair=(29 - pl.col("unit")) // 2).reverse()
+    name, model = cluster or "unit", MODEL | {"x": "x1", "cluster": cluster, "time_effects": True}
+
+    def gradient(rows):
+        found = nafe_cli.compare(rows, **model, estimators="joint", reps=0)
+        return found.diagnostics.gradient["x1"]["estimate"]
+
+    whole = gradient(panel)
+    moves = {v: abs(gradient(panel.filter(pl.col(name) != v)) - whole) for v in set(panel[name])}
+    flags = checked(panel, **model).filter(check="influence")["flags"].item()
+    assert flags == f"--where \"{name} != '{max(moves, key=moves.get)}'\""
+
+
+def test_a_lagged_outcome_is_jackknifed_unless_it_is_a_control():
+    x, y = dynamic(np.random.default_rng(0), 30, 12, 0.5)
+    panel = frame_of(x[None], y)
+    assert set(checked(panel, x="(L.y),x1").filter(check="dynamics")["flags"]) == {"--jackknife"}
+    [verdict] = checked(panel, controls="L.y").filter(check="dynamics")["verdict"]
+    assert verdict.startswith("Could not be checked: the lagged outcome is a control")
+
+
+def test_what_the_model_has_already_is_not_added_again():
+    panel, controls = panel_of("true, a law", n=40), "since(x1),since(x1)^2"
+    table = checked(panel, unit_trends=True, controls=controls, xstar="x1=0")
+    assert set(table.filter(finding="skipped")["check"]) >= {"trends", "exposure", "xstar"}
+    more = checked(panel, controls="since(x1)").filter(check="exposure")["flags"].item()
+    assert more == "--controls 'since(x1)^2'"
+
+
+def test_a_rival_that_cannot_be_checked_is_not_ruled_out():
+    table = checked(panel_of("true, a law"), time=None)
+    assert table["finding"][-1] == "fragile"
+    assert "could not be checked with a trend for each unit" in table["verdict"][-1]
+
+
+def gradient_of(estimate, std_error):
+    return t_test("", estimate, std_error, None)
+
+
+@pytest.mark.parametrize(
+    ("estimate", "std_error", "finding", "words"),
+    [
+        (-1.0, 1 / 1.66, "holds", "holds"),  # the one-sided p is 0.048
+        (-0.5, 0.1, "holds", "at 50% of its size"),
+        (-1.0, 1 / 1.63, "fragile", "keeps 100% of its size, but loses precision"),
+        (-0.4, 0.3, "fragile", "shrinks to 40%"),
+        (0.1, 0.3, "fragile", "vanishes"),
+        (1.0, 0.3, "fragile", "reverses"),
+    ],
+)
+@pytest.mark.parametrize("check", ["curvature", "dynamics", "influence", "bandwidth", "late"])
+def test_the_findings(estimate, std_error, finding, words, check):
+    baseline, refitted = gradient_of(-1, 1 / 1.97), gradient_of(estimate, std_error)
+    row = judged(Refit(check, "so"), Fitted(50, refitted, refitted), baseline)
+    assert (row.finding, words in row.verdict) == (finding, True)
+    decides = check not in ("bandwidth", "late")
+    assert overall(baseline, [row])[0] == (finding if decides else "holds")
+    assert overall(gradient_of(-1, 1 / 1.95), [row])[0] == "none"
+
+
+def test_what_has_no_gradient_is_refused():
+    with pytest.raises(DataError, match="takes 20 units, and 19 can be ranked"):
+        checked(panel_of("curvature", n=19))
+    with pytest.raises(UsageError, match="Leave out --no-intercept"):
+        checked(panel_of("curvature"), intercept=False)
