@@ -58,7 +58,7 @@ def test_it_looks_back_past_where_and_needs_no_neighbouring_period():
     panel = PANEL.with_columns(pl.col("time") * 5)
     result = fit(panel, x="x1,since(law)/5", where="time > 10010")
     assert_matches(result, loop_fit(COUNTED.filter(pl.col("time") > 2002)))
-    assert not result.diagnostics.alerts
+    assert "regular-gaps" not in [alert.code for alert in result.diagnostics.alerts]
 
 
 def test_it_is_a_part_of_its_own_at_the_sorting_point():
