@@ -73,6 +73,8 @@ Code = Literal[
     # Tables and figures
     "unprintable-character",
     "missing-font",
+    # report
+    "step-failed",
     # simulate
     "design-not-monotone",
     "heavy-tails",

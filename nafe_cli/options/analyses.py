@@ -43,6 +43,15 @@ BANDWIDTH: Plain[float | None] = Option(
     default=None,
     section="Model",
 )
+PROFILE: Option[Texts, list[str]] = Option(
+    "--profile",
+    "COLS",
+    "Append each unit's mean of these columns or, of text and i.COL, its commonest level. "
+    "Repeat, or use commas.",
+    check.texts,
+    default=(),
+    repeats=True,
+)
 
 _SHORTCUT_REPS = 9999
 _RANKED = [name for name, each in ESTIMATORS.items() if each.ranked]
@@ -323,15 +332,7 @@ class RanksOptions(DataOptions):
         suggest=_RANKED,
     )
     bandwidth: Plain[float | None] = BANDWIDTH
-    profile: Option[Texts, list[str]] = Option(
-        "--profile",
-        "COLS",
-        "Append each unit's mean of these columns or, of text and i.COL, its commonest level. "
-        "Repeat, or use commas.",
-        check.texts,
-        default=(),
-        repeats=True,
-    )
+    profile: Option[Texts, list[str]] = PROFILE
     level: Plain[float] = LEVEL
     reps: Plain[int] = Option(
         "--reps", "N", "Draws for the sampling variance of joint's curve.", check.draws, default=199

@@ -1,0 +1,94 @@
+"""``nafe report``: run the analyses of a whole study on one input. It estimates nothing itself."""
+
+from typing import Any
+
+from nafe_cli.analyses.catalog import ANALYSES
+from nafe_cli.errors import DataError, NafeError, UsageError
+from nafe_cli.estimators.catalog import FE_ALL, JOINT, PAPER
+from nafe_cli.names import AVERAGE, GRADIENT
+from nafe_cli.options.study import StudyOptions
+from nafe_cli.panel.loading import opened_once
+from nafe_cli.result_data import ResultData
+from nafe_cli.runtime import report_progress, without_progress
+from nafe_cli.sources.opening import OpenInput
+from nafe_cli.study_data import (
+    DIAGNOSE_STEP,
+    FE_STEP,
+    JOINT_STEP,
+    PAPER_STEP,
+    RANKS_STEP,
+    ROBUSTNESS_STEP,
+    STEP_NAMES,
+    Study,
+)
+from nafe_cli.terms.habits import looks_back_at
+from nafe_cli.terms.model import Model
+
+# Options that fixed effects have no use for.
+_OF_THE_UNITS_FITS = {"jackknife": False, "min_periods": None, "bandwidth": None, "contrast": ()}
+
+
+def run(data: object, options: StudyOptions) -> Study:
+    """Run every step that can run. A mistyped option, or a model with no estimate, is an error."""
+    with opened_once(data, options) as opened:
+        steps = _Steps(opened, options)
+        steps.run(JOINT_STEP, "bootstrap", estimator=JOINT)
+        _paper(steps, options)
+        steps.run(FE_STEP, "compare", estimators=FE_ALL, **_OF_THE_UNITS_FITS)
+        if not steps.results:
+            raise steps.failures[PAPER_STEP]
+        steps.run(ROBUSTNESS_STEP, "robustness")
+        steps.run(DIAGNOSE_STEP, "diagnose")
+        without_joint = (
+            {} if JOINT_STEP in steps.results else {"estimator": PAPER, "bandwidth": None}
+        )
+        steps.run(RANKS_STEP, "ranks", **without_joint)
+        main = _main_term(Model(options, opened.source, options))
+    return Study(steps.results, {step: str(why) for step, why in steps.failures.items()}, main)
+
+
+class _Steps:
+    def __init__(self, data: OpenInput, options: StudyOptions) -> None:
+        self._data, self._given = data, options.record()
+        self.results: dict[str, ResultData] = {}
+        self.failures: dict[str, NafeError] = {}
+
+    def run(self, step: str, command: str, **changes: Any) -> None:
+        """Run a command with those of the study's options that it has, and some ``changes``."""
+        report_progress("Steps", list(STEP_NAMES).index(step) / len(STEP_NAMES))
+        analysis = ANALYSES[command]
+        shared = {k: v for k, v in self._given.items() if k in analysis.options.declared()}
+        self.failures.pop(step, None)
+        try:
+            options = analysis.options.of(shared | changes)
+        except UsageError as error:  # the model is one that this step cannot take
+            self.failures[step] = error
+            return
+        try:
+            with without_progress():
+                self.results[step] = analysis.run(self._data, options)
+        except DataError as error:
+            self.failures[step] = error
+
+
+def _paper(steps: _Steps, options: StudyOptions) -> None:
+    """The paper's estimator, with robust standard errors where the periods allow them.
+
+    Where joint has not run, the difference between the outer τ stands in for its gradient.
+    """
+    contrasts = [each for each in options.contrast if each != GRADIENT]
+    joint, taus = steps.results.get(JOINT_STEP), options.tau
+    failed = joint is None or any(each.code == "group-failed" for each in joint.diagnostics.alerts)
+    if failed and len(taus) > 1:
+        contrasts.append((max(taus), min(taus)))
+    for kind in ("robust", "bootstrap"):
+        if PAPER_STEP not in steps.results:
+            steps.run(
+                PAPER_STEP, "bootstrap", se=kind, bandwidth=None, contrast=[AVERAGE, *contrasts]
+            )
+
+
+def _main_term(model: Model) -> str:
+    """The first term of -x that is no lagged outcome."""
+    plain = (term for term in model.x if not looks_back_at(model.outcome, term.trees))
+    return next(plain, model.x[0]).text
