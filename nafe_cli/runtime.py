@@ -20,6 +20,7 @@ R = TypeVar("R")
 
 CGROUP = Path("/sys/fs/cgroup")
 MEMBERSHIP = Path("/proc/self/cgroup")
+MEMINFO = Path("/proc/meminfo")
 MOST_WORKERS = 8  # each holds a batch, and more would only wait for the GIL
 
 # Called with a stage's name and the share of it that is done.
@@ -133,15 +134,34 @@ def parallel_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
 
 def available_memory() -> float:
     """Bytes that this process can still take, by the machine's and its container's account."""
-    limits = [float("inf")]
-    with suppress(OSError, ValueError, IndexError):
-        kilobytes = Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]
-        limits.append(1024 * int(kilobytes))
+    limits = [_machine_memory()]
     for group in _control_groups("memory"):
         for name in ("memory.max", "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):
                 limits.append(int((group / name).read_text()))
     return min(limits)
+
+
+def _machine_memory() -> float:
+    """What Linux or Windows calls available. macOS frees memory on demand, so there all counts."""
+    if sys.platform == "win32":
+        return _windows_memory()
+    with suppress(OSError, ValueError, IndexError):
+        return 1024 * int(MEMINFO.read_text().split("MemAvailable:")[1].split()[0])
+    with suppress(OSError, ValueError):
+        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
+            return pages * os.sysconf("SC_PAGE_SIZE")
+    return float("inf")
+
+
+def _windows_memory() -> float:
+    import ctypes
+
+    # Windows' MEMORYSTATUSEX: its own size and the load, then the total and the available bytes.
+    status = (ctypes.c_uint64 * 8)(64)
+    if sys.platform == "win32" and ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
+        return int(status[2])
+    return float("inf")
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:

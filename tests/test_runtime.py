@@ -1,5 +1,8 @@
+import ctypes
 import errno
+import io
 import os
+import struct
 import subprocess
 import sys
 import tempfile
@@ -10,6 +13,7 @@ import numpy as np
 import pytest
 
 from nafe_cli import DataError, runtime
+from nafe_cli.commands import console
 from nafe_cli.panel import spill
 from nafe_cli.simulation import workers
 from tests.helpers import ROOT
@@ -78,6 +82,44 @@ def test_a_containers_cpu_limit(groups, files, cpus):
 def test_the_tightest_of_nested_limits_binds(groups, files):
     groups(files)
     assert (runtime.available_memory(), runtime.container_cpus()) == (12345, 3)
+
+
+@pytest.mark.parametrize("platform", ["linux", "darwin", "win32"])
+@pytest.mark.parametrize("answers", [True, False])
+def test_each_system_guards_its_memory(groups, tmp_path, monkeypatch, platform, answers):
+    def fill(status):
+        assert struct.unpack_from("<I", status) == (ctypes.sizeof(status),) == (64,)
+        struct.pack_into("<IIQQ", status, 0, 64, 50, 2**34, 2**33)
+        return answers
+
+    if platform == "linux" and answers:
+        groups({"meminfo": f"MemTotal: {2**24} kB\nMemAvailable: {2**23} kB\n"})
+    pages = 2**19 if platform == "darwin" and answers else -1
+    sizes = {"SC_PHYS_PAGES": pages, "SC_PAGE_SIZE": 2**14}
+    monkeypatch.setattr(runtime, "MEMINFO", tmp_path / "meminfo")
+    monkeypatch.setattr(runtime, "sys", Mock(platform=platform))
+    monkeypatch.setattr(os, "sysconf", sizes.get, raising=False)
+    windows = Mock(kernel32=Mock(GlobalMemoryStatusEx=fill))
+    monkeypatch.setattr(ctypes, "windll", windows, raising=False)
+    assert runtime.available_memory() == (2**33 if answers else float("inf"))
+
+
+@pytest.mark.parametrize(
+    ("platform", "mode", "coloured"), [("win32", 3, False), ("win32", 7, True), ("linux", 0, True)]
+)
+def test_colour_needs_a_console_that_takes_it(monkeypatch, platform, mode, coloured):
+    def get_mode(handle, found):
+        found.contents.value = mode if handle.value == 11 else 0
+
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    windows = Mock(kernel32=Mock(GetStdHandle={-12: 11}.get, GetConsoleMode=get_mode))
+    monkeypatch.setattr(ctypes, "windll", windows, raising=False)
+    monkeypatch.setattr(console, "sys", Mock(platform=platform, stderr=terminal))
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    monkeypatch.delenv("TERM", raising=False)
+    console.tell("error", "no")
+    assert terminal.getvalue() == ("\x1b[1;31merror:\x1b[0m no\n" if coloured else "error: no\n")
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")

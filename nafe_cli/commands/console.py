@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 _COLOURS = {"error": "1;31", "warning": "33", "note": "2"}
+_STD_ERROR_HANDLE, _VIRTUAL_TERMINAL_PROCESSING = -12, 4  # as Windows numbers them
 _PROGRESS_DELAY = 0.5  # seconds: a short run shows no bar, and does not import one
 
 
@@ -27,12 +28,26 @@ def tell(kind: str, message: str) -> None:
     if sys.stderr.isatty():
         width = min(100, shutil.get_terminal_size().columns)
         line = textwrap.fill(line, max(width, 20), subsequent_indent="  ", break_on_hyphens=False)
-        if not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb":
+        if _shows_colour():
             line = f"\x1b[{_COLOURS[kind]}m{kind}:\x1b[0m{line[len(kind) + 1 :]}"
     try:
         print(line, file=sys.stderr, flush=True)
     except OSError:
         _discard(sys.stderr.fileno())
+
+
+def _shows_colour() -> bool:
+    """Whether the terminal takes colour codes. A Windows console prints them unless told not to."""
+    if os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb":
+        return False
+    if sys.platform == "win32":
+        import ctypes
+
+        windows, mode = ctypes.windll.kernel32, ctypes.c_uint32()
+        handle = ctypes.c_void_p(windows.GetStdHandle(_STD_ERROR_HANDLE))
+        windows.GetConsoleMode(handle, ctypes.pointer(mode))
+        return bool(mode.value & _VIRTUAL_TERMINAL_PROCESSING)
+    return True
 
 
 @contextmanager
