@@ -58,6 +58,8 @@ class CellReader:
             sample = self._source.preview([self.time], whole=True).to_series()
             calendar = Calendar.detect(sample, name, self.style, order, self._period)
         calendar.holding = partial(self._source.period_holding, self.time.column)
+        if sample.dtype == pl.Date:
+            calendar.business_days = self._source.counts_business_days(self.time.column)
         return calendar
 
     @cached_property

@@ -54,6 +54,7 @@ class Calendar:
     example: str = ""
     mixed: bool = False  # the first rows hold several kinds, and those used will decide
     part: str | None = None  # what the 2 of 2001-2 counts, where --period says so
+    business_days: bool = False  # the dates' own type says that Monday follows Friday
     strays: dict[float, str] = field(default_factory=dict)  # their text, by number
     holding: Callable[[float], tuple[str, bool] | None] = lambda moment: None  # see ``Source``
     _known: dict[str, float | None] = field(default_factory=dict)

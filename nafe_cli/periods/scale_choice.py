@@ -66,7 +66,9 @@ def detected_scale(calendar: Calendar, seen: Floats, neighbours: Neighbours) -> 
     if not len(seen):
         return Scale(PLAIN, 1)
     if coding.unit == "date" or (coding.form == "digits" and coding.unit != "week"):
-        return _longest_step(coding, seen, neighbours)
+        longest = _longest_step(coding, seen, neighbours)
+        by_weekday = calendar.business_days and longest == Scale(coding, "day")
+        return Scale(coding, "weekday") if by_weekday else longest
     scale = _with_weeks(Scale(coding, 1 if coding == PLAIN else coding.unit), seen)
     steps = scale.steps(seen)
     return scale if not np.isnan(steps).any() and np.diff(steps).all() else None

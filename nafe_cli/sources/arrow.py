@@ -2,6 +2,7 @@
 
 import json
 import re
+from datetime import timedelta
 from typing import Any
 
 import polars as pl
@@ -16,10 +17,11 @@ _WEEK_ENDS = ("SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT")
 # The microseconds in each frequency below a day, under pandas' newer and older names.
 _CLOCK_STEPS = {"h": 3_600_000_000, "min": 60_000_000, "s": 1_000_000, "ms": 1000, "us": 1}
 _CLOCK_STEPS |= dict(zip("HTSLU", _CLOCK_STEPS.values(), strict=True))
+_OFFSET = re.compile(r"Z|(?:UTC|GMT)?([-+])(\d\d?)(?::?(\d\d))?")
 
 
 def from_arrow(column: Any, name: str, read_as: ReadAs) -> pl.Series:
-    """One pyarrow column."""
+    """One pyarrow column. A pandas Period stays one, until it is made ``plain``."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
@@ -33,7 +35,36 @@ def from_arrow(column: Any, name: str, read_as: ReadAs) -> pl.Series:
     if pa.types.is_decimal256(column.type):
         digits = pl.Series(column.cast(pa.string()))
         return without_end_zeros(digits) if read_as is ReadAs.TEXT else digits.cast(pl.Float64)
-    return plain(pl.Series(column))
+    if unknown := foreign_zones(column.type):
+        return _by_local_clock(column, name, unknown[0])
+    return pl.Series(column)
+
+
+def foreign_zones(kind: Any) -> list[str]:
+    """The time zones within a pyarrow type that polars does not know, such as +05:30."""
+    foreign = []
+    for zone in re.findall(r"timestamp\[\w+, tz=([^\]]+)\]", str(kind)):
+        try:
+            pl.Series([0]).cast(pl.Datetime("us", zone))
+        except pl.exceptions.ComputeError:
+            foreign.append(zone)
+    return foreign
+
+
+def _by_local_clock(column: Any, name: str, zone: str) -> pl.Series:
+    """Times at a fixed offset from UTC, as the clock there shows them."""
+    import pyarrow as pa
+
+    if not (offset := _OFFSET.fullmatch(zone)):
+        raise DataError(
+            f"column {quoted(name)} is in the time zone {quoted(zone)}, which is not known. Store "
+            "it in a zone like Asia/Kolkata or +05:30, or in none."
+        )
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    shift = timedelta(hours=int(offset[2] or 0), minutes=int(offset[3] or 0))
+    in_utc = pl.Series(column.cast(pa.timestamp(column.type.unit)))
+    return in_utc - shift if offset[1] == "-" else in_utc + shift
 
 
 def without_end_zeros(decimals: pl.Series) -> pl.Series:
@@ -43,12 +74,22 @@ def without_end_zeros(decimals: pl.Series) -> pl.Series:
 
 def plain(series: pl.Series) -> pl.Series:
     """An extension type as what it stores, and a pandas Period as the period that it means."""
-    kind = series.dtype
-    if not isinstance(kind, pl.BaseExtension):
+    if not isinstance(series.dtype, pl.BaseExtension):
         return series
-    if kind.ext_name() != "pandas.period":
-        return series.ext.storage()
-    return _periods(series.ext.storage(), json.loads(kind.ext_metadata() or "")["freq"])
+    stored, frequency = series.ext.storage(), _frequency(series.dtype)
+    return _periods(stored, frequency) if frequency else stored
+
+
+def is_business_day(kind: pl.DataType) -> bool:
+    """Whether this is the type of pandas Periods that skip Saturdays and Sundays."""
+    return _frequency(kind) == "B"
+
+
+def _frequency(kind: pl.DataType) -> str | None:
+    """A pandas Period's frequency, like Q-DEC, without its multiple."""
+    if isinstance(kind, pl.BaseExtension) and kind.ext_name() == "pandas.period":
+        return re.sub(r"^\d+", "", json.loads(kind.ext_metadata() or "")["freq"])
+    return None
 
 
 def _periods(count: pl.Series, frequency: str) -> pl.Series:
@@ -56,7 +97,7 @@ def _periods(count: pl.Series, frequency: str) -> pl.Series:
 
     A fiscal year or quarter keeps the name that pandas prints for it.
     """
-    step, _, anchor = re.sub(r"^\d+", "", frequency).partition("-")
+    step, _, anchor = frequency.partition("-")
     if step in ("Y", "A"):
         return count + 1970
     if step == "Q":

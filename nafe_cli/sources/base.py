@@ -52,6 +52,7 @@ class Source(ABC):
     """An open input. It can be read more than once."""
 
     names: list[str]
+    above: Sequence[Sequence[str]] = ()  # the rows that were skipped above the header
     options_used: frozenset[str] = frozenset()  # beyond na, decimal and date_order
     usual_decimal: str | None = None  # the mark that goes with the file's separator
     plain_floats = False  # set before ``jobs`` where a format may parse floats itself
@@ -63,6 +64,10 @@ class Source(ABC):
     def warnings(self) -> list[Alert]:
         """What had to be guessed."""
         return []
+
+    def counts_business_days(self, column: int) -> bool:
+        """Whether a column of dates is stored as pandas Periods, in which Monday follows Friday."""
+        return False
 
     def period_holding(self, column: int, moment: float) -> tuple[str, bool] | None:
         """For a pandas Period column: the one that holds a moment, and whether it starts then."""

@@ -61,14 +61,14 @@ class DelimitedSource(Source):
         self._footer: list[str] = []
         self._plain_level = 0
         self._even = not self._dialect.trailing_separator
-        self.names = self._dialect.names
+        self.names, self.above = self._dialect.names, self._dialect.above
         self.usual_decimal = {",": ".", ";": ","}.get(self._dialect.separator)
         self._unit = unit
         if self._dialect.ids_written_once and self._first_block.done == 1:  # so all rows are seen
             lines = self._first_block.data.decode().split("\n")
-            rows = (split_line(line, self._dialect.separator) for line in lines)
+            rows = [split_line(line, self._dialect.separator) for line in lines]
             if header.ids_written_once(rows, self.names, unit):
-                raise header.written_once_error(unit)
+                raise header.written_once_error(rows, self.names, unit)
 
     def notes(self) -> list[str]:
         return [*self._dialect.notes, *self._footer]

@@ -44,7 +44,7 @@ class ExcelSource(MemorySource):
             stop -= 1
         # Rows that hold an id and formulas without results look like remarks.
         self._formula_rows = range(start, stop if stop > start else len(text))
-        self.names = top[at]
+        self.names, self.above = top[at], top[:at]
         self._notes += header.skipped_note(top[:at], "above the header")
         self._notes += header.skipped_note(_rows(text[stop:]), "below the table")
         self.first_row = start + 1
@@ -54,7 +54,7 @@ class ExcelSource(MemorySource):
         filled = pl.DataFrame(self._unmerged(cells, j) for j, cells in enumerate(self._text))
         rows = ([cell or "" for cell in row] for row in filled.iter_rows())
         if header.ids_written_once(rows, self.names, unit):
-            raise header.written_once_error(unit)
+            raise header.written_once_error(_rows(filled), self.names, unit)
 
     def notes(self) -> list[str]:
         return [*self._notes, *self._merge_notes.values()]

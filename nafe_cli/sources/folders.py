@@ -25,7 +25,8 @@ def folder_parts(folder: Path) -> list[Path]:
 
 def _files_below(folder: Path) -> Iterator[Path]:
     _refuse_logged(folder)
-    for entry in sorted(folder.iterdir()):
+    # By name, since paths sort without regard to case on Windows.
+    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
         if entry.name.startswith((".", "_")) and not (entry.is_dir() and "=" in entry.name):
             continue
         yield from _files_below(entry) if entry.is_dir() else [entry]

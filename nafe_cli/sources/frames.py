@@ -9,7 +9,8 @@ import polars as pl
 
 from nafe_cli.errors import DataError
 from nafe_cli.phrases import quoted
-from nafe_cli.sources.base import Field, RawRows, ReadJob, Source, batch_rows, row_locator
+from nafe_cli.sources.arrow import is_business_day
+from nafe_cli.sources.base import Field, RawRows, ReadAs, ReadJob, Source, batch_rows, row_locator
 from nafe_cli.sources.python_tables import columns_of
 
 _FAILURES = (TypeError, ValueError, OverflowError, NotImplementedError, pl.exceptions.PolarsError)
@@ -65,6 +66,9 @@ class FrameSource(MemorySource):
                     f"({str(error).splitlines()[0]}). Give it one type."
                 ) from error
         return self._converted[field]
+
+    def counts_business_days(self, column: int) -> bool:
+        return is_business_day(self._columns[column].stored(ReadAs.PERIOD).dtype)
 
     def period_holding(self, column: int, moment: float) -> tuple[str, bool] | None:
         return self._columns[column].period_holding(moment)

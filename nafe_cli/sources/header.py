@@ -1,6 +1,7 @@
 """Tell a table's header and footer from its data, in text files and spreadsheets alike."""
 
 import re
+import shlex
 from collections.abc import Iterable, Sequence
 
 import polars as pl
@@ -23,7 +24,21 @@ def filled(row: Row) -> list[str]:
 
 
 def names_column(row: Row, name: str) -> bool:
-    return bool(matching(name, filled(row)))
+    return bool(key_names(name, filled(row)))
+
+
+def key_names(key: str, names: Row) -> list[str]:
+    """The names in a key like ``state:county``; none unless each is among ``names``.
+
+    A column that is really named so wins, and so a part may have a colon of its own.
+    """
+    if matching(key, names):
+        return [key]
+    for colon in reversed([at for at, sign in enumerate(key) if sign == ":"]):
+        first, rest = key[:colon], key[colon + 1 :]
+        if first and rest and matching(first, names) and (others := key_names(rest, names)):
+            return [first, *others]
+    return []
 
 
 def find_header(rows: Sequence[Row], unit: str) -> int:
@@ -102,7 +117,23 @@ def ids_written_once(rows: Iterable[Row], names: Row, unit: str) -> bool:
     return blanks >= len(seen) > 1
 
 
-def written_once_error(unit: str) -> DataError:
+def written_once_error(rows: Iterable[Row], names: Row, unit: str) -> DataError:
+    """The blanks may stand for the id above, or be right, as a whole country has no province."""
+    [column] = matching(unit, names)
+    full = [row for row in rows if len(row) >= len(names) and len(filled(row)) > 1]
+    blank = [row for row in full if not row[column].strip()]
+    for other, name in enumerate(names):
+        cells = [row[other].strip() for row in full]
+        are_names = all(re.search(r"[^\W\d]{2}|^[^\W\d]", cell) for cell in cells)
+        tells_blanks_apart = len({row[other] for row in blank}) == len(blank)
+        # Ids that are written once start in the first row, and the names within them all differ.
+        is_wider = not full[0][column].strip() or len(set(cells)) < len(cells)
+        if name.strip() and are_names and tells_blanks_apart and is_wider:
+            return DataError(
+                f"column {quoted(unit)} is blank in {counted(len(blank), 'row')} that "
+                f"{quoted(name)} tells apart. If the two name a unit together, give --unit "
+                f"{shlex.quote(f'{unit}:{name}')}."
+            )
     return DataError(
         f"each id in column {quoted(unit)} is written once, with blank cells below it, as merged "
         "cells or a pivot table leave them. Fill the ids down, so that every row has its own."

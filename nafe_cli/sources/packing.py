@@ -20,6 +20,8 @@ _TABLE_NAMES = (
     r"(?!read_?me|licen[cs]e).*(?<!\.pdf)",
     r".*",
 )
+# The World Bank packs such files beside the table.
+_METADATA = re.compile(r"(^|/)metadata_[^/]*$|[-_ ]metadata\.\w+$", re.IGNORECASE)
 _DAMAGE = (OSError, EOFError, RuntimeError, ImportError, zlib.error, zipfile.BadZipFile)
 
 
@@ -85,6 +87,7 @@ def _open_zip(file: IO[bytes], name: str) -> Iterator[IO[bytes]]:
                 for member in members
                 if re.fullmatch(pattern, PurePosixPath(member).name, re.IGNORECASE)
             ]
+        tables = [table for table in tables if not _METADATA.search(table)] or tables
         if len(tables) != 1:
             raise DataError(
                 f"{quoted(name)} must hold one table, and holds "

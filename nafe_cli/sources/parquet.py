@@ -40,6 +40,9 @@ class ParquetSource(Source):
         self.names = list(dict.fromkeys(name for part in self._parts for name in part.names))
         self._kinds: dict[Field, pl.DataType] = {}
 
+    def counts_business_days(self, column: int) -> bool:
+        return any(part.counts_business_days(self.names[column]) for part in self._parts)
+
     def preview(self, fields: Sequence[Field], whole: bool = False) -> pl.DataFrame:
         schema, slices, wanted = self._schema(fields), [], _PREVIEW_ROWS
         if not all(kind.is_numeric() or kind.is_temporal() for kind in schema.dtypes()):

@@ -13,12 +13,13 @@ import polars as pl
 
 from nafe_cli.errors import DataError
 from nafe_cli.phrases import quoted
-from nafe_cli.sources.arrow import MOST_DIGITS, from_arrow, plain
+from nafe_cli.sources.arrow import MOST_DIGITS, foreign_zones, from_arrow, is_business_day, plain
 from nafe_cli.sources.base import ReadAs
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 _LONGEST_SLICE = 2  # in batches: a row group that is cut must be decoded more than once
 _POLARS_FAILURES = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
+_ARROW_FAILURES = (OSError, ValueError, NotImplementedError)
 
 Wanted = tuple[str, ReadAs]  # a column's name, and what it is wanted as
 
@@ -29,14 +30,24 @@ class Part:
         self._scan = pl.scan_parquet(path.absolute(), glob=False, hive_partitioning=False)
         self._schema: Mapping[str, pl.DataType] = {}  # of the columns that polars can read
         with self._reading():
-            try:
-                schema = self._scan.collect_schema()
-            except _POLARS_FAILURES:  # one such column, a GEOMETRY say, hides all from it
+            if (schema := self._polars_schema()) is None:
                 self._stored = list(self._metadata.schema.to_arrow_schema().names)
             else:
                 self._stored = schema.names()
                 self._schema = {name: kind for name, kind in schema.items() if _fits(kind)}
         self.names = [*self._stored, *partitions]
+
+    def _polars_schema(self) -> pl.Schema | None:
+        """None if polars fails on a column, a GEOMETRY say, which then hides all from it.
+
+        On a time zone that it does not know it also prints a panic, so it is not shown those.
+        """
+        with suppress(*_ARROW_FAILURES):
+            if any(map(foreign_zones, self._metadata.schema.to_arrow_schema().types)):
+                return None
+        with suppress(*_POLARS_FAILURES):
+            return self._scan.collect_schema()
+        return None
 
     @cached_property
     def rows(self) -> int:
@@ -60,6 +71,11 @@ class Part:
             return plain(pl.Series(dtype=self._schema[name])).dtype
         return self.read([(name, read_as)], 0, 0)[0].dtype
 
+    def counts_business_days(self, name: str) -> bool:
+        if name in self._schema:
+            return is_business_day(self._schema[name])
+        return is_business_day(self._as_stored([(name, ReadAs.PERIOD)], 0, 0)[0].dtype)
+
     def is_blank(self, name: str, read_as: ReadAs) -> bool:
         return self.read([(name, read_as)], 0, self.rows)[0].null_count() == self.rows
 
@@ -79,6 +95,9 @@ class Part:
 
     def read(self, wanted: list[Wanted], start: int, length: int) -> list[pl.Series]:
         """Rows of the ``wanted`` columns."""
+        return list(map(plain, self._as_stored(wanted, start, length)))
+
+    def _as_stored(self, wanted: list[Wanted], start: int, length: int) -> list[pl.Series]:
         names = {name for name, _ in wanted}
         length = min(length, self.rows - start)
         # By position, since polars would take a name like * or ^a$ as a pattern.
@@ -94,8 +113,10 @@ class Part:
 
         def column(name: str, read_as: ReadAs) -> pl.Series:
             if name in self._schema:
-                return plain(frame.get_column(name))
+                return frame.get_column(name)
             if table is not None and name in others:
+                if b"pandas.period" in (table.field(name).metadata or {}).values():
+                    return pl.DataFrame(table.select([name])).to_series()  # with its frequency
                 return from_arrow(table.column(name), name, read_as)
             value = None if self._partitions[name] == _HIVE_NULL else self._partitions[name]
             return pl.repeat(value, length, dtype=pl.String, eager=True)
@@ -125,7 +146,7 @@ class Part:
     @cached_property
     def _row_groups(self) -> list[int]:
         """The row groups' lengths, or one for the whole part if pyarrow cannot read its types."""
-        with suppress(OSError, ValueError, NotImplementedError):
+        with suppress(*_ARROW_FAILURES):
             metadata = self._metadata
             return [metadata.row_group(at).num_rows for at in range(metadata.num_row_groups)]
         return [self.rows]
@@ -134,7 +155,7 @@ class Part:
     def _reading(self) -> Iterator[None]:
         try:
             yield
-        except (*_POLARS_FAILURES, OSError, ValueError, NotImplementedError) as error:
+        except (*_POLARS_FAILURES, *_ARROW_FAILURES) as error:
             raise DataError(
                 f"{quoted(self._name)} cannot be read as Parquet ({str(error).splitlines()[0]}). "
                 "It may be damaged or cut short: write it again. A folder must hold only Parquet "

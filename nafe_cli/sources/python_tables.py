@@ -23,18 +23,21 @@ class HeldColumn:
     places: Ints | None = None  # of each row among the values, or -1; None if they are in order
 
     def read(self, read_as: ReadAs) -> pl.Series:
-        values = self.values
-        if _is_a(values, "pyarrow", "Array", "ChunkedArray"):
-            series = from_arrow(values, self.name, read_as)
-        elif _is_a(values, "pandas", "Series", "Index") or _is_pandas_array(values):
-            series = self._from_pandas(read_as)
-        elif isinstance(values, np.ma.MaskedArray):
-            series = pl.Series(values.tolist())
-        else:
-            series = self._from_sequence(read_as)
+        series = plain(self.stored(read_as))
         if self.places is None:
             return series
         return series.gather(pl.Series(self.places).replace(-1, None))
+
+    def stored(self, read_as: ReadAs) -> pl.Series:
+        """The values in their own order and type."""
+        values = self.values
+        if _is_a(values, "pyarrow", "Array", "ChunkedArray"):
+            return from_arrow(values, self.name, read_as)
+        if _is_a(values, "pandas", "Series", "Index") or _is_pandas_array(values):
+            return self._from_pandas(read_as)
+        if isinstance(values, np.ma.MaskedArray):
+            return pl.Series(values.tolist())
+        return self._from_sequence(read_as)
 
     def period_holding(self, microseconds: float) -> tuple[str, bool] | None:
         pandas = sys.modules.get("pandas")
@@ -55,7 +58,7 @@ class HeldColumn:
             return from_arrow(pa.array(self.values), self.name, read_as)
         if series.dtype == pl.Object and "pandas" in sys.modules:  # they may be its Periods
             return self._from_pandas(read_as)
-        return plain(series)
+        return series
 
     def _from_pandas(self, read_as: ReadAs) -> pl.Series:
         import pyarrow as pa

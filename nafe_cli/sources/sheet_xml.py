@@ -1,12 +1,12 @@
-"""What fastexcel does not tell of a sheet: which cells are merged, and which hold formulas.
+"""What fastexcel does not tell of a sheet: its kind, its merged cells and its formulas.
 
-Both are read from the XML inside an .xlsx or .ods file. Rows and columns count from 0, at A1.
+These are read from the XML inside an .xlsx or .ods file. Rows and columns count from 0, at A1.
 """
 
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import reduce
@@ -19,6 +19,13 @@ _MERGE = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+\d+):([A-Z]+\d+)""")
 _FORMULA = re.compile(rb"[<:]f[\s>/]")
 # From a cell's type, "error", up to its value; and then that value.
 _ERROR_VALUE = re.compile(rb"""(\st=["']e["'](?:(?![</:]c[\s>]).)*?[<:]v>)#[^<]*""", re.DOTALL)
+_STYLES = "xl/styles.xml"
+# The built-in formats of dates and times in Chinese, Japanese, Korean and Thai editions of Excel.
+_ASIAN_DATES = re.compile(
+    rb"""([<:]xf\s[^>]*?numFmtId=["'])(2[7-9]|3[0-6]|5[0-8]|7[1-9]|8[01])\b"""
+)
+_OWN_FORMAT = re.compile(rb"""[<:]numFmt\s[^>]*?numFmtId=["'](\d+)""")
+_DATE_AND_TIME = b"22"  # the built-in format of every edition
 
 
 class Stored(Enum):
@@ -54,20 +61,51 @@ def sheet_cells(book: bytes, sheet: str) -> SheetCells:
     return SheetCells()
 
 
+def chart_sheets(book: bytes) -> set[str]:
+    """The names of an .xlsx file's sheets that have no cells: charts and dialogs."""
+    if not _member(book, "xl/workbook.xml"):
+        return set()
+    with zipfile.ZipFile(io.BytesIO(book)) as archive:
+        members = _sheet_members(archive, fromstring(archive.read("xl/workbook.xml")))
+    kinds = ("xl/chartsheets/", "xl/dialogsheets/")
+    return {sheet for sheet, member in members.items() if member.startswith(kinds)}
+
+
+def with_known_dates(book: bytes) -> bytes:
+    """An .xlsx file without Asian date formats, whose cells fastexcel would take for numbers."""
+    styles = _member(book, _STYLES)
+    own = _OWN_FORMAT.findall(styles)  # a file may give these numbers to formats of its own
+    known = _ASIAN_DATES.sub(lambda xf: xf[0] if xf[2] in own else xf[1] + _DATE_AND_TIME, styles)
+    return book if known == styles else _rewritten(book, _STYLES, lambda _: known)
+
+
 def with_old_errors(book: bytes) -> bytes:
     """An .xlsx file with #N/A for every error: fastexcel fails on newer ones, such as #SPILL!."""
+    return _rewritten(book, "xl/worksheets/", lambda sheet: _ERROR_VALUE.sub(rb"\1#N/A", sheet))
+
+
+def _member(book: bytes, name: str) -> bytes:
+    """One file of a workbook's archive, or nothing."""
+    if not book.startswith(b"PK"):
+        return b""
+    with zipfile.ZipFile(io.BytesIO(book)) as archive:
+        return archive.read(name) if name in archive.namelist() else b""
+
+
+def _rewritten(book: bytes, start: str, change: Callable[[bytes], bytes]) -> bytes:
+    """The archive, with a change to each member whose name has this ``start``."""
     mended = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(book)) as old, zipfile.ZipFile(mended, "w") as new:
         for name in old.namelist():
             content = old.read(name)
-            is_sheet = name.startswith("xl/worksheets/")
-            new.writestr(name, _ERROR_VALUE.sub(rb"\1#N/A", content) if is_sheet else content)
+            new.writestr(name, change(content) if name.startswith(start) else content)
     return mended.getvalue()
 
 
 def _excel_cells(archive: zipfile.ZipFile, sheet: str) -> SheetCells:
     book = fromstring(archive.read("xl/workbook.xml"))
-    content = _sheet_content(archive, book, sheet)
+    member = _sheet_members(archive, book).get(sheet)
+    content = archive.read(member) if member else b""
     found = SheetCells()
     for settings in book.iterfind("{*}calcPr"):
         found.awaits_calculation = settings.get("fullCalcOnLoad") in ("1", "true")
@@ -80,18 +118,18 @@ def _excel_cells(archive: zipfile.ZipFile, sheet: str) -> SheetCells:
     return found
 
 
-def _sheet_content(archive: zipfile.ZipFile, book: Element, sheet: str) -> bytes:
+def _sheet_members(archive: zipfile.ZipFile, book: Element) -> dict[str, str]:
     """The workbook gives a sheet's name a link, and the link leads to a member of the archive."""
     links = fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.get("Id"): link.get("Target", "") for link in links}
+    members = {member.lower(): member for member in archive.namelist()}
+    found = {}
     for entry in book.iterfind(".//{*}sheet"):
-        if entry.get("name") == sheet:
-            link = next((value for key, value in entry.items() if key.endswith("}id")), None)
-            target = targets.get(link, "").lstrip("/").removeprefix("xl/")
-            for member in archive.namelist():
-                if member.lower() == f"xl/{target}".lower():
-                    return archive.read(member)
-    return b""
+        link = next((value for key, value in entry.items() if key.endswith("}id")), None)
+        target = targets.get(link, "").lstrip("/").removeprefix("xl/")
+        if member := members.get(f"xl/{target}".lower()):
+            found[entry.get("name", "")] = member
+    return found
 
 
 def _excel_formulas(content: bytes) -> Iterator[tuple[int, int, Stored]]:

@@ -12,7 +12,13 @@ import polars as pl
 
 from nafe_cli.errors import DataError
 from nafe_cli.phrases import install_hint, quoted
-from nafe_cli.sources.sheet_xml import SheetCells, sheet_cells, with_old_errors
+from nafe_cli.sources.sheet_xml import (
+    SheetCells,
+    chart_sheets,
+    sheet_cells,
+    with_known_dates,
+    with_old_errors,
+)
 
 
 class Workbook:
@@ -23,15 +29,17 @@ class Workbook:
             import fastexcel
         except ImportError as error:
             raise DataError(install_hint("a workbook", "fastexcel", "formats")) from error
-        self._name, self._bytes = name, path.read_bytes()
+        self._name = name
         self._first_columns: dict[str, int] = {}
         with self._reading():
+            self._bytes = with_known_dates(path.read_bytes())
             self._reader = fastexcel.read_excel(self._bytes)
+            self._charts = chart_sheets(self._bytes)
         self.sheets: list[str] = self._reader.sheet_names
 
     def text(self, sheet: str) -> pl.DataFrame:
-        """Every cell as text, in which numbers are rounded to nine decimals."""
-        return self._load(sheet, "string")
+        """Every cell as text, in which numbers are rounded to nine decimals. A chart has none."""
+        return pl.DataFrame() if sheet in self._charts else self._load(sheet, "string")
 
     def numbers(self, sheet: str) -> pl.DataFrame:
         """The numeric cells alone.
