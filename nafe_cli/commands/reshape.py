@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from nafe_cli.alerts import Alert
 from nafe_cli.commands.console import tell, writing_stdout
 from nafe_cli.commands.delivery import running
 from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
@@ -25,8 +26,9 @@ def reshape(data: WideArgument, options: ReshapeOptions, run: WarningOptions) ->
     """Make a long panel of a wide file, or one with a row per series.
 
     Periods in the header (1990, 1990 [YR1990], 2020-Q1, gdp1990) go into a column named period.
-    For SDMX and OECD files, whose periods are rows, give --time and --values-from. Eurostat's
-    joined keys are split, and its status letters removed.
+    For SDMX and OECD files, whose periods are rows, give --time and --values-from. For a column
+    per unit, give --time and --units-across. Eurostat's joined keys are split, and its status
+    letters removed.
 
     \b
     Example:
@@ -36,18 +38,28 @@ def reshape(data: WideArgument, options: ReshapeOptions, run: WarningOptions) ->
     with running(run):
         from nafe_cli.cells.plain_columns import open_unhashed
         from nafe_cli.report.data_files import DATA_FORMATS, formula_warning, write_data
+        from nafe_cli.reshaping.advice import across_advice
+        from nafe_cli.reshaping.keys import count_groups
         from nafe_cli.reshaping.lengthen import lengthen
+        from nafe_cli.reshaping.on_error import advising_reshape
 
         output, kind = options.output, "csv"
         if output is not None:
             kind = atomic.extension(output, "-o", DATA_FORMATS)
             atomic.check_writable([output], data)
-        with open_unhashed(data, options, options.unit) as opened:
-            panel = lengthen(opened.source, options)
+        unit, alerts = options.unit, []
+        with open_unhashed(data, options, unit or options.time or "") as opened:
+            if unit is None:
+                panel = lengthen(opened.source, options)
+            else:
+                with advising_reshape(opened, options, unit, options.time, reshaping=True):
+                    panel = lengthen(opened.source, options)
+                # With the periods given as --unit, units like u1 and u2 would pass for a series.
+                if advice := across_advice(opened, options, unit, None):
+                    alerts.append(Alert("wide-file", advice.sentence, advice.line))
     frame = panel.frame
-    warnings = checked_warnings(
-        panel.warnings + (formula_warning(frame) if kind == "csv" else []), run
-    )
+    alerts += panel.warnings + (formula_warning(frame) if kind == "csv" else [])
+    warnings = checked_warnings(alerts, run)
     if output is None:
         with writing_stdout():
             write_data(frame, kind, sys.stdout.buffer)
@@ -55,12 +67,14 @@ def reshape(data: WideArgument, options: ReshapeOptions, run: WarningOptions) ->
         with atomic.replacing(output) as file:
             write_data(frame, kind, file)
 
-    unit, period = frame.to_series(0), frame.to_series(1)
+    def count_of(key: list[str], noun: str) -> str:
+        distinct = count_groups([frame[name] for name in key])
+        return f"{counted(distinct, noun)} in {quoted(':'.join(key))}"
+
     values = sum(frame[name].count() for name in panel.variables)
     wrote = (
         f"Wrote {counted(len(frame), 'row')} to {output or 'standard output'}: "
-        f"{counted(unit.n_unique(), 'unit')} in {quoted(unit.name)}, "
-        f"{counted(period.n_unique(), 'period')} in {quoted(period.name)}, and "
+        f"{count_of(panel.unit, 'unit')}, {count_of(panel.period, 'period')}, and "
         f"{counted(values, 'value')} in {listed([quoted(name) for name in panel.variables])}."
     )
     for note in [] if run.quiet else [*panel.notes, wrote]:

@@ -11,11 +11,15 @@ FREQUENCIES = ("year", "half", "quarter", "month", "week", "day")
 _DESCRIBE_FORMATS = ("table", "csv", "json")
 
 
-class UnitOptions(ReadOptions):
-    unit: Plain[str] = Option("--unit", "COL", "The column that identifies units.", check.text)
-
-
-class ReshapeOptions(UnitOptions):
+class ReshapeOptions(ReadOptions):
+    unit: Plain[str | None] = Option(
+        "--unit",
+        "COL",
+        "The column that identifies units, or several as in state:county. Required, unless "
+        "--units-across is given.",
+        check.text,
+        default=None,
+    )
     names_from: Option[Texts, list[str]] = Option(
         "--names-from",
         "COL",
@@ -27,7 +31,7 @@ class ReshapeOptions(UnitOptions):
     time: Plain[str | None] = Option(
         "--time",
         "COL",
-        "In a file with one value per row: the period column.",
+        "Where periods are rows: their column, or two as in year:month.",
         check.text,
         default=None,
     )
@@ -39,10 +43,17 @@ class ReshapeOptions(UnitOptions):
         default=(),
         repeats=True,
     )
+    units_across: Plain[bool] = Option(
+        "--units-across",
+        None,
+        "With --time: each other column is a unit.",
+        check.switch,
+        default=False,
+    )
     stub: Option[Texts, list[str]] = Option(
         "--stub",
         "NAME",
-        "A variable whose columns end in a period, like inc for inc80; detected unless given. "
+        "A variable whose columns' names hold a period, like inc for inc80; detected unless given. "
         "Repeatable.",
         check.texts,
         default=(),
@@ -67,10 +78,22 @@ class ReshapeOptions(UnitOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (self.time is None) == bool(self.values_from):
+        if self.units_across:
+            if self.time is None or self.unit is not None or self.values_from or self.stub:
+                raise UsageError(
+                    "--units-across takes the units and their values from the columns. Give it "
+                    "with --time, and without --unit, --values-from and --stub."
+                )
+        elif self.unit is None:
+            raise UsageError(
+                "--unit is missing. Name the column that identifies units or, for a file with a "
+                "column for each unit, give --time COL --units-across."
+            )
+        elif (self.time is None) == bool(self.values_from):
             raise UsageError(
                 "--time and --values-from go together. Give both for a file with one value per "
-                "row, and neither for one with periods as columns."
+                "row, and neither for one with periods as columns. For one with a column for each "
+                "unit, give --time COL --units-across."
             )
         if self.stub and self.values_from:
             raise UsageError(
@@ -79,7 +102,8 @@ class ReshapeOptions(UnitOptions):
             )
 
 
-class DescribeOptions(UnitOptions):
+class DescribeOptions(ReadOptions):
+    unit: Plain[str] = Option("--unit", "COL", "The column that identifies units.", check.text)
     time: Plain[str | None] = Option(
         "--time",
         "COL",

@@ -1,4 +1,4 @@
-"""Tell someone who gave a model a wide file which ``nafe reshape`` line makes it long."""
+"""Tell someone who gave a command a wide file which ``nafe reshape`` line makes it long."""
 
 import os
 import re
@@ -7,21 +7,19 @@ from contextlib import suppress
 from itertools import count
 from typing import NamedTuple
 
+import polars as pl
+
 from nafe_cli.errors import NafeError
 from nafe_cli.names import matching
 from nafe_cli.options.reading import ReadOptions
 from nafe_cli.phrases import quoted
 from nafe_cli.reshaping.file_rows import Columns, Table
-from nafe_cli.reshaping.headers import (
-    TIME_NAMES,
-    by_frequency,
-    called,
-    dated_columns,
-    period_columns,
-)
+from nafe_cli.reshaping.headers import PARTS_OF_YEAR, TIME_NAMES, called, is_dated, period_columns
 from nafe_cli.reshaping.keys import count_groups, telling_columns
-from nafe_cli.reshaping.plan import shell_line
+from nafe_cli.reshaping.period_names import by_frequency, undecorated
+from nafe_cli.reshaping.plan import key_name, shell_line
 from nafe_cli.sources.base import ReadAs
+from nafe_cli.sources.header import key_names
 from nafe_cli.sources.opening import OpenInput
 from nafe_cli.sources.text import trimmed_text
 from nafe_cli.terms.header_names import MissingColumn
@@ -36,14 +34,18 @@ class Advice(NamedTuple):
     line: str | None  # a data frame has no name to put in one
 
 
+_Layout = tuple[str, list[str]]  # what the file is like, and the flags that reshape it
+
+
 def reshape_advice(
     opened: OpenInput, options: ReadOptions, unit: str, time: str | None, stacked_too: bool
 ) -> Advice | None:
-    """None unless the file has periods as columns or, if ``stacked_too``, series as rows."""
+    """None unless units or periods are columns or, if ``stacked_too``, series are rows."""
     with suppress(NafeError):  # a file that cannot be read gets no advice
         columns = Columns(opened.source)
-        times = matching(time, columns.names) if time else []
-        found = _wide(columns, unit, times + called(columns.names, TIME_NAMES))
+        times = _found(columns, time)
+        found = _across(columns, unit, times, options.na)
+        found = found or _wide(columns, unit, times + called(columns.names, TIME_NAMES))
         if stacked_too and not found:
             found = _stacked(columns, unit, times)
         if found:
@@ -51,15 +53,68 @@ def reshape_advice(
             need = f"{layout}; nafe needs one row per unit and period."
             if opened.path is None:
                 return Advice(f"{need} Reshape it first, with melt, unpivot or pivot.", None)
-            path = f"./{opened.path}" if re.match("-.", opened.path) else opened.path
-            words = ["nafe", "reshape", path, *flags, *_reading_flags(options), "-o", _new_file()]
-            return Advice(f"{need} Reshape it first, with this line:", shell_line(words))
+            return Advice(
+                f"{need} Reshape it first, with this line:", _line(opened, options, flags)
+            )
     return None
 
 
-def _wide(columns: Columns, unit_name: str, times: Sequence[int]) -> tuple[str, list[str]] | None:
+def across_advice(
+    opened: OpenInput, options: ReadOptions, unit: str, time: str | None
+) -> Advice | None:
+    """For ``reshape`` itself: None unless the file seems to need ``--units-across``."""
+    with suppress(NafeError):
+        columns = Columns(opened.source)
+        if found := _across(columns, unit, _found(columns, time), options.na):
+            return Advice(f"{found[0]}. If so, use this line:", _line(opened, options, found[1]))
+    return None
+
+
+def _line(opened: OpenInput, options: ReadOptions, flags: Sequence[str]) -> str:
+    path = re.sub("^(?=-.)", "./", opened.path or "")
+    return shell_line(
+        ["nafe", "reshape", path, *flags, *_reading_flags(options), "-o", _new_file()]
+    )
+
+
+def _found(columns: Columns, key: str | None) -> list[int]:
+    """The columns of a key, or none if the file lacks one of them."""
+    parts = key_names(key, columns.names) if key else []
+    return [column for part in parts for column in matching(part, columns.names)]
+
+
+def _across(columns: Columns, unit: str, times: list[int], na: Sequence[str]) -> _Layout | None:
+    """A file with a row for each period, no column of units, and numbers in all the others."""
+    names, usual = columns.names, called(columns.names, TIME_NAMES)
+    parts = [column for column in usual if column in called(names, PARTS_OF_YEAR)]
+    named = times or usual[:1]
+    times = named or [0]  # a first column of another name must show that it holds periods
+    if set(_found(columns, unit)) - set(named) or not columns.plain(times):
+        return None
+    rest = [c for c, name in enumerate(names) if name.strip() and c not in (*times, *usual)]
+    if len(rest) < 2 or columns.numeric(rest, na) != rest or called(names, (*_UNITS, *_VALUES)):
+        return None
+    found = period_columns(names, times)
+    if 2 * sum(is_dated(heading.period) for heading in found.values()) > len(rest):
+        return None
+    if len(times) == 1 and times[0] not in parts and columns.repeats(times):
+        times = times + parts[:1]
+    if columns.repeats(times) or not names[times[0]].strip():
+        return None
+    table = Table.read(columns, [columns.field(times[0], ReadAs.PERIOD)])
+    periods = table.periods(times[0]).drop_nulls()
+    if len(periods) < 2 or not (named or all(map(is_dated, map(undecorated, periods)))):
+        return None
+    first, last = (quoted(names[column].strip()) for column in (rest[0], rest[-1]))
+    layout = (
+        f"The file has a row per period, and seems to have units as columns ({first} to {last})"
+    )
+    return layout, ["--time", key_name(times, names), "--units-across", *_frequency(list(periods))]
+
+
+def _wide(columns: Columns, unit_name: str, times: Sequence[int]) -> _Layout | None:
     names = columns.names
-    found = period_columns(names, matching(unit_name, names), ())
+    found = period_columns(names, _found(columns, unit_name))
     periods = list(dict.fromkeys(heading.period for heading in found.values()))
     if len(periods) < 2:
         return None
@@ -68,37 +123,33 @@ def _wide(columns: Columns, unit_name: str, times: Sequence[int]) -> tuple[str, 
     unit = _unit(columns, unit_name, others)
     # A long file can have such names too: for its year dummies, or as x1 and x2. Its units repeat,
     # which in a wide file they do only for several series.
-    has_time, dated = any(column in others for column in times), bool(dated_columns(names))
+    has_time, dated = any(column in others for column in times), any(map(is_dated, periods))
     if not dated and (has_time or len(found) < 3):
         return None
     only_stubs = all(heading.stub for heading in found.values())
     may_repeat = (
-        dated and not has_time and (not only_stubs or _has_text(columns, set(others) - {unit}))
+        dated and not has_time and (not only_stubs or _has_text(columns, set(others) - set(unit)))
     )
-    if not may_repeat and _repeats(columns, unit):
+    if not may_repeat and columns.repeats(unit):
         return None
     table = Table.read(columns, [columns.field(column, ReadAs.TEXT) for column in others])
-    table = table.filter(table.text(unit).is_not_null())
-    labels = table.labels([column for column in others if column != unit and names[column].strip()])
-    flags = ["--unit", names[unit], *_frequency(periods)]
-    for column in telling_columns([table.text(unit)], labels, names):
-        flags += ["--names-from", names[column]]
+    table = table.filter(~table.lacks_id(unit))
+    labels = table.labels([c for c in others if c not in unit and names[c].strip()])
+    telling = telling_columns([table.text(column) for column in unit], labels, names)
+    parts = [column for column in telling if _is_like_a_province(labels[column])]
+    flags = ["--unit", key_name(unit + parts, names), *_frequency(periods)]
+    for column in telling:
+        flags += [] if column in parts else ["--names-from", names[column]]
     first, last = (quoted(names[column].strip()) for column in (min(found), max(found)))
     return f"The file looks wide, with periods as columns ({first} to {last})", flags
 
 
-def _repeats(columns: Columns, unit: int) -> bool:
-    """Whether a unit has several rows. In a long file, that shows early."""
-    seen: set[object] = set()
-    for job in columns.source.jobs([columns.field(unit, ReadAs.TEXT)]):
-        ids = job().frame.to_series().drop_nulls()
-        if ids.is_duplicated().any() or not seen.isdisjoint(ids):
-            return True
-        seen.update(ids)
-    return False
+def _is_like_a_province(labels: pl.Series) -> bool:
+    """A series has a name that many units share. A province is often blank, and seldom repeats."""
+    return labels.has_nulls() and 2 * labels.drop_nulls().n_unique() > labels.count()
 
 
-def _stacked(columns: Columns, unit_name: str, times: list[int]) -> tuple[str, list[str]] | None:
+def _stacked(columns: Columns, unit_name: str, times: list[int]) -> _Layout | None:
     names = columns.names
     times, values = times + called(names, TIME_NAMES), called(names, _VALUES)
     if not times or not values:
@@ -108,33 +159,33 @@ def _stacked(columns: Columns, unit_name: str, times: list[int]) -> tuple[str, l
     if len(rest) < 2:
         return None
     unit = _unit(columns, unit_name, rest)
-    rest = [column for column in rest if column != unit and _has_text(columns, {column})]
+    rest = [column for column in rest if column not in unit and _has_text(columns, {column})]
     if not rest:
         return None
-    fields = [columns.field(column, ReadAs.TEXT) for column in (unit, *rest)]
+    fields = [columns.field(column, ReadAs.TEXT) for column in (*unit, *rest)]
     table = Table.read(columns, [*fields, columns.field(time, ReadAs.PERIOD)])
-    table = table.filter(table.text(unit).is_not_null() & table.periods(time).is_not_null())
+    table = table.filter(~table.lacks_id(unit) & table.periods(time).is_not_null())
     periods = table.periods(time).unique(maintain_order=True).to_list()
     if frequency := _frequency(periods):
         table = table.filter(table.periods(time).is_in(by_frequency(periods)[frequency[1]]))
-    keys, labels = [table.text(unit), table.periods(time)], table.labels(rest)
+    keys, labels = [*map(table.text, unit), table.periods(time)], table.labels(rest)
     telling = telling_columns(keys, labels, names)
     if not telling or count_groups([*keys, *(labels[c] for c in telling)]) < len(table):
         return None
-    flags = ["--unit", names[unit], "--time", names[time], "--values-from", names[value]]
+    flags = ["--unit", key_name(unit, names), "--time", names[time], "--values-from", names[value]]
     for column in telling:
         flags += ["--names-from", names[column]]
     return f"The file stacks several series in {quoted(names[value])}", flags + frequency
 
 
-def _unit(columns: Columns, wanted: str, candidates: Sequence[int]) -> int:
-    """The column that was asked for or, if there is none, the likeliest."""
+def _unit(columns: Columns, wanted: str, candidates: Sequence[int]) -> list[int]:
+    """The key that was asked for or, if there is none, the likeliest."""
     with suppress(MissingColumn):
-        if (unit := columns.index(wanted, "--unit")) in candidates:
+        if set(unit := columns.key(wanted, "--unit")) <= set(candidates):
             return unit
     named = [column for column in candidates if columns.names[column].strip()]
     likely = [column for column in called(columns.names, _UNITS) if column in candidates]
-    return (likely or named or candidates)[0]
+    return [(likely or named or candidates)[0]]
 
 
 def _has_text(columns: Columns, chosen: set[int]) -> bool:

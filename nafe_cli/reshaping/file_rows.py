@@ -6,20 +6,25 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import accumulate
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from nafe_cli.cells.numbers import UNKNOWN_DECIMAL, NumberStyle
 from nafe_cli.cells.plain_columns import readable_previews
 from nafe_cli.core.arrays import Ints
 from nafe_cli.errors import DataError
 from nafe_cli.names import matching
-from nafe_cli.reshaping.eurostat import key_parts, split_key
-from nafe_cli.reshaping.headers import tidy_period
+from nafe_cli.reshaping.eurostat import StatusLetters, key_parts, split_key
+from nafe_cli.reshaping.period_names import tidy_period
+from nafe_cli.reshaping.two_rows import with_row_above, with_row_below
 from nafe_cli.runtime import parallel_map, report_progress, require_memory
 from nafe_cli.sources.base import Field, RawRows, ReadAs, Source
+from nafe_cli.sources.header import key_names, skipped_note
 from nafe_cli.sources.text import comparable_text, trimmed_text
 from nafe_cli.terms.header_names import HeaderNames
 
@@ -42,7 +47,10 @@ class Columns:
         self.names: list[str] = []
         self.origins: list[Origin] = []
         self._aliases: dict[str, str] = {}
-        for column, name in enumerate(source.names):
+        self._above = with_row_above(source)
+        below = None if self._above else with_row_below(source)
+        self.first_row = 1 if below else 0  # of the source's rows, the first that holds data
+        for column, name in enumerate(self._above or below or source.names):
             parts = key_parts(name)
             self.names += parts or [name]
             self.origins += [Origin(column, p) for p in range(len(parts))] or [Origin(column, None)]
@@ -59,6 +67,43 @@ class Columns:
         if matching(name, list(self._aliases)):
             name = next(iter(self._aliases.values()))
         return self.header.index(name, flag)
+
+    def key(self, name: str, flag: str) -> list[int]:
+        """The column of this name, or else those of a key like ``state:county``."""
+        parts = key_names(name, [*self.names, *self._aliases]) or name.split(":")
+        if sum(part in self.header for part in parts) == 0 or not all(parts):
+            parts = [name]  # so that an error shows it whole
+        return [self.index(part, flag) for part in parts]
+
+    def notes(self, of_source: list[str]) -> list[str]:
+        """The source's notes, corrected where a row above its header was not skipped after all."""
+        if self._above:
+            above, where = self.source.above, "above the header"
+            rest = [note for note in of_source if note not in skipped_note(above, where)]
+            of_source = skipped_note(above[:-1], where) + rest
+        joined = ["Joined the two rows of the header."] if self._above or self.first_row else []
+        return [*of_source, *joined, *self.header.notes.values()]
+
+    def repeats(self, key: Sequence[int]) -> bool:
+        """Whether several rows have one key. In a long file, that shows early."""
+        seen: set[object] = set()
+        for job in self.source.jobs(list(dict.fromkeys(self.field(c, ReadAs.TEXT) for c in key))):
+            rows = job().frame.filter(pl.any_horizontal(pl.all().is_not_null()))
+            if rows.is_duplicated().any() or not seen.isdisjoint(rows.rows()):
+                return True
+            seen.update(rows.rows())
+        return False
+
+    def numeric(self, columns: Sequence[int], na: Sequence[str]) -> list[int]:
+        """Those whose first cells are mostly numbers, or missing."""
+        style = NumberStyle(UNKNOWN_DECIMAL, na)
+        fields = {column: self.field(column, ReadAs.NUMBER) for column in self.plain(columns)}
+        previews = readable_previews(self.source, list(dict.fromkeys(fields.values())))
+        return [
+            column
+            for column, field in fields.items()
+            if field in previews and style.looks_numeric(StatusLetters().removed(previews[field]))
+        ]
 
     def field(self, column: int, read_as: ReadAs) -> Field:
         origin = self.origins[column]
@@ -95,7 +140,7 @@ class Table:
             needed = _OVERHEAD * size / max(batch.done, 1e-9) - size
             require_memory(needed, "reshaping", "Export fewer series or periods at a time.")
         starts = [0, *accumulate(len(batch.frame) for batch in batches)]
-        if not starts[-1]:
+        if starts[-1] <= columns.first_row:
             raise DataError("the data has a header and no rows. Check the file.")
 
         def locate(row: int) -> str:
@@ -103,7 +148,8 @@ class Table:
             return batches[batch].locate(row - starts[batch])
 
         frame = pl.concat([batch.frame for batch in batches], how="vertical_relaxed")
-        return cls(columns, frame, np.arange(len(frame)), locate, tally)
+        first = columns.first_row
+        return cls(columns, frame[first:], np.arange(first, len(frame)), locate, tally)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -132,8 +178,12 @@ class Table:
     def labels(self, columns: Sequence[int]) -> dict[int, pl.Series]:
         return {column: self.text(column) for column in columns}
 
+    def lacks_id(self, key: Sequence[int]) -> pl.Series:
+        """The rows in which every part of a unit's key is empty. One empty part is a value."""
+        return reduce(or_, (self.text(column).is_not_null() for column in key)).not_()
+
     def periods(self, column: int) -> pl.Series:
         """A column of periods as text. Here 2020.1 is a number, and stays one."""
         text = comparable_text(self.cells(column, ReadAs.PERIOD))
-        decorated = text.filter(text.str.contains(r"\[YR|M\d+D")).unique().to_list()
+        decorated = text.filter(text.str.contains(r"\[|M\d+D")).unique().to_list()
         return text.replace(decorated, list(map(tidy_period, decorated))) if decorated else text

@@ -1,14 +1,15 @@
 """``nafe reshape``: one row per unit and period, and one column per variable.
 
-A file's row has a key: its unit and, where periods are rows, its period. It also has a series,
-which ``--names-from`` names. The panel has a row for each key and period column, and a variable for
-each series and stub.
+A file's row has a key: its unit, its period, or both. It also has a series, which ``--names-from``
+names. The columns of values give what the key lacks. The panel has a row for each key and each such
+heading, and a variable for each series and stub.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from unicodedata import normalize
+from functools import reduce
+from operator import or_
 
 import numpy as np
 import polars as pl
@@ -18,24 +19,28 @@ from nafe_cli.cells.plain_columns import cell_reader, reading_notes, written
 from nafe_cli.core.arrays import Ints
 from nafe_cli.errors import DataError
 from nafe_cli.options.preparing import ReshapeOptions
-from nafe_cli.phrases import counted, joined, listed, quoted
+from nafe_cli.phrases import counted, listed, quoted
+from nafe_cli.reshaping.doubts import lookalike_series, mixed_multipliers, series_like
 from nafe_cli.reshaping.eurostat import StatusLetters
 from nafe_cli.reshaping.file_rows import Columns, Table
-from nafe_cli.reshaping.headers import TIME_NAMES, called, in_time_order, of_one_frequency
-from nafe_cli.reshaping.keys import count_groups, groups, telling_columns
-from nafe_cli.reshaping.plan import Plan, shell_line
+from nafe_cli.reshaping.keys import count_groups, groups
+from nafe_cli.reshaping.period_names import in_time_order, of_one_frequency
+from nafe_cli.reshaping.plan import Plan, key_flag, key_name
+from nafe_cli.reshaping.repeats import refuse_repeats
 from nafe_cli.reshaping.values import read_trait, read_variable
 from nafe_cli.runtime import require_memory
 from nafe_cli.sources.base import ReadAs, Source
 
-PERIOD, VALUE = "period", "value"  # names for what the file leaves unnamed
+UNIT, PERIOD, VALUE = "unit", "period", "value"  # names for what the file leaves unnamed
 
-_Values = dict[str, dict[str, pl.Series]]  # by stub, and then by the period of the column
+_Values = dict[str, dict[str, pl.Series]]  # by stub, and then by the column's period or unit
 
 
 @dataclass(frozen=True)
 class LongPanel:
     frame: pl.DataFrame  # the unit, the period, the carried columns, and the variables
+    unit: list[str]  # the names of its columns, as of the period's
+    period: list[str]
     variables: list[str]
     notes: list[str]
     warnings: list[Alert]
@@ -49,10 +54,14 @@ class _Reshaping:
     def __init__(self, columns: Columns, options: ReshapeOptions) -> None:
         self._columns, self._names, self._options = columns, columns.names, options
         self._plan = plan = Plan.of(columns, options)
-        self._notes, self._warnings = list(plan.notes), list[Alert]()
+        self._notes, self._warnings = list(plan.notes), list(plan.warnings)
         numbers = [columns.field(column, ReadAs.NUMBER) for column in plan.values]
         self._reader = cell_reader(
-            columns.source, options, columns.origins[plan.unit].column, None, numbers
+            columns.source,
+            options,
+            columns.origins[(plan.unit or plan.time)[0]].column,
+            None,
+            numbers,
         )
         self._style = self._reader.style
         if columns.has_joined_key and options.decimal is None and self._style.decimal != ",":
@@ -61,84 +70,105 @@ class _Reshaping:
 
     def panel(self) -> LongPanel:
         table, plan = self._table, self._plan
-        values, keys = self._values(), self._keys()
-        key_of_row, key_rows = self._ordered_groups(keys)
+        values, ids, times = self._values(), self._ids(), self._times()
+        key_of_row, key_rows = self._ordered_groups(ids, times)
         series_of_row, series = self._series()
-        filled = self._filled_rows(values, keys, key_of_row * len(series) + series_of_row)
+        filled = _filled_rows(values)
+        refuse_repeats(table, plan, key_of_row * len(series) + series_of_row, filled)
 
-        periods = in_time_order(list(dict.fromkeys(each.period for each in plan.values.values())))
-        cells = len(key_rows) * len(periods) * len(series) * len(values)
+        across = list(dict.fromkeys(each.period for each in plan.values.values()))
+        across = in_time_order(across) if ids else across
+        cells = len(key_rows) * len(across) * len(series) * len(values)
         require_memory(16 * cells, "reshaping", "Check that --names-from names the series.")
-        rows = np.repeat(key_rows, len(periods))
-        period = pl.Series(periods * len(key_rows)) if plan.time is None else keys[1].gather(rows)
-        parts = [
-            (self._names[plan.unit].strip(), keys[0].gather(rows)),
-            (PERIOD if plan.time is None else self._names[plan.time].strip(), _typed(period)),
-        ]
-        traits = [(name, trait.gather(rows)) for name, trait in self._traits(keys)]
+        # The key and the heading of each row of the panel, in which a unit's rows are together.
+        key, heading = np.indices((len(key_rows), len(across)))
+        key, heading = (each.ravel("C" if ids else "F") for each in (key, heading))
+        rows, headings = key_rows[key], pl.Series(across).gather(heading)
+        names = [self._names[column].strip() for column in (*plan.unit, *plan.time)]
+        parts = list(zip(names, (c.gather(rows) for c in (*ids, *map(_typed, times))), strict=True))
+        if not ids:
+            parts.insert(0, (UNIT, headings))
+        if not times:
+            parts.append((PERIOD, _typed(headings)))
+        traits = [(name, trait.gather(rows)) for name, trait in self._traits([*ids, *times])]
         row_at = np.full((len(series), len(key_rows)), -1)
         row_at[series_of_row[filled], key_of_row[filled]] = filled
         variables = []
-        for stub, by_period in values.items():
-            stacked, starts = _stacked(by_period, periods)
+        for stub, by_heading in values.items():
+            stacked, starts = _stacked(by_heading, across)
             for name, found in zip(series, row_at, strict=True):
-                absent = (found[:, None] < 0) | (starts < 0)
-                places = np.where(absent, len(stacked) - 1, found[:, None] + starts)
+                row, start = found[key], starts[heading]
+                places = np.where((row < 0) | (start < 0), len(stacked) - 1, row + start)
                 label = name if name and len(values) == 1 else _underscored([stub, name])
-                variables.append((label or VALUE, stacked.gather(places.ravel())))
+                variables.append((label or VALUE, stacked.gather(places)))
 
         named = self._with_distinct_names([*parts, *variables, *traits])
-        made = named[2 : 2 + len(variables)]
+        keys, made = named[: len(parts)], named[len(parts) : len(parts) + len(variables)]
         if empty := [quoted(each.name) for each in made if each.null_count() == len(each)]:
             self._notes.append(f"No row has a value of {listed(empty)}.")
-        self._warnings += _lookalike_warning(series)
+        self._warnings += lookalike_series(series)
+        of_row = pl.Series([name or variables[0][0] for name in series]).gather(series_of_row)
+        self._warnings += mixed_multipliers(table, plan.others, of_row.gather(filled), filled)
+        if not times:
+            self._warnings += series_like(table, plan.others, plan.values, bool(self._options.stub))
         if self._options.date_order:
             self._notes.append("--date-order has no effect here: periods stay as written.")
-        source = self._columns.source
+        source, unit_parts = self._columns.source, len(ids) or 1
+        of_reading = reading_notes(source, self._options, self._style.decimal, table.tally)
         return LongPanel(
-            pl.DataFrame([*named[:2], *named[2 + len(variables) :], *made]),
+            pl.DataFrame([*keys, *named[len(parts) + len(variables) :], *made]),
+            [each.name for each in keys[:unit_parts]],
+            [each.name for each in keys[unit_parts:]],
             [each.name for each in made],
-            [
-                *reading_notes(source, self._options, self._style.decimal, table.tally),
-                *self._columns.header.notes.values(),
-                *self._notes,
-            ],
+            [*self._columns.notes(of_reading), *self._notes],
             [*source.warnings(), *self._reader.warnings(), *self._warnings],
         )
 
     def _keyed_rows(self, table: Table) -> Table:
-        """The rows that have a unit and, where periods are rows, a period."""
+        """The rows that have their key: some part of the unit, and every part of the period."""
         plan = self._plan
-        table = self._without(table, table.text(plan.unit).is_null(), plan.unit)
-        if plan.time is not None:
-            missing = self._style.is_missing(table.periods(plan.time))
-            table = self._without(table, missing, plan.time)
-            periods = table.periods(plan.time)
+        if plan.unit:
+            table = self._without(table, table.lacks_id(plan.unit), plan.unit)
+        for column in plan.time:
+            table = self._without(table, self._style.is_missing(table.periods(column)), [column])
+        if plan.time:
+            periods = _joined([table.periods(column) for column in plan.time])
             distinct = periods.unique(maintain_order=True).to_list()
             kept = periods.is_in(of_one_frequency(distinct, self._options.frequency))
             if others := int((~kept).sum()):
                 self._notes.append(f"Left out {counted(others, 'row')} of another frequency.")
             table = table.filter(kept)
-        stored = table.cells(plan.unit, ReadAs.TEXT)
-        if stored.dtype == pl.String and (padded := int((stored != table.text(plan.unit)).sum())):
-            self._notes.append(f"Trimmed blanks around the unit id in {counted(padded, 'row')}.")
+        for column in plan.unit:
+            stored = table.cells(column, ReadAs.TEXT)
+            if stored.dtype == pl.String and (padded := int((stored != table.text(column)).sum())):
+                self._notes.append(
+                    f"Trimmed blanks around the unit id in {counted(padded, 'row')}."
+                )
         return table
 
-    def _without(self, table: Table, lacking: pl.Series, key: int) -> Table:
+    def _without(self, table: Table, lacking: pl.Series, key: Sequence[int]) -> Table:
         if not lacking.any():
             return table
-        what, lost = quoted(self._names[key]), table.filter(lacking)
+        what, lost = quoted(key_name(key, self._names)), table.filter(lacking)
         if lacking.all():
             raise DataError(f"{what} is empty in every row. Name another column.")
         said = f"Left out {counted(len(lost), 'row')} without {what}, starting at {lost.locate(0)}"
         cells = (written(lost.cells(column, ReadAs.NUMBER)) for column in self._plan.values)
         if count := sum(int((~self._style.is_missing(each)).sum()) for each in cells):
-            self._warnings.append(
-                Alert("rows-without-key", f"{said}, and with them {counted(count, 'value')}.")
-            )
+            said += f", and with them {counted(count, 'value')}."
+            wider = self._wider_unit(lost) if key == self._plan.unit else None
+            self._warnings.append(Alert("rows-without-key", said, wider))
         else:
             self._notes.append(f"{said}; they hold no values.")
         return table.filter(~lacking)
+
+    def _wider_unit(self, lost: Table) -> str | None:
+        """Advice where another column names all the rows that lack a unit, as a country does."""
+        for column, text in lost.labels(self._plan.others).items():
+            if self._names[column] and text.str.contains(r"^[^\W\d]").fill_null(False).all():
+                flag = key_flag("--unit", [*self._plan.unit, column], self._names)
+                return f"If they are units too, give {flag}."
+        return None
 
     def _values(self) -> _Values:
         by_stub: dict[str, dict[str, int]] = defaultdict(dict)
@@ -163,21 +193,25 @@ class _Reshaping:
             self._warnings += [Alert("status-letters", text) for text in letters.account()]
         return values
 
-    def _keys(self) -> list[pl.Series]:
-        table, plan = self._table, self._plan
-        stored = table.cells(plan.unit, ReadAs.TEXT)
-        ids = stored if stored.dtype.is_integer() else table.text(plan.unit)
-        return [ids] if plan.time is None else [ids, table.periods(plan.time)]
+    def _ids(self) -> list[pl.Series]:
+        stored = {column: self._table.cells(column, ReadAs.TEXT) for column in self._plan.unit}
+        return [ids if ids.dtype.is_integer() else self._table.text(c) for c, ids in stored.items()]
 
-    def _ordered_groups(self, keys: Sequence[pl.Series]) -> tuple[Ints, Ints]:
+    def _times(self) -> list[pl.Series]:
+        """The periods as written, but for the part of a year, in which 01 is 1."""
+        times = [self._table.periods(column) for column in self._plan.time]
+        return times[:1] + [part.str.replace(r"^0+(\d+)$", "$1") for part in times[1:]]
+
+    def _ordered_groups(self, ids: list[pl.Series], times: list[pl.Series]) -> tuple[Ints, Ints]:
         """Each row's key and each key's first row: units in file order, periods in time order."""
-        of_row, first = groups(keys)
-        if len(keys) == 1:
+        of_row, first = groups([*ids, *times])
+        if not times:
             return of_row, first
-        ids, periods = (key.gather(first) for key in keys)
+        periods = _joined([each.gather(first) for each in times])
         in_order = in_time_order(periods.unique(maintain_order=True).to_list())
         ranks = periods.replace_strict(in_order, range(len(in_order))).to_numpy()
-        order = np.lexsort((ranks, groups([ids])[0]))
+        units = [groups([each.gather(first) for each in ids])[0]] if ids else []
+        order = np.lexsort((ranks, *units))
         return np.argsort(order)[of_row], first[order]
 
     def _series(self) -> tuple[Ints, list[str]]:
@@ -188,40 +222,6 @@ class _Reshaping:
         of_row, first = groups(parts)
         names = zip(*(part.gather(first) for part in parts), strict=True)
         return of_row, list(map(_underscored, names))
-
-    def _filled_rows(self, values: _Values, keys: Sequence[pl.Series], slots: Ints) -> Ints:
-        """The rows that hold a value. No two of them may have the same key and series."""
-        present = np.zeros(len(slots), bool)
-        for by_period in values.values():
-            for column in by_period.values():
-                present |= column.is_not_null().to_numpy()
-        filled = np.flatnonzero(present)
-        repeated = filled[pl.Series(slots[filled]).is_duplicated().to_numpy()]
-        if not len(repeated):
-            return filled
-        table, plan = self._table, self._plan
-        first, second = map(int, repeated[slots[repeated] == slots[repeated[0]]][:2])
-        series = [table.text(column) for column in plan.names_from]
-        whose = joined(
-            [quoted(part[first]) for part in (*keys, *series) if part[first] is not None]
-        )
-        said = f"{table.locate(first)} and {table.locate(second)} both give values for {whose}"
-        others = {c: text.gather(filled) for c, text in table.labels(plan.others).items()}
-        telling = telling_columns([pl.Series(slots[filled])], others, self._names)
-        if not telling:
-            raise DataError(f"{said}, and no other column tells them apart. Remove one of them.")
-        if plan.time is None and (times := set(telling) & set(called(self._names, TIME_NAMES))):
-            raise DataError(
-                f"{said}. The column {quoted(self._names[min(times)])} tells such rows apart, so "
-                "the file may be long already. Give it to fit as it is, or reshape it with --time "
-                "and --values-from."
-            )
-        flags = shell_line([word for c in telling for word in ("--names-from", self._names[c])])
-        names = joined([quoted(self._names[column]) for column in telling])
-        subject = f"The column {names} tells" if len(telling) == 1 else f"The columns {names} tell"
-        raise DataError(
-            f"{said}. {subject} such rows apart: add {flags}, or choose a finer --unit."
-        )
 
     def _traits(self, keys: Sequence[pl.Series]) -> list[tuple[str, pl.Series]]:
         """The other columns that have one value for each key."""
@@ -258,29 +258,23 @@ class _Reshaping:
         return list(named.values())
 
 
-def _stacked(by_period: dict[str, pl.Series], periods: Sequence[str]) -> tuple[pl.Series, Ints]:
-    """The columns end to end with a null after them, and where each period's starts, or -1."""
-    columns = list(by_period.values())
-    starts = {period: place * len(columns[0]) for place, period in enumerate(by_period)}
+def _filled_rows(values: _Values) -> Ints:
+    """The rows that hold a value."""
+    columns = (column for by_heading in values.values() for column in by_heading.values())
+    return np.flatnonzero(reduce(or_, (column.is_not_null().to_numpy() for column in columns)))
+
+
+def _stacked(by_heading: dict[str, pl.Series], headings: Sequence[str]) -> tuple[pl.Series, Ints]:
+    """The columns end to end with a null after them, and where each heading's starts, or -1."""
+    columns = list(by_heading.values())
+    starts = {heading: place * len(columns[0]) for place, heading in enumerate(by_heading)}
     stacked = pl.concat([*columns, columns[0].clear(1)], rechunk=True)
-    return stacked, np.array([starts.get(period, -1) for period in periods])
+    return stacked, np.array([starts.get(heading, -1) for heading in headings])
 
 
-def _lookalike_warning(series: Sequence[str]) -> list[Alert]:
-    """A slip in one row's name would split a series in two."""
-    first: dict[str, str] = {}
-    for name in series:
-        folded = normalize("NFKC", name).casefold().rstrip(".")
-        if (earlier := first.setdefault(folded, name)) != name:
-            return [
-                Alert(
-                    "lookalike-ids",
-                    f"The series {quoted(earlier)} and {quoted(name)} look alike but became two "
-                    "variables.",
-                    "If they are one, mend the file.",
-                )
-            ]
-    return []
+def _joined(times: Sequence[pl.Series]) -> pl.Series:
+    """A year and its part as one period, like 2020-3 or 2020-Q1."""
+    return reduce(lambda year, part: year + "-" + part, times)
 
 
 def _typed(periods: pl.Series) -> pl.Series:

@@ -11,16 +11,23 @@ from nafe_cli.terms.header_names import MissingColumn
 
 @contextmanager
 def advising_reshape(
-    opened: OpenInput, options: ReadOptions, unit: str, time: str | None
+    opened: OpenInput, options: ReadOptions, unit: str, time: str | None, reshaping: bool = False
 ) -> Iterator[None]:
-    """Add advice to an error that the file's layout explains. The line is the error's note."""
+    """Add advice to an error that the file's layout explains. The line is the error's note.
+
+    One who is ``reshaping`` already can only have overlooked ``--units-across``.
+    """
     try:
         yield
     except (MissingColumn, DataError) as error:
-        from nafe_cli.reshaping.advice import reshape_advice
+        from nafe_cli.reshaping.advice import across_advice, reshape_advice
 
-        lacks_column = isinstance(error, MissingColumn)
-        if advice := reshape_advice(opened, options, unit, time, stacked_too=lacks_column):
+        if reshaping:
+            advice = across_advice(opened, options, unit, time)
+        else:
+            lacks_column = isinstance(error, MissingColumn)
+            advice = reshape_advice(opened, options, unit, time, stacked_too=lacks_column)
+        if advice:
             error.args = (f"{error} {advice.sentence}",)
             if advice.line:
                 error.add_note(advice.line)

@@ -155,11 +155,6 @@ def rows(text):
     return list(csv.reader(line.strip() for line in text.strip().splitlines()))
 
 
-@pytest.fixture
-def reshape(nafe, write):
-    return lambda content, flags: nafe("reshape", write(content), *shlex.split(flags))
-
-
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_each_layout(reshape, layout):
     content, flags, expected = LAYOUTS[layout]
@@ -249,6 +244,7 @@ FLAGS = {
     "--names-from": (EUROSTAT, "--unit geo", "sex", "geo,period,freq,unit,F,M"),
     "--time": ("id,s,t,v\na,1,2,3\n", "--unit id --time s --values-from v", "t", "a,2,1,3"),
     "--values-from": ("id,t,v\na,2,3\n", "--unit id --time t", "v", "a,2,3"),
+    "--units-across": ("t,a,b\n1,2,3\n", "--time t", "", "b,1,3"),
     "--stub": (STATA, "--unit id", "inc", "id,period,sex,ue80,ue81,inc"),
     "--frequency": (MIXED, "--unit id", "quarter", "a,2020Q2,3"),
     "--separator": ("id!1990!1991\na!1!2\n", "--unit id", "!", "a,1991,2"),
