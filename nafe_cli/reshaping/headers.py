@@ -195,20 +195,21 @@ def _extended(found: _Splits, names: _Names) -> _Splits:
 
 def _named(found: _Splits) -> _Splits:
     """Drop a prefix that all names share, unless it is what names the only variable."""
-    prefixes = {split.before for split in found.values()}
-    afters = {split.after for split in found.values()}
-    if len({prefix.rstrip(_BETWEEN) for prefix in prefixes}) != 1:
+    stubs, afters = {each.stub for each in found.values()}, {each.after for each in found.values()}
+    dated = any(is_dated(each.period) for each in found.values())
+    if dated and len(stubs) == 1 and stubs.pop() in _NOT_STUBS:
+        return {column: each._replace(before="", after="") for column, each in found.items()}
+    prefixes = {each.before for each in found.values()}
+    if len(words := {prefix.rstrip(_BETWEEN) for prefix in prefixes}) != 1 or not all(afters):
         return found
-    prefix, numbered = min(prefixes), not all(is_dated(each.period) for each in found.values())
-    word = prefix.rstrip(_BETWEEN)
-    if afters == {""}:
-        is_shared = word in _NOT_STUBS and any(is_dated(each.period) for each in found.values())
-    else:
-        counts_periods = word in _NOT_STUBS or word.lower() in TIME_NAMES
-        is_shared = all(afters) and (
-            len(afters) > 1 or counts_periods or (numbered and word == prefix)
-        )
-    return {c: split._replace(before="") for c, split in found.items()} if is_shared else found
+    [word] = words
+    # The r of r1y and the wave of wave_1_y belong to the period, as the y of y_2001_usd does not.
+    of_period = (
+        word in _NOT_STUBS or word.lower() in TIME_NAMES or (prefixes == words and not dated)
+    )
+    if of_period or len(afters) > 1:
+        return {column: each._replace(before="") for column, each in found.items()}
+    return found
 
 
 def _of_stub(names: _Names, stub: str) -> _Splits:

@@ -52,7 +52,7 @@ class Source(ABC):
     """An open input. It can be read more than once."""
 
     names: list[str]
-    above: Sequence[Sequence[str]] = ()  # the rows that were skipped above the header
+    above: Sequence[Sequence[str]] = ()  # the rows of text that were skipped above the header
     options_used: frozenset[str] = frozenset()  # beyond na, decimal and date_order
     usual_decimal: str | None = None  # the mark that goes with the file's separator
     plain_floats = False  # set before ``jobs`` where a format may parse floats itself

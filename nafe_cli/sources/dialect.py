@@ -19,7 +19,7 @@ _SAMPLE_LINES = 2 * header.HEADER_SEARCH_ROWS
 class Dialect:
     separator: str
     names: list[str]  # one for each field of a data row; an unnamed column has ""
-    above: list[list[str]]  # the rows above the header
+    above: list[list[str]]  # the rows of text above the header
     lines_before_data: int
     trailing_separator: bool  # data rows end in an empty field that the header does not have
     notes: list[str]
@@ -66,7 +66,8 @@ def detect_dialect(
     elif not header.filled(names[width:]):
         names = names[:width]
     once = header.ids_written_once(body, names, unit)
-    return Dialect(separator, names, rows[:at], skip_rows + last_lines[at], trailing, notes, once)
+    above = list(filter(header.filled, rows[:at]))
+    return Dialect(separator, names, above, skip_rows + last_lines[at], trailing, notes, once)
 
 
 def split_line(line: str, separator: str) -> list[str]:

@@ -44,7 +44,7 @@ class ExcelSource(MemorySource):
             stop -= 1
         # Rows that hold an id and formulas without results look like remarks.
         self._formula_rows = range(start, stop if stop > start else len(text))
-        self.names, self.above = top[at], top[:at]
+        self.names, self.above = top[at], list(filter(header.filled, top[:at]))
         self._notes += header.skipped_note(top[:at], "above the header")
         self._notes += header.skipped_note(_rows(text[stop:]), "below the table")
         self.first_row = start + 1

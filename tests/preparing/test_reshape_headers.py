@@ -135,7 +135,7 @@ LONG = "id,period,zone,v,w\na,1999,n,1,2\na,2000,n,3,4\nb,1999,s,5,6\nb,2000,s,7
     [
         ",1999,,2000,,\nid,v,w,v,w,zone",
         "Table 1\nYear,1999,1999,2000*,2000*\nid,v,w,v,w,zone",
-        ",99,,00,,\nid,v,w,v,w,zone",
+        ",99,,00,,\n,,,,,\nid,v,w,v,w,zone",
         "id,1999,,2000,,zone\n,v,w,v,w,",
         "id,1999,1999,2000,2000,zone\nid,v,w,v,w,zone",
         ",v,w,v,w,\nid,1999,1999,2000,2000,zone",
