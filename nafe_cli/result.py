@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self, Unpack
 import polars as pl
 
 from nafe_cli.errors import UsageError
-from nafe_cli.options.output import Display, DisplayOptions
+from nafe_cli.options.output import Display, DisplayOptions, Paper, PaperOptions
 from nafe_cli.report import markup
 from nafe_cli.result_data import ResultData
 
@@ -28,7 +28,8 @@ class Result(ResultData):
     simulation.
 
     The methods that report to people take ``keep``, ``drop``, ``label`` and ``digits``, which are
-    the flags of those names. ``label`` may be a dictionary from term to text.
+    the flags of those names. ``label`` may be a dictionary from term to text. Those that give
+    a table also take ``stars``, ``stats``, ``notes``, ``note``, ``caption`` and ``long``.
     """
 
     def wide(self) -> pl.DataFrame:
@@ -70,30 +71,33 @@ class Result(ResultData):
 
         return figure_of(self, DisplayOptions.of(display))
 
-    def to_latex(self, **display: Unpack[Display]) -> str:
+    def to_latex(self, **display: Unpack[Paper]) -> str:
         """A booktabs tabular and its notes."""
-        return markup.to_latex(self._published(display))
+        from nafe_cli.report import files, latex
 
-    def to_markdown(self, **display: Unpack[Display]) -> str:
+        files.warn_of_latex(table := self._published(display))
+        return latex.to_latex(table)
+
+    def to_markdown(self, **display: Unpack[Paper]) -> str:
         """A Markdown table and its notes."""
         return markup.to_markdown(self._published(display))
 
-    def to_html(self, **display: Unpack[Display]) -> str:
+    def to_html(self, **display: Unpack[Paper]) -> str:
         """An HTML element with the table and its notes. Notebooks show this."""
         return markup.to_html(self._published(display))
 
     def save(
-        self, path: str | os.PathLike[str], *, wide: bool = False, **display: Unpack[Display]
+        self, path: str | os.PathLike[str], *, wide: bool = False, **display: Unpack[Paper]
     ) -> None:
         """Write atomically, in the format of the extension: a table, or a png, svg or pdf plot."""
         from nafe_cli.report.files import save
 
-        save(self, os.fspath(path), wide, DisplayOptions.of(display))
+        save(self, os.fspath(path), wide, PaperOptions.of(display))
 
-    def _published(self, display: Display) -> Publication:
+    def _published(self, display: Paper) -> Publication:
         from nafe_cli.report.publication import publish
 
-        return publish(self, DisplayOptions.of(display))
+        return publish(self, PaperOptions.of(display))
 
     def _repr_html_(self) -> str:
         return self.to_html()

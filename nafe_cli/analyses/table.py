@@ -11,7 +11,7 @@ from nafe_cli.errors import UsageError
 from nafe_cli.options.model import Texts
 from nafe_cli.options.output import Labels, TableOptions
 from nafe_cli.phrases import quoted
-from nafe_cli.report import atomic, files, markup
+from nafe_cli.report import atomic, files, latex, markup
 from nafe_cli.report.grid import Publication
 from nafe_cli.report.side_by_side import side_by_side
 from nafe_cli.result import Result
@@ -25,7 +25,7 @@ FORMATS = (*files.PAPER_FORMATS, "csv")
 class Table:
     """Results side by side. ``print`` it for plain text.
 
-    ``rows`` has the results' tidy rows, each with the heading of its ``column``.
+    ``rows`` has the results' tidy rows, each with the name of its result or group in ``column``.
     """
 
     _publication: Publication
@@ -33,7 +33,8 @@ class Table:
 
     def to_latex(self) -> str:
         """A booktabs tabular and its notes."""
-        return markup.to_latex(self._publication)
+        files.warn_of_latex(self._publication)
+        return latex.to_latex(self._publication)
 
     def to_markdown(self) -> str:
         """A Markdown table and its notes."""
@@ -49,6 +50,8 @@ class Table:
         kind = atomic.extension(name, "path", FORMATS)
         files.check_format(kind)
         atomic.check_writable([name])
+        if kind == "tex":
+            files.warn_of_latex(self._publication)
         atomic.write_all({name: files.render_publication(self._publication, self.rows, kind)})
 
     def _repr_html_(self) -> str:
@@ -69,8 +72,13 @@ def table(
     stars: bool = False,
     p_values: bool = False,
     digits: int | None = None,
+    stats: Texts = (),
+    notes: str = "short",
+    note: Texts = (),
+    caption: str | None = None,
+    long: bool = False,
 ) -> Table:
-    """Set results side by side, with one column for each result or for each of its groups.
+    """Set results side by side, with a column for each result, group and estimator.
 
     Raises ``DataError`` if a file cannot be loaded, and ``UsageError`` if an argument is wrong.
 
@@ -82,7 +90,12 @@ def table(
         names: Headings, one per column or per result.
         stars: Mark p < 0.1, 0.05 and 0.01.
         p_values: Show p-values below the standard errors.
-        digits: Decimals; else four digits in all.
+        digits: Decimals; else three, unless a term's figures are tiny or large.
+        stats: The lines below the rule, like "observations,units" or "default,noise".
+        notes: "short", for a paper's reader; "full", with every detail; or "none".
+        note: A sentence to add to the notes, or several.
+        caption: The table's title. In LaTeX, this gives a whole float.
+        long: Let a LaTeX table break across pages.
     """
     options = TableOptions(
         keep=keep,
@@ -92,6 +105,11 @@ def table(
         stars=stars,
         p_values=p_values,
         digits=digits,
+        stats=stats,
+        notes=notes,
+        note=note,
+        caption=caption,
+        long=long,
     )
     given: list[object] = []
     for each in results:

@@ -2,18 +2,21 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING
 
 from nafe_cli import runtime
+from nafe_cli.alerts import Alert
 from nafe_cli.commands.console import ProgressBar, tell, writing_stdout
 from nafe_cli.commands.pace import Pace
 from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
-from nafe_cli.options.output import OutputOptions, RunOptions, WarningOptions
+from nafe_cli.options.output import OutputOptions, PaperOptions, RunOptions, WarningOptions
+from nafe_cli.phrases import joined
 from nafe_cli.report import atomic
 
 if TYPE_CHECKING:
+    from nafe_cli.report.grid import Publication
     from nafe_cli.result import Result
 
 
@@ -67,9 +70,16 @@ def deliver(
             runtime.hash_input.reset(hashing)
         if shaped := output.keep or output.drop or output.label:
             Selection.of([result], output)  # a mistyped term fails the run before any file changes
-        warnings = checked_warnings(result.diagnostics.alerts, run, result.diagnostics.by)
+        alerts, notes = result.diagnostics.alerts, result.diagnostics.notes
+        if wanted & {*files.PAPER_FORMATS}:
+            from nafe_cli.report.publication import publish
+
+            of_table, remarks = about_tables(publish(result, output), wanted, output)
+            alerts, notes = alerts + of_table, notes + remarks
+        elif flags := output.given_for_paper():
+            notes = [*notes, f"Only a table for a paper, like -o table.tex, uses {joined(flags)}."]
+        warnings = checked_warnings(alerts, run, result.diagnostics.by)
         atomic.write_all({each.name: each.render(result, each.kind) for each in planned})
-    notes = result.diagnostics.notes
     if shaped and {*reports, shown} <= {*files.ROW_FORMATS, None}:
         notes = [*notes, "--keep, --drop and --label do not change CSV, JSON or Parquet rows."]
     for note in [] if run.quiet else notes:
@@ -83,6 +93,17 @@ def deliver(
     if not (run.quiet or shown == "table"):
         _tell_what_rows_omit(result, output)
     tell_warnings(warnings)
+
+
+def about_tables(
+    table: "Publication", formats: Collection[str | None], options: PaperOptions
+) -> tuple[list[Alert], list[str]]:
+    """The warnings and the notes that come of writing a table in these formats."""
+    from nafe_cli.report import latex
+
+    if "tex" in formats:
+        return latex.alerts(table), latex.remarks(table)
+    return [], ["--long changes only a LaTeX table."] * options.long
 
 
 def stdout_format(

@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 from nafe_cli.alerts import Alert
-from nafe_cli.commands.console import writing_stdout
-from nafe_cli.commands.delivery import running, stdout_format
+from nafe_cli.commands.console import tell, writing_stdout
+from nafe_cli.commands.delivery import about_tables, running, stdout_format
 from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
 from nafe_cli.options.output import TableOptions, TableOutputOptions, WarningOptions
 from nafe_cli.report import atomic
@@ -21,8 +21,8 @@ def table(
 ) -> None:
     """Set saved results side by side, as a paper's table.
 
-    Each result, or each of its groups, is a column. The data is not needed. The notes carry the
-    results' warnings.
+    Each result, or each of its groups and estimators, is a column. The data is not needed. The
+    notes keep any warning that threatens an estimate.
 
     \b
     Example:
@@ -51,15 +51,18 @@ def table(
             for name, result in zip(results, loaded, strict=True)
             for alert in result.diagnostics.alerts
         ]
-        warnings = checked_warnings(alerts, run)
+        formats = {shown, *(kind for _, kind in kinds)}
+        of_table, notes = about_tables(publication, formats, options)
+        warnings = checked_warnings(alerts + of_table, run)
         atomic.write_all(
             {name: files.render_publication(publication, rows, kind) for name, kind in kinds}
         )
+    for note in [] if run.quiet else notes:
+        tell("note", note)
     if shown:
         with writing_stdout():
             if shown == "table":
                 sys.stdout.write(Screen(Console()).publication(publication))
             else:
                 sys.stdout.buffer.write(files.render_publication(publication, rows, shown))
-    if shown != "table":  # whose notes have just shown them
-        tell_warnings(warnings)
+    tell_warnings(warnings)

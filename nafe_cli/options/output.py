@@ -15,6 +15,28 @@ Labels = Texts | Mapping[str, str]
 
 _STDOUT_FORMATS = ("table", "csv", "json", "md", "tex", "html")
 _TABLE_STDOUT_FORMATS = ("table", "md", "tex", "html", "csv")
+_NOTES = ("short", "full", "none")
+# The lines that can stand below a table's rule, in their usual order.
+STATS = (
+    "outcome",
+    "estimator",
+    "sample",
+    "weights",
+    "xstar",
+    "bandwidth",
+    "jackknife",
+    "controls",
+    "effects",
+    "observations",
+    "units",
+    "ranked",
+    "clusters",
+    "dropped",
+    "noise",
+    "heterogeneity",
+    "errors",
+)
+_STAT_WORDS = (*STATS, "default", "all", "none")
 
 
 def output_option(text: str) -> Option[Texts, list[str]]:
@@ -63,6 +85,19 @@ def _codes(value: object, flag: str) -> list[str]:
                 "warning ends with its code in brackets, and docs/warnings.md lists them."
             )
     return codes
+
+
+def _stats(value: object, flag: str) -> list[str]:
+    names = [name.strip() for item in check.texts(value, flag) for name in item.split(",")]
+    for name in names:
+        if name not in _STAT_WORDS:
+            raise UsageError(
+                f"{flag} {quoted(name)} is no line of a table. {suggestion(name, _STAT_WORDS)}"
+                f"Choose from {', '.join(_STAT_WORDS)}."
+            )
+    if "none" in names and len(set(names)) > 1:
+        raise UsageError(f"{flag} none leaves no line, so it goes with no other. Give it alone.")
+    return names
 
 
 P_VALUES: Plain[bool] = Option(
@@ -150,7 +185,7 @@ class DisplayOptions(OptionGroup):
     digits: Plain[int | None] = Option(
         "--digits",
         "N",
-        "Decimals in the summary and in tables; else four digits in all.",
+        "Decimals in the summary and in tables; else they suit each term's size.",
         check.whole(0, 17),
         default=None,
         section="Output",
@@ -166,16 +201,9 @@ class Display(TypedDict, total=False):
     digits: int | None
 
 
-class TableOptions(DisplayOptions):
-    names: Option[Texts, list[str]] = Option(
-        "--names",
-        "LIST",
-        "Headings, one per column or per file; else numbers. Use commas, or repeat.",
-        check.texts,
-        default=(),
-        section="Output",
-        repeats=True,
-    )
+class PaperOptions(DisplayOptions):
+    """What only a table for a paper has."""
+
     stars: Plain[bool] = Option(
         "--stars",
         None,
@@ -183,6 +211,87 @@ class TableOptions(DisplayOptions):
         check.switch,
         default=False,
         section="Output",
+    )
+    stats: Option[Texts, list[str]] = Option(
+        "--stats",
+        "LIST",
+        "The lines below a table's rule, like observations,units or default,noise; also all or "
+        "none.",
+        _stats,
+        default=(),
+        section="Output",
+        repeats=True,
+        suggest=_STAT_WORDS,
+    )
+    notes: Plain[str] = Option(
+        "--notes",
+        "WHICH",
+        "A table's notes: short, for a paper's reader; full, with every detail; or none.",
+        check.one_of(*_NOTES),
+        default="short",
+        section="Output",
+        suggest=_NOTES,
+    )
+    note: Option[Texts, list[str]] = Option(
+        "--note",
+        "TEXT",
+        "Add a sentence to a table's notes. Repeatable.",
+        check.texts,
+        default=(),
+        section="Output",
+        repeats=True,
+    )
+    caption: Plain[str | None] = Option(
+        "--caption",
+        "TEXT",
+        "A table's title. In LaTeX, this gives a whole float.",
+        check.text,
+        default=None,
+        section="Output",
+    )
+    long: Plain[bool] = Option(
+        "--long",
+        None,
+        "Let a LaTeX table break across pages.",
+        check.switch,
+        default=False,
+        section="Output",
+    )
+
+    @classmethod
+    def from_display(cls, display: DisplayOptions) -> "PaperOptions":
+        """``display``, with the defaults of any options that it lacks."""
+        options = cls()
+        vars(options).update(vars(display))
+        return options
+
+    def given_for_paper(self) -> list[str]:
+        """The flags of this group that are not at their defaults."""
+        plain, declared = PaperOptions(), PaperOptions.declared()
+        own = (name for name in declared if name not in DisplayOptions.declared())
+        return [declared[n].flags[0] for n in own if getattr(self, n) != getattr(plain, n)]
+
+
+class Paper(Display, total=False):
+    """``PaperOptions`` as the keywords of a ``Result``'s methods."""
+
+    stars: bool
+    stats: Texts
+    notes: str
+    note: Texts
+    caption: str | None
+    long: bool
+
+
+class TableOptions(PaperOptions):
+    names: Option[Texts, list[str]] = Option(
+        "--names",
+        "LIST",
+        "Headings, one per column or per file. Use commas, or repeat.",
+        check.texts,
+        default=(),
+        section="Output",
+        repeats=True,
     )
     p_values: Plain[bool] = P_VALUES
 
@@ -196,7 +305,7 @@ class TableOutputOptions(OptionGroup):
     )
 
 
-class OutputOptions(DisplayOptions):
+class OutputOptions(PaperOptions):
     output: Option[Texts, list[str]] = output_option(
         "Write .csv, .json, .parquet, .md, .tex, .html, .docx or .xlsx."
     )

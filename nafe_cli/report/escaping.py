@@ -10,26 +10,6 @@ _ASCII = str.maketrans(
     {"τ": "tau", "β": "beta", "ρ": "rho", "σ": "sigma", "×": "x", "·": "*", "−": "-"}
     | dict(zip("▁▂▃▄▅▆▇█", "_.,-~=*#", strict=True))
 )
-_LATEX = str.maketrans(
-    {char: f"\\{char}" for char in "&%$#_{}"}
-    | {char: f"{{{char}}}" for char in "[]*-,"}  # no optional arguments and no ligatures
-    | {
-        char: f"\\{name}{{}}"
-        for char, name in {
-            "\\": "textbackslash",
-            "~": "textasciitilde",
-            "^": "textasciicircum",
-            "<": "textless",
-            ">": "textgreater",
-            "|": "textbar",
-            "`": "textasciigrave",
-            "'": "textquotesingle",
-        }.items()
-    }
-    | {'"': "\\texttt{\\char34}", "τ": r"$\tau$", "β": r"$\beta$", "ρ": r"$\rho$"}
-    | {"σ": r"$\sigma$", "×": r"$\times$", "−": "$-$", "≤": r"$\le$", "≥": r"$\ge$"}
-    | {"α": r"$\alpha$", "γ": r"$\gamma$", "χ": r"$\chi$", "Δ": r"$\Delta$"}
-)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -51,11 +31,6 @@ def for_console(text: str, encoding: str) -> str:
     if encoding.lower().startswith("utf"):
         return text
     return text.translate(_ASCII).encode(encoding, "backslashreplace").decode(encoding)
-
-
-def for_latex(text: str) -> str:
-    escaped = visible(text).translate(_LATEX)
-    return re.sub(r"(?<!\{[-,]\})\{([-,])\}(?!\{[-,]\})", r"\1", escaped)
 
 
 def for_markdown(text: str) -> str:

@@ -1,5 +1,6 @@
 """A result as the bytes of each format. A format's library loads only when it is asked for."""
 
+import warnings
 from importlib.util import find_spec
 
 import polars as pl
@@ -64,9 +65,9 @@ def render_publication(table: Publication, rows: pl.DataFrame, kind: str) -> byt
         from nafe_cli.report.workbook import to_xlsx
 
         return to_xlsx(table, rows)
-    from nafe_cli.report import markup
+    from nafe_cli.report import latex, markup
 
-    writers = {"md": markup.to_markdown, "tex": markup.to_latex, "html": markup.to_html_page}
+    writers = {"md": markup.to_markdown, "tex": latex.to_latex, "html": markup.to_html_page}
     return writers[kind](table).encode()
 
 
@@ -80,4 +81,16 @@ def save(result: ResultData, name: str, wide: bool, display: DisplayOptions) -> 
     kind = atomic.extension(name, "path", TABLE_FORMATS + PLOT_FORMATS)
     check_format(kind, wide)
     atomic.check_writable([name], result.input.path if result.input else None)
+    if kind == "tex":
+        from nafe_cli.report.publication import publish
+
+        warn_of_latex(publish(result, display))
     atomic.write_all({name: render(result, kind, wide, display)})
+
+
+def warn_of_latex(table: Publication) -> None:
+    """Give a caller in Python the warnings that the command line gives of a LaTeX table."""
+    from nafe_cli.report import latex
+
+    for alert in latex.alerts(table):
+        warnings.warn(alert.line(), stacklevel=3)

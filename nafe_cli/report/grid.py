@@ -35,9 +35,24 @@ Cell = str | Number
 
 @dataclass(frozen=True)
 class Row:
-    kind: Literal["heading", "numbers", "errors", "text"]
+    """A line of a table. A panel's title and a heading have a label, and no cells.
+
+    A line of ``errors`` belongs to the line above it, and no page ends between them.
+    """
+
+    kind: Literal["panel", "heading", "numbers", "errors", "text"]
     label: str
     cells: Sequence[Cell] = ()
+    indented: bool = False
+
+    @property
+    def spans(self) -> bool:
+        return self.kind in ("panel", "heading")
+
+
+def under(heading: str, rows: Iterable[Row]) -> list[Row]:
+    """A heading, with its lines indented below it."""
+    return [Row("heading", heading), *(replace(row, indented=True) for row in rows)]
 
 
 @dataclass(frozen=True)
@@ -46,21 +61,25 @@ class Grid:
     rows: list[Row]
     foot: list[Row] = field(default_factory=list)  # about each column as a whole
     ends_in_prose: bool = False  # the last column holds sentences
+    numbers: list[str] = field(default_factory=list)  # like (1), above the columns' names
+
+    def head(self) -> list[Row]:
+        return [Row("text", "", cells) for cells in (self.numbers, self.columns) if cells]
 
     def ruled(self) -> list[tuple[Row, bool]]:
-        """All rows, each with whether a rule belongs above it."""
-        body = [(row, not i or row.kind in ("heading", "text")) for i, row in enumerate(self.rows)]
+        """All rows below the head, each with whether a rule belongs above it."""
+        body = [(row, not i or row.kind == "panel") for i, row in enumerate(self.rows)]
         return body + [(row, not i) for i, row in enumerate(self.foot)]
 
-    def widths(self, by_word: bool = False) -> list[int]:
-        """The width in characters of the labels and of each column; ``by_word`` if texts wrap."""
+    def held(self) -> list[bool]:
+        """For each row of ``ruled``, whether it must be on the same page as the next."""
+        pairs = zip(self.rows, self.rows[1:], strict=False)
+        body = [row.spans or then.kind == "errors" for row, then in pairs]
+        return body + [True] * (len(self.rows) + len(self.foot) - len(body))
 
-        def width(cell: Cell) -> int:
-            return max(map(len, str(cell).split()), default=0) if by_word else len(str(cell))
-
-        rows = [Row("text", "", self.columns), *self.rows, *self.foot]
-        lines = [(row.label, *row.cells) for row in rows if row.kind != "heading"]
-        return [max(map(width, column)) for column in zip(*lines, strict=True)]
+    def is_prose(self, place: int) -> bool:
+        """Whether the column at ``place``, where the labels are 0, holds sentences."""
+        return self.ends_in_prose and place == len(self.columns)
 
     def blocks(self, size: int) -> list[Grid]:
         """Cut into grids of at most ``size`` columns, to be set one below the other."""
@@ -70,15 +89,23 @@ class Grid:
         def cut(rows: list[Row], part: slice) -> list[Row]:
             """Cut the rows to some columns, and drop the lines and headings that become empty."""
             own = (replace(row, cells=row.cells[part]) for row in rows)
-            filled = [row for row in own if row.kind == "heading" or any(row.cells)]
-            following = [*(row.kind for row in filled[1:]), "heading"]
-            pairs = zip(filled, following, strict=False)
-            return [row for row, then in pairs if not row.kind == then == "heading"]
+            filled = [row for row in own if row.spans or any(row.cells)]
+            following = [*filled[1:], Row("panel", "")]
+            return [
+                row
+                for row, then in zip(filled, following, strict=False)
+                if not (row.kind == "heading" and then.spans)
+            ]
 
-        parts = (slice(start, start + size) for start in range(0, len(self.columns), size))
         return [
-            replace(self, columns=self.columns[p], rows=cut(self.rows, p), foot=cut(self.foot, p))
-            for p in parts
+            Grid(
+                self.columns[part],
+                cut(self.rows, part),
+                cut(self.foot, part),
+                self.ends_in_prose and part.stop >= len(self.columns),
+                self.numbers[part],
+            )
+            for part in (slice(at, at + size) for at in range(0, len(self.columns), size))
         ]
 
 
@@ -86,18 +113,48 @@ class Grid:
 class Publication:
     """A table for a paper."""
 
-    title: str
+    title: str  # of the file; only a caption is shown
     grid: Grid
     notes: list[str]  # a sentence each
+    caption: str | None = None
+    long: bool = False  # in LaTeX, it may break across pages
 
 
 def precision(values: Iterable[float | None], digits: int | None) -> str:
     """``digits`` decimals or, by default, what gives the typical value four significant digits."""
     if digits is not None:
         return f".{digits}f"
-    sizes = sorted(abs(value) for value in values if value and isfinite(value))
-    order = floor(log10(sizes[len(sizes) // 2])) if sizes else 0
+    order = _typical_order(values)
     return f".{max(0, 3 - order)}f" if -5 <= order < 9 else ".3e"
+
+
+def paper_precision(values: Iterable[float | None], digits: int | None) -> str:
+    """``digits`` decimals or, by default, three, unless the typical value is tiny or large."""
+    if digits is not None:
+        return f".{digits}f"
+    order = _typical_order(values)
+    decimals = max(3, 1 - order) if order <= 0 else max(0, 3 - order)
+    return f".{decimals}f" if -5 <= order < 9 else ".2e"
+
+
+def showing(value: float | None, spec: str) -> str:
+    """``spec`` or, if that would round ``value`` to zero, a format that shows its first digit."""
+    if not value or not isfinite(value) or float(format(value, spec)):
+        return spec
+    decimals = -floor(log10(abs(value)))
+    return f".{decimals}f" if decimals <= 6 else ".1e"
+
+
+def _typical_order(values: Iterable[float | None]) -> int:
+    sizes = sorted(abs(value) for value in values if value and isfinite(value))
+    return floor(log10(sizes[len(sizes) // 2])) if sizes else 0
+
+
+def p_value_cell(value: float | None, brackets: str = "") -> Cell:
+    """A p-value as a paper prints it."""
+    if value is not None and value < 0.001:
+        return f"{brackets[:1]}<0.001{brackets[1:]}"
+    return number(value, ".3f", brackets)
 
 
 def number(value: float | None, spec: str, brackets: str = "", stars: int = 0) -> Cell:

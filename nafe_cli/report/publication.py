@@ -1,55 +1,66 @@
-"""One result as a table for a paper, with the notes that its reader needs."""
+"""One result as a table for a paper."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
-from nafe_cli.options.output import DisplayOptions
-from nafe_cli.report import caveats, facts, ranks
+from nafe_cli.errors import UsageError
+from nafe_cli.options.output import DisplayOptions, PaperOptions
+from nafe_cli.report import caveats, facts, findings, notes, ranks
+from nafe_cli.report.columns import Column, group_columns
+from nafe_cli.report.foot import capitalised
 from nafe_cli.report.grid import Publication
 from nafe_cli.report.layout import arrange, legend
+from nafe_cli.report.p_values import has_std_errors, no_std_errors, with_p_values
 from nafe_cli.report.selection import Selection
+from nafe_cli.report.side_by_side import of_estimates
 from nafe_cli.result_data import ResultData
-
-_OF_EACH_GROUP: list[Callable[[ResultData], list[facts.Fact]]] = [
-    facts.sample,
-    facts.dropped_counts,
-    facts.sorting_point,
-    facts.ranking,
-    facts.about_curve,
-    facts.conventions,
-]
 
 
 def publish(result: ResultData, display: DisplayOptions) -> Publication:
-    selection = Selection.of([result], display)
-    described, parts = selection.described(result), _OF_EACH_GROUP
+    """Estimates get the table of ``nafe table``; checks, ranks and simulations have their own."""
+    options = PaperOptions.from_display(display)
+    if result.layout.across is not None:
+        tested = with_p_values(result) if has_std_errors(result) else result
+        table, _ = of_estimates([tested], options, [], p_values="p_value" in result.table)
+        return replace(table, title=options.caption or result.layout.title)
+    if options.stars:
+        raise no_std_errors("--stars")
+    if options.stats:
+        raise UsageError(
+            "--stats chooses the lines below a table of estimates, and this table has none. Leave "
+            "it out."
+        )
+    selection = Selection.of([result], options)
+    if result.sample is None:
+        return _simulation(result, selection, options)
     if result.layout.lists_units:
-        grid, key = ranks.by_quarter(result, selection, display.digits), ranks.LEGEND
-        parts = [*parts, ranks.ends_facts, ranks.method]
-    else:
-        shown = selection.shown(result)
-        grid, key = arrange(shown, display.digits), legend(shown)
-    groups, model = facts.by_group(described), facts.model(described)
-    if result.layout.down == "xstar":
-        model.append(("Rows", f"x* for {described.settings['vary']}"))
-    own = {name: [fact for part in parts for fact in part(group)] for name, group in groups.items()}
-    notes = [
-        *facts.sentences({"": model}),
-        *_group_by_group(own),
-        *filter(None, [key]),
-        *facts.sentences({name: caveats.warnings(group) for name, group in groups.items()}),
-        *facts.sentences({"": caveats.unclaimed(described)}),
-    ]
-    return Publication(result.layout.title, grid, notes)
+        return _ranks(result, selection.for_paper(options), options)
+    columns = group_columns(result, selection)
+    short = [*_about(columns, "estimator"), findings.LEGEND, *caveats.sentences(columns)]
+    grid = findings.checks(columns, options.digits)
+    return notes.with_notes(result.layout.title, grid, short, options, notes.details(columns))
 
 
-def _group_by_group(found: dict[str, list[facts.Fact]]) -> list[str]:
-    """What holds for all groups, and then each group's name with what is its own."""
-    first = next(iter(found.values()))
-    shared = [fact for fact in first if all(fact in own for own in found.values())]
-    notes = facts.sentences({"": shared})
-    if notes and len(found) > 1:
-        notes = [f"For each group shown. {' '.join(notes)}"]
-    for name, own in found.items():
-        if rest := facts.sentences({"": [fact for fact in own if fact not in shared]}):
-            notes.append(f"For {name}. {' '.join(rest)}")
-    return notes
+def _about(columns: list[Column], *shown: str) -> list[str]:
+    return [text for texts in notes.about(columns, shown).values() for text in texts]
+
+
+def _ranks(result: ResultData, selection: Selection, options: PaperOptions) -> Publication:
+    columns = group_columns(result, selection)
+    grid = ranks.for_paper(columns, options.digits)
+    short = [*_about(columns), *ranks.legend(columns), *caveats.sentences(columns)]
+    details = notes.details(columns, ranks.ends_facts, ranks.method)
+    return notes.with_notes(result.layout.title, grid, short, options, details)
+
+
+def _simulation(result: ResultData, selection: Selection, options: PaperOptions) -> Publication:
+    given, shown = result.settings, selection.shown(result)
+    grid = arrange(shown, options.digits)
+    rows = [replace(row, indented=not row.spans) for row in grid.rows]
+    design = (
+        f"Figures are from {given['reps']:,} simulated panels of {given['n']:,} units and "
+        f"{given['periods']:,} periods. The design is {dict(facts.model(result))['Design']}."
+    )
+    clauses = dict.fromkeys(filter(None, map(caveats.clause, result.diagnostics.alerts)))
+    short = [design, legend(shown), *(f"{capitalised(each.rstrip('.'))}." for each in clauses)]
+    details = facts.sentences({"": facts.model(result) + caveats.warnings(result)})
+    return notes.with_notes(result.layout.title, replace(grid, rows=rows), short, options, details)

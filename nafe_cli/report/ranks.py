@@ -1,31 +1,65 @@
 """The table of ranks as people see it: by quarter of the ranking, and the units at its ends."""
 
+from collections.abc import Callable, Iterable
+
 import polars as pl
 
 from nafe_cli.phrases import joined
 from nafe_cli.report import facts
-from nafe_cli.report.grid import Cell, Grid, Row, number, precision
+from nafe_cli.report.columns import Column, group_heading
+from nafe_cli.report.grid import Cell, Grid, Row, number, paper_precision, precision, under
 from nafe_cli.report.selection import Selection
 from nafe_cli.result_data import ResultData
 
 QUARTERS = ["Lowest quarter", "Second", "Third", "Highest quarter"]
-LEGEND = (
-    "Units are ranked by Y*, their predicted outcome at x*. Figures are unweighted means over "
-    "the units in each quarter; a level is the commonest, with its share."
-)
 AT_EACH_END = 5  # units
+_NAMED_IN_NOTES = 3  # units at each end
 
 
 def by_quarter(result: ResultData, selection: Selection, digits: int | None) -> Grid:
-    """Each group's quarters, under its name."""
-    rows = []
-    for name, group in facts.by_group(result).items():
-        rows += [Row("heading", name)] if name else []
-        rows += _quarters(group, selection, digits)
+    """The quarters of a result without groups, for the summary."""
+    rows = _quarters(result, selection, lambda means: precision(means, digits), "Mean Y*")
     return Grid(QUARTERS, rows)
 
 
-def _quarters(result: ResultData, selection: Selection, digits: int | None) -> list[Row]:
+def for_paper(columns: list[Column], digits: int | None) -> Grid:
+    """The quarters, with a panel for each group."""
+    rows = []
+    for column in columns:
+        rows += [Row("panel", group_heading(column))] if column.group is not None else []
+        rows += _quarters(
+            column.alone,
+            column.selection,
+            lambda means: paper_precision(means, digits),
+            "Predicted outcome",
+        )
+    return Grid(QUARTERS, rows)
+
+
+def legend(columns: list[Column]) -> list[str]:
+    """The notes that say what the figures are, and which units are at the ends."""
+    text = "Figures are unweighted means over the units in each quarter of the ranking"
+    result = columns[0].result
+    names = columns[0].described.diagnostics.ranks
+    if names and any(result.table[each].dtype == pl.String for each in names.profile.values()):
+        text += "; a category shows its commonest level, with its share"
+    found = [f"{text}."]
+    for column in columns:
+        lowest, highest = (part["unit"][:_NAMED_IN_NOTES] for part in _ends(column.alone).values())
+        start = "The" if column.group is None else f"In {column.number}, the"
+        found.append(
+            f"{start} ranking starts with {joined(lowest.to_list())}, and ends with "
+            f"{joined(highest.reverse().to_list())}."
+        )
+    return found
+
+
+def _quarters(
+    result: ResultData,
+    selection: Selection,
+    spec_of: Callable[[Iterable[float | None]], str],
+    y_star: str,
+) -> list[Row]:
     """The lines that describe each quarter of τ, by unweighted means over its units."""
     names, table = result.diagnostics.ranks, result.table
     assert names is not None
@@ -36,16 +70,16 @@ def _quarters(result: ResultData, selection: Selection, digits: int | None) -> l
         if table[column].dtype == pl.String:
             return Row("numbers", label, [_commonest(part[column]) for part in parts])
         means = [part.select(pl.col(column).mean()).item() for part in parts]
-        spec = "," + precision(means, digits)
+        spec = "," + spec_of(means)
         return Row("numbers", label, [number(mean, spec) for mean in means])
 
     def section(heading: str, columns: dict[str, str]) -> list[Row]:
         shown = [line(selection.name(t), columns[t]) for t in selection.terms if t in columns]
-        return [Row("heading", heading), *shown] if shown else []
+        return under(heading, shown) if shown else []
 
     return [
         Row("numbers", "Units", [number(len(part), ",.0f") for part in parts]),
-        line("Mean Y*", "y_star"),
+        line(y_star, "y_star"),
         *section("Mean coefficient", names.curve),
         *section("Profile", names.profile),
     ]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import polars as pl
 
@@ -21,12 +21,18 @@ from nafe_cli.result_data import Diagnostics, ResultData
 Value = TypeVar("Value")
 
 _LEVEL = re.compile(r"\[(.*?)\](?=:|$)")  # as in region[North]:x
+# The pieces of a condition: a text in quotes, a column's name, or a comparison.
+_PIECE = re.compile(
+    r"""'[^']*'|"[^"]*"|`(?P<quoted>[^`]+)`|(?P<name>[^\W\d][\w.]*)"""
+    r"""|\s*(?P<sign>[=!<>]=|[<>])\s*"""
+)
+_SIGNS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}
 
 
 @dataclass(frozen=True)
 class Selection:
     terms: list[str]  # those shown, in their order
-    labels: dict[str, str]  # by term or outcome
+    labels: dict[str, str]  # by term, outcome or other column of the model
 
     @classmethod
     def of(cls, results: Sequence[ResultData], options: DisplayOptions) -> Selection:
@@ -66,13 +72,46 @@ class Selection:
     def name(self, term: str) -> str:
         return self.labels.get(term, term)
 
+    def for_paper(self, options: DisplayOptions) -> Selection:
+        """Leave out the intercept, unless ``keep`` chose it or there is nothing else to show."""
+        terms = [term for term in self.terms if options.keep or term != INTERCEPT]
+        return replace(self, terms=terms or self.terms)
+
+    def condition(self, text: str) -> str:
+        """A condition as a reader would write it, with the columns' labels."""
+
+        def piece(match: re.Match[str]) -> str:
+            name = match["quoted"] or match["name"]
+            if sign := match["sign"]:
+                return f" {_SIGNS.get(sign, sign)} "
+            return self.name(name) if name else match[0]
+
+        return _PIECE.sub(piece, text)
+
+    def hidden(self, result: ResultData, typed: Iterable[str]) -> list[str]:
+        """Those of the ``typed`` terms that have a coefficient which is not shown."""
+        known = _terms(result)
+        own = {term: _exactly(term, known) or _levels(term, known) for term in typed}
+        return [term for term, names in own.items() if not {*names} <= {*self.terms}]
+
+    def category(self, term: str) -> str:
+        """The name of a typed term, without the mark of a category."""
+        labelled = (text for each, text in self.labels.items() if _plain(each) == _plain(term))
+        return next(labelled, _plain(term))
+
+    def shows_levels(self, category: str) -> bool:
+        factors = (part for term in self.terms for part in factors_in(term) if _LEVEL.search(part))
+        return _plain(category) in {_LEVEL.sub("", part) for part in factors}
+
     def described(self, result: ResultData) -> ResultData:
         """``result`` for the sentences around its table: with labels, and with all of its rows."""
         settings = dict(result.settings)
-        for key in settings.keys() & {"y", "vary"}:
+        for key in settings.keys() & {"y", "vary", "weights", "cluster"}:
             settings[key] = self.name(settings[key])
-        for key in settings.keys() & {"x", "controls"}:
-            settings[key] = list(map(self.name, settings[key]))
+        for key in settings.keys() & {"x", "controls", "unit_controls"}:
+            settings[key] = list(map(self.name, settings[key] or ()))
+        if "effect" in settings:
+            settings["effect"] = list(map(self._effect, settings["effect"]))
         controls = self._shows_controls(result)
         groups = result.groups and {
             value: replace(
@@ -111,6 +150,13 @@ class Selection:
             headings = {value: facts.group_name(result, value) for value in result.groups}
             table = table.with_columns(pl.col("group").replace(headings))
         return replace(described, table=table, groups=None)
+
+    def _effect(self, text: str) -> str:
+        """An effect's NAME=EXPR, with labels for its name and in each b[TERM]."""
+        name, _, formula = text.partition("=")
+        for term, label in self.labels.items():
+            formula = formula.replace(f"b[{term}]", f"b[{label}]")
+        return f"{self.name(name)}={formula}"
 
     def _renamed(self, by_term: Mapping[str, Value]) -> dict[str, Value]:
         return {self.name(term): value for term, value in by_term.items()}
@@ -178,9 +224,21 @@ def _terms(result: ResultData) -> list[str]:
 
 
 def _typed(result: ResultData) -> list[str]:
-    """The outcome and the terms as the model's description has them."""
+    """The outcome, the terms and the other columns as the model's description has them."""
     given = result.settings
-    return [given["y"], *given["x"], *given.get("controls", ())] if result.sample else []
+    if not result.sample:
+        return []
+    return [given["y"], *given["x"], *given.get("controls", ()), *other_columns(given)]
+
+
+def other_columns(given: Mapping[str, Any]) -> list[str]:
+    """The columns, other than the outcome and the terms, that a table may name."""
+    keys = [given.get(key) for key in ("unit", "time", "cluster", "weights", "by")]
+    keys += [*(given.get("absorb") or ()), *(given.get("unit_controls") or ())]
+    names = [name for key in keys if key for name in (key, *key.split(":"))]
+    for condition in filter(None, (given.get("where"), given.get("keep_if"))):
+        names += (match["quoted"] or match["name"] for match in _PIECE.finditer(condition))
+    return [name for name in names if name not in (None, "and", "or", "not", "in")]
 
 
 def _listed_terms(item: str, known: list[str], flag: str) -> list[str]:

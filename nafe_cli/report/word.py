@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from dataclasses import replace
 
 import docx
 from docx.document import Document
@@ -9,95 +10,113 @@ from docx.enum.table import WD_TABLE_ALIGNMENT
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
-from docx.shared import Emu, Inches, Pt
+from docx.shared import Inches, Pt
+from docx.text.paragraph import Paragraph
 
 from nafe_cli.report.escaping import visible
-from nafe_cli.report.grid import Grid, Publication, Row
-from nafe_cli.report.markup import PAGE_COLUMNS
+from nafe_cli.report.fitting import Fitted, Page, ems, tied, with_minus
+from nafe_cli.report.grid import Cell, Number, Publication
 
-_LINE_INCHES = 6.5
-_INCHES_PER_CHARACTER = 0.075
-_MARGIN_INCHES = 0.27  # of a cell, with room for wide letters
+_POINTS = 10  # of the type, and so of an em
+_PAGE = Page(width=46.8, gap=1.1, indent=1)  # in ems, with margins of one inch
+_LEAST_WIDTH = 30  # ems, so that the notes are no narrow strip
+_MOST_ROOMY_LINES = 38  # a taller table has no space between its lines
 
 
 def to_docx(table: Publication) -> bytes:
     document = docx.Document()
     properties, [section] = document.core_properties, document.sections
-    properties.title, properties.author, properties.comments = table.title, "", ""
+    properties.title, properties.author, properties.comments = visible(table.title)[:255], "", ""
     section.left_margin = section.right_margin = Inches(1)
+    # Each cell has half a gap on either side, so the table as a whole loses one.
+    blocks = replace(_PAGE, width=_PAGE.width - _PAGE.gap).fit(table.grid)
+    lines = sum(len(block.rows) + len(block.foot) for block, _ in blocks)
     normal = document.styles["Normal"]
-    normal.font.name, normal.font.size = "Times New Roman", Pt(10)
-    normal.paragraph_format.space_before = normal.paragraph_format.space_after = Pt(1)
-    normal.paragraph_format.line_spacing = 1
-    for place, block in enumerate(_blocks(table.grid)):
+    normal.font.name, normal.font.size = "Times New Roman", Pt(_POINTS)
+    spacing = normal.paragraph_format
+    spacing.space_before = spacing.space_after = Pt(1 if lines <= _MOST_ROOMY_LINES else 0)
+    spacing.line_spacing = 1
+    natural = max(sum(widths) + 2.5 * len(widths) for _, widths in blocks)
+    width = (
+        _PAGE.width if lines > _MOST_ROOMY_LINES else min(max(natural, _LEAST_WIDTH), _PAGE.width)
+    )
+    if table.caption:
+        caption = document.add_paragraph()
+        caption.add_run(visible(table.caption)).font.size = Pt(11)
+        caption.alignment = WD_ALIGN_PARAGRAPH.CENTER
+        caption.paragraph_format.space_after, caption.paragraph_format.keep_with_next = Pt(6), True
+    for place, block in enumerate(blocks):
         if place:
             document.add_paragraph()  # or Word would join the two tables
-        _add_grid(document, block)
+        _add_grid(document, block, width)
     notes = document.add_paragraph()
-    notes.paragraph_format.space_before = Pt(6)
-    notes.add_run("Notes: ").italic = True
-    notes.add_run(visible(" ".join(table.notes)))
-    for run in notes.runs:
-        run.font.size = Pt(9)
+    if table.notes:
+        layout, margin = notes.paragraph_format, Pt(_POINTS * (_PAGE.width - width) / 2)
+        layout.space_before, layout.left_indent, layout.right_indent = Pt(4), margin, margin
+        notes.alignment = WD_ALIGN_PARAGRAPH.JUSTIFY
+        notes.add_run("Notes: ").italic = True
+        notes.add_run(visible(tied(" ".join(table.notes))))
+        for run in notes.runs:
+            run.font.size = Pt(9)
     buffer = io.BytesIO()
     document.save(buffer)
     return _undated(buffer)
 
 
-def _add_grid(document: Document, grid: Grid) -> None:
-    table, widths = document.add_table(0, len(grid.columns) + 1), _widths(grid)
+def _add_grid(document: Document, block: Fitted, width: float) -> None:
+    grid, spare = block.grid, (width - sum(block.widths)) / len(block.widths)
+    widths = [each + spare for each in block.widths]
+    table = document.add_table(0, len(widths))
     table.alignment, table.autofit = WD_TABLE_ALIGNMENT.CENTER, False
-    for column, width in zip(table.columns, widths, strict=True):
-        column.width = width
-    rows = [(Row("text", "", grid.columns), True), *grid.ruled()]
-    for row, _ in rows:
+    for column, each in zip(table.columns, widths, strict=True):
+        column.width = Pt(_POINTS * each)
+    head = [(row, not place) for place, row in enumerate(grid.head())]
+    rows, held = [*head, *grid.ruled()], [True] * len(head) + grid.held()
+    for (row, _), is_held in zip(rows, held, strict=True):
         cells = table.add_row().cells
-        if row.kind == "heading":
+        if row.spans:
             cells = (cells[0].merge(cells[-1]),)
         for place, (cell, content) in enumerate(zip(cells, (row.label, *row.cells), strict=True)):
             paragraph = cell.paragraphs[0]
-            paragraph.add_run(visible(str(content))).italic = row.kind == "heading" or None
-            if place and not (grid.ends_in_prose and place == len(grid.columns)):
-                paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
-            paragraph.paragraph_format.keep_with_next = row.kind in ("heading", "numbers")
-    _draw_rules(document, [ruled for _, ruled in rows])
+            paragraph.paragraph_format.keep_with_next = is_held
+            if place and not grid.is_prose(place):
+                _centre(paragraph, content, widths[place] - _PAGE.gap, row.kind == "errors")
+                continue
+            paragraph.add_run(visible(str(content))).italic = row.kind == "panel" or None
+            if row.indented and not place:
+                paragraph.paragraph_format.left_indent = Pt(_POINTS * _PAGE.indent)
+    _finish_rows(document, [ruled for _, ruled in rows], len(head))
 
 
-def _draw_rules(document: Document, ruled: list[bool]) -> None:
-    """Rule the document's last table as booktabs would, in XML since python-docx cannot."""
+def _centre(paragraph: Paragraph, cell: Cell, width: float, is_figure: bool) -> None:
+    """Centre a cell. An indent makes up for a sign and for stars, so that digits line up."""
+    text = visible(str(cell))
+    paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    paragraph.add_run(with_minus(text) if is_figure or isinstance(cell, Number) else text)
+    if isinstance(cell, Number):
+        lead = 0.5 * cell.stars - 0.56 * text.startswith("-")  # their widths in Times
+        indent = Pt(_POINTS * max(0, min(abs(lead), width - ems(text))))
+        setattr(paragraph.paragraph_format, "left_indent" if lead > 0 else "right_indent", indent)
+
+
+def _finish_rows(document: Document, ruled: list[bool], head: int) -> None:
+    """Rule the document's last table as booktabs would, in XML since python-docx cannot.
+
+    No row may break across pages, and the first ``head`` rows start every page.
+    """
     for index, row in enumerate(document.element.body.findall(qn("w:tbl"))[-1].findall(qn("w:tr"))):
+        marks = OxmlElement("w:trPr")
+        marks.extend(map(OxmlElement, ["w:cantSplit", *["w:tblHeader"] * (index < head)]))
+        row.insert(0, marks)
         eighths = {"top": 4 if index else 8} if ruled[index] else {}  # of a point
-        if index == len(ruled) - 1:
-            eighths["bottom"] = 8
+        if index in (head - 1, len(ruled) - 1):
+            eighths["bottom"] = 4 if index < head else 8
         for properties in row.iter(qn("w:tcPr")) if eighths else ():
             borders = OxmlElement("w:tcBorders")
             for side, size in eighths.items():
                 line = {qn("w:val"): "single", qn("w:sz"): str(size)}
                 borders.append(OxmlElement(f"w:{side}", line))
             properties.append(borders)
-
-
-def _widths(grid: Grid) -> list[Emu]:
-    """The columns' widths: each gets its longest word, and a share of the rest of the line."""
-    least, most = _inches(grid.widths(by_word=True)), _inches(grid.widths())
-    wishes = [whole - word for whole, word in zip(most, least, strict=True)]
-    share = min(1, (_LINE_INCHES - sum(least)) / (sum(wishes) or 1))
-    inches = [word + max(0, share) * wish for word, wish in zip(least, wishes, strict=True)]
-    return [Emu(Inches(each * min(1, _LINE_INCHES / sum(inches)))) for each in inches]
-
-
-def _inches(characters: list[int]) -> list[float]:
-    return [_INCHES_PER_CHARACTER * count + _MARGIN_INCHES for count in characters]
-
-
-def _blocks(grid: Grid) -> list[Grid]:
-    """Cut a grid into the fewest blocks that fit the line without breaking a number."""
-    size = PAGE_COLUMNS
-    while size > 3 and any(
-        sum(_inches(block.widths(by_word=True))) > _LINE_INCHES for block in grid.blocks(size)
-    ):
-        size -= 1
-    return grid.blocks(size)
 
 
 def _undated(package: io.BytesIO) -> bytes:

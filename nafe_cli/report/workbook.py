@@ -11,7 +11,7 @@ import xlsxwriter
 
 from nafe_cli.errors import UsageError
 from nafe_cli.report.escaping import visible
-from nafe_cli.report.grid import Number, Publication, Row
+from nafe_cli.report.grid import Number, Publication
 
 _SHEET_ROWS = 1_048_576
 _WIDEST_COLUMN = 70  # characters
@@ -41,28 +41,35 @@ def _write_table(book: Any, table: Publication) -> None:
         return book.add_format({"valign": "top", **properties})
 
     sheet, grid = book.add_worksheet("Table"), table.grid
-    last, lines = len(grid.columns), [(Row("text", "", grid.columns), True), *grid.ruled()]
-    for y, (row, ruled) in enumerate(lines):
-        rules = {"top": int(ruled), "bottom": int(y == len(lines) - 1)}
-        _write(sheet, y, 0, row.label, style(italic=row.kind == "heading", **rules))
+    last, head = len(grid.columns), [(row, not i) for i, row in enumerate(grid.head())]
+    lines, top = [*head, *grid.ruled()], 0
+    if table.caption:
+        _write(sheet, 0, 0, table.caption, style(bold=True))
+        top = 1
+    for y, (row, ruled) in enumerate(lines, top):
+        rules = {"top": int(ruled), "bottom": int(y == top + len(lines) - 1)}
+        look = style(italic=row.kind == "panel", indent=int(row.indented), **rules)
+        _write(sheet, y, 0, row.label, look)
         for x, cell in enumerate(row.cells or [""] * last, 1):
             if isinstance(cell, Number):
                 look = style(num_format=_number_format(cell), align="center", **rules)
                 _write(sheet, y, x, cell.value, look)
             else:
-                prose = grid.ends_in_prose and x == last
+                prose = grid.is_prose(x)
                 look = style(align="left" if prose else "center", text_wrap=prose, **rules)
                 _write(sheet, y, x, cell, look)
                 if prose:
                     sheet.set_row(y, _height(cell, _WIDEST_COLUMN))
-    widths = [min(width + 3, _WIDEST_COLUMN) for width in grid.widths()]
+    filled = ((row.label, *row.cells) for row, _ in lines if not row.spans)
+    longest = (max(len(str(cell)) for cell in each) for each in zip(*filled, strict=True))
+    widths = [min(width + 3, _WIDEST_COLUMN) for width in longest]
     for x, width in enumerate(widths):
         sheet.set_column(x, x, width)
     spare = max(0, _NOTE_CHARACTERS - sum(widths))
     if spare:
         sheet.set_column(last + 1, last + 1, spare)
     wrapping = style(text_wrap=True)
-    for y, note in enumerate(table.notes, len(lines) + 1):
+    for y, note in enumerate(table.notes, top + len(lines) + 1):
         sheet.merge_range(y, 0, y, last + 1 if spare else last, "", wrapping)
         _write(sheet, y, 0, note, wrapping)
         sheet.set_row(y, _height(note, sum(widths) + spare))
