@@ -20,7 +20,7 @@ _CLAUSES: dict[str | None, dict[str, str]] = {
         "dropped-control": "a collinear control is omitted",
         "slope-includes-control": "a slope includes the effect of an omitted control",
         "calendar-origin": "the estimates depend on the origin of time",
-        "few-clusters": "with few clusters, standard errors may be too small",
+        "few-clusters": "clusters are few, so standard errors may be too small",
         "unequal-weights": "a few units carry most of the weight",
         "no-residual-dof": "a regression has no residual degrees of freedom",
         "weak-denominator": "an effect's denominator comes near zero",
@@ -29,7 +29,7 @@ _CLAUSES: dict[str | None, dict[str, str]] = {
         "change-incomplete": "a change holds a related term fixed",
         "no-time-order": "the intervals assume serially independent disturbances",
         "design-not-monotone": "the design's outcome does not rise with rank",
-        "heavy-tails": "with so few periods, the mean squared error is unstable",
+        "heavy-tails": "so few periods make the mean squared error unstable",
     },
     "ranked": {
         "rank-includes-control": "the ranks include the effect of an omitted control",
@@ -38,7 +38,7 @@ _CLAUSES: dict[str | None, dict[str, str]] = {
         "no-shared-periods": "a common trend could pass for rank",
         "ystar-strays": "some ranks rest on extrapolation",
         "noise-dominates": "noise dominates the ranking",
-        "few-units": "with few units, inference is approximate",
+        "few-units": "the small number of units makes inference approximate",
         "extreme-tau": "estimates at extreme ranks rest on few units",
         "quantiles-cross": "a change is no quantile treatment effect, since quantiles cross",
     },
@@ -104,8 +104,10 @@ def sentences(columns: Sequence[Column]) -> list[str]:
             clauses.setdefault(whose, []).append(text)
         else:
             verbatim.append(f"In {whose}: {text}" if whose else text)
-    starts = {whose: f"in {whose}, " if whose else "" for whose in clauses}
-    found = [capitalised(f"{starts[whose]}{'; '.join(texts)}.") for whose, texts in clauses.items()]
+    found = []
+    for whose, (*first, last) in clauses.items():
+        text = f"{'; '.join(first)}{';' if first[1:] else ','} and {last}" if first else last
+        found.append(capitalised(f"in {whose}, {text}." if whose else f"{text}."))
     return found + verbatim + _failed_groups(columns)
 
 

@@ -99,7 +99,7 @@ def _finding(record: Record) -> str:
         if check == "gradient" and rejects:
             return f"The effect {'rises' if value > 0 else 'falls'} with rank."
         if check == "gradient":
-            return "The effect shows no trend with rank."
+            return "No trend with rank is detected."
     elif value is not None and key in _FIGURES:
         if check == "overlap" and not value:
             return "All lie within the range of the observed outcomes."

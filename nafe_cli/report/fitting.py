@@ -74,6 +74,12 @@ class Page:
         blocks = grid.blocks(size) if size < len(grid.columns) else [grid]
         return [Fitted(block, self._shared(block)) for block in blocks]
 
+    def table_width(self, blocks: list[Fitted]) -> float:
+        """How wide to print a table, in ems: with air, and so that its notes are no thin strip."""
+        natural = max(sum(widths) + 1.5 * len(widths) for _, widths in blocks)
+        width = max(natural, 20 + 3.5 * len(blocks[0].grid.columns))
+        return width if width < 0.75 * self.width else self.width
+
     def lines(self, text: str, width: float) -> list[str]:
         """A text as it wraps in a column."""
         found = [""]
@@ -109,8 +115,9 @@ class Page:
         def width(cell: Cell, row: Row) -> float:
             if isinstance(cell, Number):
                 return self._number(cell)
-            is_interval = row.kind == "errors" and cell.startswith("[")
-            parts = pieces(cell) if by_word and not is_interval else [cell]
+            if row.kind == "errors" and cell.startswith("["):  # an interval stays whole
+                return self.measure(with_minus(cell))
+            parts = pieces(cell) if by_word else [cell]
             return max((self.measure(part.rstrip(" ")) for part in parts), default=0)
 
         lines = [

@@ -6,6 +6,7 @@ document in a smaller type has room too.
 
 import re
 import unicodedata
+from math import floor
 from typing import NamedTuple
 
 from nafe_cli.alerts import Alert
@@ -16,7 +17,6 @@ from nafe_cli.report.latex_text import for_latex, packages, unprintable
 
 _LINE, _PAGE = 469, 650  # the width and height of the text, in points
 _CAPTION = 30  # points, with the space around it; left free for the author's own, too
-_LEAST_WIDTH = 26  # ems, so that the notes are no narrow strip
 
 
 class Size(NamedTuple):
@@ -99,11 +99,7 @@ def _setting(table: Publication) -> Setting:
 def _set(table: Publication, size: Size, notes_size: Size) -> Setting:
     page = size.page
     blocks = page.fit(table.grid)
-    natural = max(sum(widths) + 1.5 * len(widths) for _, widths in blocks)
-    lines = sum(len(block.rows) for block, _ in blocks)
-    # A tall table takes the whole line, which keeps its notes short.
-    width = max(natural, _LEAST_WIDTH) if natural < 0.75 * page.width else page.width
-    width = page.width if lines > 35 else width
+    width = page.table_width(blocks)
     height = _CAPTION + 14.5 * (12 * ems(table.caption or "") // (_LINE - 50))
     for block, widths in blocks:
         for row in (*block.head(), *block.rows, *block.foot):
@@ -121,7 +117,7 @@ def _whole(table: Publication, setting: Setting) -> list[str]:
     for place, block in enumerate(setting.blocks, 1):
         lines += [
             rf"\noindent\begin{{minipage}}{{{_width(setting)}}}",
-            rf"\begin{{tabular*}}{{\linewidth}}{{{_columns(block.grid)}}}",
+            rf"\begin{{tabular*}}{{\linewidth}}{{{_columns(block, setting)}}}",
             *_head(block, setting),
             *_body(block, setting, long=False),
             r"\bottomrule",
@@ -152,7 +148,7 @@ def _long(table: Publication, setting: Setting) -> list[str]:
     for place, block in enumerate(setting.blocks):
         head, is_captioned = _head(block, setting), table.caption is not None and not place
         lines += [
-            rf"\begin{{longtable}}{{{_columns(block.grid)}}}",
+            rf"\begin{{longtable}}{{{_columns(block, setting)}}}",
             *([rf"{_caption(table)} \\", *head, r"\endfirsthead"] if is_captioned else []),
             *head,
             r"\endhead",
@@ -197,18 +193,33 @@ def _notes(table: Publication, setting: Setting) -> list[str]:
     return [start, *(_breakable(tied(note)) for note in table.notes), r"\par"]
 
 
-def _columns(grid: Grid) -> str:
+def _is_boxed(block: Fitted, setting: Setting) -> bool:
+    """Whether the columns need their widths set, and not only the space between them shared.
+
+    In a crowded table, that keeps stars off the next number. With few columns, it centres them.
+    """
+    crowded = sum(block.widths) + len(block.widths) > setting.size.page.width
+    return (crowded or len(block.widths) <= 3) and not block.grid.ends_in_prose
+
+
+def _columns(block: Fitted, setting: Setting) -> str:
     """Stars hang to the right of their number, so the last column leaves room for them."""
+    grid = block.grid
     last = (row.cells[-1] for row in grid.rows if row.cells)
     stars = max((cell.stars for cell in last if isinstance(cell, Number)), default=0)
     kinds = "".join("l" if grid.is_prose(i + 1) else "c" for i in range(len(grid.columns)))
-    end = rf"\hspace{{{0.4 * stars:.1f}em}}" if stars else ""
+    end = rf"\hspace{{{0.4 * stars:.1f}em}}" if stars and not _is_boxed(block, setting) else ""
     return rf"@{{\extracolsep{{\fill}}}}l{kinds}@{{{end}}}"
 
 
 def _head(block: Fitted, setting: Setting) -> list[str]:
     rows = (rf"{_row(row, block, setting)} \\" for row in block.grid.head())
-    return [r"\toprule", *rows, r"\midrule"]
+    top = [r"\toprule"]
+    if _is_boxed(block, setting):  # by a line of no height
+        spare = max(0, (setting.width - sum(block.widths)) / len(block.widths) - 1)
+        struts = (rf"\hspace*{{{floor(10 * (each + spare)) / 10}em}}" for each in block.widths[1:])
+        top.append(rf"& {' & '.join(struts)} \\[-\arraystretch\normalbaselineskip]")
+    return [*top, *rows, r"\midrule"]
 
 
 def _spaced(grid: Grid) -> list[bool]:
@@ -237,8 +248,9 @@ def _row(row: Row, block: Fitted, setting: Setting) -> str:
         text = _text(row.label, setting.width - 1, r"\raggedright")
         text = rf"\emph{{{text}}}" if row.kind == "panel" else text
         return rf"\multicolumn{{{len(widths)}}}{{@{{}}l}}{{{text}}}"
-    # After a rule, booktabs would take a leading parenthesis for an argument.
-    label = _text(row.label, widths[0] - row.indented, r"\raggedright")
+    is_estimate = row.kind == "numbers" and not grid.ends_in_prose
+    label = _text(row.label, widths[0] - row.indented, r"\raggedright", "b" if is_estimate else "t")
+    # Without the braces, a rule of booktabs would take a leading parenthesis for its argument.
     cells = [r"\quad" * (row.indented and bool(label)) + f"{{{label}}}"]
     for place, cell in enumerate(row.cells, 1):
         cells.append(_cell(cell, widths[place], grid.is_prose(place), row.kind == "errors"))
@@ -258,11 +270,11 @@ def _cell(cell: Cell, width: float, is_prose: bool, is_figure: bool) -> str:
     return r"\llap{$-$}" * hangs + f"${value}${stars}"
 
 
-def _text(text: str, width: float, aligned: str) -> str:
-    """A text on one line if it fits, and else as a paragraph."""
+def _text(text: str, width: float, aligned: str, line: str = "t") -> str:
+    """A text on one line if it fits, and else as a paragraph, level with its top or bottom line."""
     if ems(text) <= width + 1e-6:
         return for_latex(text)
-    return rf"\parbox[t]{{{width:.1f}em}}{{{aligned}\strut {_breakable(text)}\strut}}"
+    return rf"\parbox[{line}]{{{width:.1f}em}}{{{aligned}\strut {_breakable(text)}\strut}}"
 
 
 def _breakable(text: str) -> str:

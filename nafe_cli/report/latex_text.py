@@ -24,7 +24,7 @@ def _barred(letter: str, height: float, shift: float) -> str:
 
 
 def _turned(letter: str) -> str:
-    return rf"\raisebox{{\depth}}{{\rotatebox{{180}}{{{letter}}}}}"
+    return rf"\rotatebox[origin=c]{{180}}{{{letter}}}"
 
 
 _CHARACTERS = {
@@ -40,6 +40,12 @@ _CHARACTERS = {
     **{"ə": _turned("e"), "ǝ": _turned("e"), "Ə": _turned(r"\scalebox{1.5}{e}")},
     **{"Ǝ": _turned("E"), "ɔ": _turned("c"), "Ɔ": _turned("C"), "ɛ": r"$\varepsilon$"},
     **{"Ɛ": r"$\mathcal{E}$", "ẞ": "SS", "ĸ": r"\textsc{k}", "Ɖ": r"\DJ{}", "ƒ": "$f$"},
+    **{"ǥ": _barred("g", -0.9, 0.1), "Ǥ": _barred("G", 0, 0.5), "ƀ": _barred("b", 0.7, 0)},
+    **{"Ɨ": _barred("I", 0.2, 0), "ƶ": _barred("z", 0, 0), "Ƶ": _barred("Z", 0.2, 0.1)},
+    **{"ǀ": "$|$", "ǁ": r"$\|$", "ǂ": r"\ddag{}", "ǃ": "!", "ɣ": r"$\gamma$", "ɩ": r"$\iota$"},
+    # The hooks of West African letters become apostrophes, as they do in print without them.
+    **{char: f"{{'}}{plain}" for char, plain in zip("ƁƊƳ", "BDY", strict=True)},
+    **{char: f"{plain}{{'}}" for char, plain in zip("ɓɗƘƙƴ", "bdKky", strict=True)},
     # Greek.
     **_maths("αβγδεζηθικλ", "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda"),
     **_maths("μνξπρςστυφχψω", "mu nu xi pi rho varsigma sigma tau upsilon varphi chi psi omega"),
@@ -60,7 +66,8 @@ _CHARACTERS = {
     # Currencies and other signs.
     **_text("€£¥¢¤₩₦₱₫₡₤฿₲", "texteuro pounds textyen textcent textcurrency textwon textnaira "
         "textpeso textdong textcolonmonetary textlira textbaht textguarani"),
-    **{"₹": "Rs", "₽": "RUB", "₺": "TL", "₪": "NIS", "₴": "UAH"},
+    **{"₹": "Rs", "₽": "RUB", "₺": "TL", "₪": "NIS", "₴": "UAH", "₸": "KZT", "₮": "MNT"},
+    **{"₵": "GHS", "₭": "LAK", "₼": "AZN", "₾": "GEL", "₿": "BTC"},
     **_text("§¶†‡©®™‰¦", "S P dag ddag copyright textregistered texttrademark textperthousand "
         "textbrokenbar"),
     **{"°": r"$^\circ$", "−": "$-$", "✓": r"$\surd$", "√": r"$\surd$", "∗": "$*$"},
@@ -89,6 +96,8 @@ _ABOVE = {
     "\u030c": ("v", "check"),
 }
 _BELOW = {"\u0323": "d", "\u0326": "textcommabelow", "\u0327": "c", "\u0328": "k", "\u0331": "b"}
+# LaTeX has no command for these accents below a letter, so those from above it are lowered.
+_LOWERED = {"\u0324": '"', "\u0325": "r", "\u032d": "^", "\u032e": "u", "\u0330": "~"}
 _HOOK, _HORN = "\u0309", "\u031b"  # of Vietnamese, which LaTeX's own fonts lack
 # Only the font encoding T1 has these commands, and only there can an accent go on another.
 _NEEDS_T1 = re.compile(
@@ -144,7 +153,7 @@ def _spelled(letter: str) -> str | None:
 
 def _accented(base: str, marks: list[str]) -> str | None:
     text = _spelled(base)
-    if text is None or not {*marks} <= {*_ABOVE, *_BELOW, _HOOK, _HORN}:
+    if text is None or not {*marks} <= {*_ABOVE, *_BELOW, *_LOWERED, _HOOK, _HORN}:
         return None
     above = [_ABOVE[mark] for mark in marks if mark in _ABOVE]
     if base in "ij" and (above or _HOOK in marks):
@@ -154,6 +163,8 @@ def _accented(base: str, marks: list[str]) -> str | None:
         text = rf"$\{in_maths}{{{text[1:-1]}}}$" if is_maths else rf"\{in_text}{{{text}}}"
     for mark in (mark for mark in marks if mark in _BELOW):
         text = rf"\{_BELOW[mark]}{{{text}}}"
+    for mark in (mark for mark in marks if mark in _LOWERED):
+        text = rf"\mbox{{\makebox[0pt][l]{{\raisebox{{-1.8ex}}{{\{_LOWERED[mark]}{{}}}}}}{text}}}"
     if _HOOK in marks:
         text = rf"\shortstack{{\tiny$\supset$\\[-2.5pt]{text}}}"
     if _HORN in marks:

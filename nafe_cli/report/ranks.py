@@ -45,12 +45,11 @@ def legend(columns: list[Column]) -> list[str]:
         text += "; a category shows its commonest level, with its share"
     found = [f"{text}."]
     for column in columns:
-        lowest, highest = (part["unit"][:_NAMED_IN_NOTES] for part in _ends(column.alone).values())
-        start = "The" if column.group is None else f"In {column.number}, the"
-        found.append(
-            f"{start} ranking starts with {joined(lowest.to_list())}, and ends with "
-            f"{joined(highest.reverse().to_list())}."
-        )
+        ends = (part["unit"][:_NAMED_IN_NOTES].to_list() for part in _ends(column.alone).values())
+        lowest, highest = map(joined, ends)
+        start = "Lowest" if column.group is None else f"In {column.number}, lowest"
+        verb = "are" if len(column.alone.table) > 3 else "is"
+        found.append(f"{start} in rank {verb} {lowest}; highest {verb} {highest}.")
     return found
 
 

@@ -19,8 +19,7 @@ from nafe_cli.report.grid import Cell, Number, Publication
 
 _POINTS = 10  # of the type, and so of an em
 _PAGE = Page(width=46.8, gap=1.1, indent=1)  # in ems, with margins of one inch
-_LEAST_WIDTH = 30  # ems, so that the notes are no narrow strip
-_MOST_ROOMY_LINES = 38  # a taller table has no space between its lines
+_MOST_ROOMY_LINES = 34  # a taller table has no space between its lines
 
 
 def to_docx(table: Publication) -> bytes:
@@ -36,10 +35,7 @@ def to_docx(table: Publication) -> bytes:
     spacing = normal.paragraph_format
     spacing.space_before = spacing.space_after = Pt(1 if lines <= _MOST_ROOMY_LINES else 0)
     spacing.line_spacing = 1
-    natural = max(sum(widths) + 2.5 * len(widths) for _, widths in blocks)
-    width = (
-        _PAGE.width if lines > _MOST_ROOMY_LINES else min(max(natural, _LEAST_WIDTH), _PAGE.width)
-    )
+    width = _PAGE.table_width(blocks)
     if table.caption:
         caption = document.add_paragraph()
         caption.add_run(visible(table.caption)).font.size = Pt(11)
