@@ -144,49 +144,40 @@ def group_heading(column: Column) -> str:
 
 
 def headed(
-    results: Sequence[list[list[Column]]], names: list[str]
+    results: Sequence[list[list[Column]]], given: list[str]
 ) -> tuple[list[Column], list[str]]:
     """Number and head the columns, which come by result and by group.
 
-    Also gives the name under which each group's tidy rows are stacked.
+    The names that are ``given`` are one for each group, or else for each result or each column.
+    Also returns the name under which each group's tidy rows are stacked.
     """
     groups = [(file, own) for file, each in enumerate(results) for own in each]
-    columns = [column for _, own in groups for column in own]
-    if len(names) == 1 and len(columns) > 1 and (len(groups) > 1 or _is_list(names, columns)):
-        names = [name.strip() for name in names[0].split(",")]
-    if not names or len(names) == len(columns) != len(groups):
-        stacked = [
-            f"({i})" if own[0].group is None else f"({i}) {own[0].group}"
-            for i, (_, own) in enumerate(groups, 1)
-        ]
-        headings = names or [_heading(group_heading(c), c, columns) for c in columns]
-    else:
-        if len(names) not in (len(results), len(groups)):
-            raise UsageError(
-                f"--names has {counted(len(names), 'name')} for {counted(len(columns), 'column')}. "
-                "Give one for each column, or one for each result."
-            )
-        stacked = names
-        if len(names) != len(groups):
-            stacked = [
-                names[file] if own[0].group is None else f"{names[file]}: {own[0].group}"
-                for file, own in groups
-            ]
-        pairs = zip(stacked, groups, strict=True)
+    columns, names = [column for _, own in groups for column in own], given
+    if len(given) == 1 and (len(groups) > 1 or 1 < len(columns) == given[0].count(",") + 1):
+        names = [name.strip() for name in given[0].split(",")]
+    if names and len(names) not in (len(results), len(groups), len(columns)):
+        raise UsageError(
+            f"--names has {counted(len(names), 'name')} for {counted(len(columns), 'column')}. "
+            "Give one for each column, or one for each result."
+        )
+    if len(names) == len(results) != len(groups):
+        names = [_with_group(names[file], ": ", own[0]) for file, own in groups]
+    for name in names:
+        if not name.strip() or names.count(name) > 1:
+            raise UsageError(f"--names: {quoted(name)} tells no column from the others. Change it.")
+    if len(names) == len(groups):
+        stacked, pairs = names, zip(names, groups, strict=True)
         headings = [_heading(name, column, own) for name, (_, own) in pairs for column in own]
-    for given in (stacked, headings) if names else ():
-        for name in given:
-            if not name.strip() or given.count(name) > 1:
-                raise UsageError(
-                    f"--names: {quoted(name)} tells no column from the others. Change it."
-                )
+    else:
+        stacked = [_with_group(f"({i})", " ", own[0]) for i, (_, own) in enumerate(groups, 1)]
+        stacked = given if len(given) == len(groups) else stacked
+        headings = names or [_heading(group_heading(each), each, columns) for each in columns]
     numbered = enumerate(zip(columns, headings, strict=True), 1)
     return [replace(c, number=f"({i})", heading=text) for i, (c, text) in numbered], stacked
 
 
-def _is_list(names: list[str], columns: list[Column]) -> bool:
-    """Whether the one name for a lone result is a list, with an item for each of its columns."""
-    return names[0].count(",") + 1 == len(columns)
+def _with_group(name: str, between: str, column: Column) -> str:
+    return name if column.group is None else f"{name}{between}{column.group}"
 
 
 def _heading(start: str, column: Column, among: list[Column]) -> str:

@@ -32,9 +32,12 @@ def ems(text: str) -> float:
 
 
 def pieces(text: str) -> list[str]:
-    """Cut a text wherever a line may end: after its blanks, and within very long words."""
+    """Cut a text wherever a line may end: after its blanks, and within very long words.
+
+    The likes of "x = 1" stay whole.
+    """
     found = []
-    for word in re.findall(r"[^ ]+ *| +", text):
+    for word in re.findall(r"[^ ]+(?: [-=] [^ ]{1,4}(?![^ ]))* *| +", text):
         is_long = len(word.strip()) > _LONGEST_WORD
         found += re.findall(r".{1,11}[\W_]\s*|.{1,12}\s*", word, re.DOTALL) if is_long else [word]
     return found

@@ -20,7 +20,7 @@ _CAPTION = 30  # points, with the space around it; left free for the author's ow
 
 
 class Size(NamedTuple):
-    command: str
+    name: str  # of LaTeX's command
     points: float  # of an em
     leading: float  # from line to line
     stretch: float = 1
@@ -170,7 +170,7 @@ def _long(table: Publication, setting: Setting) -> list[str]:
 def _start(setting: Setting) -> str:
     size = setting.size
     return (
-        rf"\begingroup\linespread{{1}}\{size.command}\setlength{{\tabcolsep}}{{0.3em}}"
+        rf"\begingroup\linespread{{1}}\{size.name}\setlength{{\tabcolsep}}{{0.3em}}"
         rf"\renewcommand{{\arraystretch}}{{{size.stretch:g}}}"
     )
 
@@ -189,7 +189,7 @@ def _caption(table: Publication) -> str:
 def _notes(table: Publication, setting: Setting) -> list[str]:
     if not table.notes:
         return []
-    start = rf"\par\smallskip\{setting.notes_size.command}\sloppy\noindent\emph{{Notes:}}"
+    start = rf"\par\smallskip\{setting.notes_size.name}\sloppy\noindent\emph{{Notes:}}"
     return [start, *(_breakable(tied(note)) for note in table.notes), r"\par"]
 
 

@@ -1,6 +1,7 @@
 """A table for a paper in Markdown and HTML."""
 
 from nafe_cli.report.escaping import for_html, for_markdown
+from nafe_cli.report.fitting import tied
 from nafe_cli.report.grid import Cell, Grid, Publication, Row
 
 # A number's sign and stars take no room, so that the digits of a column line up.
@@ -58,7 +59,8 @@ def to_html(table: Publication) -> str:
         start = '<tr class="ruled">' if ruled else "<tr>"
         lines.append(f"{start}<th {role}>{for_html(row.label)}</th>{''.join(cells)}</tr>")
     lines.append("</tbody>\n</table>")
-    lines += [f"<p><em>Notes:</em> {for_html(' '.join(table.notes))}</p>"] if table.notes else []
+    if notes := for_html(tied(" ".join(table.notes))):
+        lines.append(f"<p><em>Notes:</em> {notes}</p>")
     return "\n".join([*lines, "</div>\n"])
 
 

@@ -14,8 +14,8 @@ from docx.shared import Inches, Pt
 from docx.text.paragraph import Paragraph
 
 from nafe_cli.report.escaping import visible
-from nafe_cli.report.fitting import Fitted, Page, ems, tied, with_minus
-from nafe_cli.report.grid import Cell, Number, Publication
+from nafe_cli.report.fitting import Fitted, Page, tied, with_minus
+from nafe_cli.report.grid import Cell, Publication
 
 _POINTS = 10  # of the type, and so of an em
 _PAGE = Page(width=46.8, gap=1.1, indent=1)  # in ems, with margins of one inch
@@ -76,7 +76,7 @@ def _add_grid(document: Document, block: Fitted, width: float) -> None:
             paragraph = cell.paragraphs[0]
             paragraph.paragraph_format.keep_with_next = is_held
             if place and not grid.is_prose(place):
-                _centre(paragraph, content, widths[place] - _PAGE.gap, row.kind == "errors")
+                _centre(paragraph, content, row.kind == "errors")
                 continue
             paragraph.add_run(visible(str(content))).italic = row.kind == "panel" or None
             if row.indented and not place:
@@ -84,15 +84,19 @@ def _add_grid(document: Document, block: Fitted, width: float) -> None:
     _finish_rows(document, [ruled for _, ruled in rows], len(head))
 
 
-def _centre(paragraph: Paragraph, cell: Cell, width: float, is_figure: bool) -> None:
+def _centre(paragraph: Paragraph, cell: Cell, is_figure: bool) -> None:
     """Centre a cell. An indent makes up for a sign and for stars, so that digits line up."""
-    text = visible(str(cell))
     paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
-    paragraph.add_run(with_minus(text) if is_figure or isinstance(cell, Number) else text)
-    if isinstance(cell, Number):
-        lead = 0.5 * cell.stars - 0.56 * text.startswith("-")  # their widths in Times
-        indent = Pt(_POINTS * max(0, min(abs(lead), width - ems(text))))
-        setattr(paragraph.paragraph_format, "left_indent" if lead > 0 else "right_indent", indent)
+    if isinstance(cell, str):
+        paragraph.add_run(visible(with_minus(cell) if is_figure else cell))
+        return
+    text = with_minus(cell.around(cell.digits))
+    paragraph.add_run(text)
+    if cell.stars:
+        paragraph.add_run("*" * cell.stars).font.superscript = True
+    lead = _POINTS * (0.31 * cell.stars - 0.56 * text.startswith("−"))  # their widths in Times
+    layout = paragraph.paragraph_format
+    layout.left_indent, layout.right_indent = Pt(max(0, lead)), Pt(max(0, -lead))
 
 
 def _finish_rows(document: Document, ruled: list[bool], head: int) -> None:

@@ -84,7 +84,7 @@ def markdown_rows(text):
         if token.type == "tr_open":
             rows.append([])
         elif before.type in ("th_open", "td_open"):
-            rows[-1].append("".join(child.content for child in token.children))
+            rows[-1].append("".join(child.content for child in token.children).strip())
     return rows
 
 

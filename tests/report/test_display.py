@@ -11,6 +11,7 @@ import pytest
 from scipy import stats
 
 import nafe_cli
+from nafe_cli.options.output import PaperOptions
 from nafe_cli.report.files import render
 from tests.helpers import FLAGS, MODEL, ROOT, SAMPLES, random_panel
 from tests.report.results import gapminder, markdown_rows
@@ -28,8 +29,8 @@ def result():
 
 
 def terms(result, **display):
-    names = [row[0] for row in markdown_rows(result.to_markdown(**display))[1:]]
-    return [name for name in names if name not in ("Unit", "Common to all units")]
+    names = [row[0] for row in markdown_rows(result.to_markdown(**display, stats="none"))[1:]]
+    return [name for name in names if not name.startswith("Rank ")]
 
 
 @pytest.mark.parametrize(
@@ -45,7 +46,7 @@ def terms(result, **display):
     ],
 )
 def test_which_terms_are_shown(result, display, shown):
-    assert terms(result, **display) == shown
+    assert terms(result, **display) == [name for name in shown if name != "(Intercept)"]
     lines = result.summary(**display).partition("──\n")[2].splitlines()
     assert [name for line in lines for name in shown if line.startswith(f"{name}  ")] == shown
 
@@ -70,10 +71,11 @@ def test_choices_that_make_no_sense(result, display, words):
 def test_the_flags_shape_what_people_see_and_no_rows(nafe, csv, command):
     line = [command, csv, *FLAGS, *(["--reps", 0] if command == "compare" else [])]
     flags = ["--keep", "x2,x1", "--drop", "x1", "--label", "x2=Price", "--label", "y=Sales"]
+    full = ["--notes", "full"]
     plain, shaped = nafe(*line), nafe(*line, *flags)
     assert shaped.out == plain.out
     assert "do not change CSV" in shaped.err
-    text = nafe(*line, *flags, "--format", "table", "-o", "a.md", "-o", "a.json").out
+    text = nafe(*line, *flags, "--format", "table", "-o", "a.md", "-o", "a.json", *full).out
     assert Path("a.json").read_text() == nafe(*line, "--format", "json").out
     for each in (text, Path("a.md").read_text()):
         assert "Sales on x1, Price" in each
@@ -82,7 +84,7 @@ def test_the_flags_shape_what_people_see_and_no_rows(nafe, csv, command):
     assert not Path("b.csv").exists()
 
 
-def test_caveats_are_in_every_format():
+def test_full_notes_have_every_caveat_in_every_format():
     noisy = nafe_cli.bootstrap(
         SAMPLES / "grunfeld.csv",
         **{"unit": "firm", "y": "invest", "x": "value,capital", "where": "firm != 'IBM'"},
@@ -92,12 +94,13 @@ def test_caveats_are_in_every_format():
     share = f"{noisy.diagnostics.noise_share:.3f}"
     caveats = ["10 units are too few", "outside the data", share]
     assert len(noisy.diagnostics.warnings) >= 2
-    word = docx.Document(io.BytesIO(render(noisy, "docx"))).paragraphs[-1].text
-    sheet = openpyxl.load_workbook(io.BytesIO(render(noisy, "xlsx")))["Table"]
-    texts = [render(noisy, kind).decode() for kind in ("md", "tex", "html")]
+    full = PaperOptions(notes="full")
+    word = docx.Document(io.BytesIO(render(noisy, "docx", display=full))).paragraphs[-1].text
+    sheet = openpyxl.load_workbook(io.BytesIO(render(noisy, "xlsx", display=full)))["Table"]
+    texts = [render(noisy, kind, display=full).decode() for kind in ("md", "tex", "html")]
     for text in (*texts, word, str(list(sheet.values))):
         assert all(each in text for each in [*caveats, "1 of 11 units", "20 of 220 observations"])
-    beside = nafe_cli.table(gapminder("fit"), noisy, keep="capital").to_markdown()
+    beside = nafe_cli.table(gapminder("fit"), noisy, keep="capital", notes="full").to_markdown()
     assert all(each in beside for each in caveats)
     assert beside.count("Warning, (2): ") == len(noisy.diagnostics.warnings)
 

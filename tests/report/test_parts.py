@@ -25,8 +25,6 @@ from tests.report.results import (
     with_gradient,
 )
 
-CONTRAST = "β(0.75) − β(0.25)"
-
 
 @pytest.fixture
 def command_of(monkeypatch, nafe):
@@ -59,7 +57,8 @@ def test_a_group_alone_is_the_run_that_its_settings_give():
 )
 def test_each_group_shows_its_own_figures(command, options):
     result = grouped(command, **options)
-    for text in (result.summary(), result.to_markdown(), nafe_cli.table(result).to_markdown()):
+    assert "cannot be fitted for continent = Oceania." in result.to_markdown()
+    for text in (result.summary(), result.to_markdown(notes="full")):
         text = " ".join(text.split())
         assert "8.15879" not in text  # the pooled x*
         assert "Oceania: 2 units are too few to rank." in text
@@ -71,14 +70,14 @@ def test_each_group_shows_its_own_figures(command, options):
 
 def test_groups_are_columns_and_their_warnings_are_their_own():
     result = grouped(exact=True)
-    text = nafe_cli.table(gapminder("fit"), result, digits=2).to_markdown()
+    text = nafe_cli.table(gapminder("fit"), result, digits=2, notes="full").to_markdown()
     rows = markdown_rows(text)
     assert rows[0] == ["", "(1)", "(2) Africa", "(3) Americas", "(4) Europe"]
     assert ["Units", "142", "52", "25", "30"] in rows
     own = [each.table.filter(term=SLOPE)["estimate"][0] for each in apart(exact=True).values()]
-    assert rows[2] == ["τ = 0.25", "31.83", *(f"{value:.2f}" for value in own)]
+    assert rows[2] == ["Rank 0.25", "31.83", *(f"{value:.2f}" for value in own)]
     assert text.count("25 units are too few") == text.count("Warning, (3): 25 units") == 1
-    assert "Warning, continent = Americas: 25 units" in result.to_markdown()
+    assert "In (2), the small number of units makes" in result.to_markdown()
     assert nafe_cli.table(result, names="A,B,C").rows["column"][-1] == "C"
     assert nafe_cli.table(result, result, names="A,B").rows["column"][-1] == "B: Europe"
 
@@ -102,12 +101,12 @@ def test_groups_are_saved_loaded_and_compared(write):
 def test_a_contrast_stands_beside_the_taus(command):
     options = {"exact": True} if command == "bootstrap" else {"estimators": "nafe,fe"}
     result = with_contrast(gapminder(command, **options))
-    for text in (
-        result.summary(digits=2),
-        result.to_markdown(digits=2),
-        str(nafe_cli.table(result, digits=2)),
+    for text, name in (
+        (result.summary(digits=2), "β(0.75) − β(0.25)"),
+        (result.to_markdown(digits=2), "Rank 0.75 − rank 0.25"),
+        (str(nafe_cli.table(result, digits=2)), "Rank 0.75 − rank 0.25"),
     ):
-        assert CONTRAST in text
+        assert name in text
         assert "-8.68" in text
     wide = result.wide().filter(estimator="nafe", term=SLOPE)
     assert wide.columns[2:6] == ["0.25", "0.5", "0.75", "0.75-0.25"]
@@ -117,11 +116,13 @@ def test_a_contrast_stands_beside_the_taus(command):
 
 def test_the_gradient_and_monotonicity_of_the_joint_estimator(command_of, write):
     result = with_gradient(gapminder(estimator="joint", reps=20))
-    for text in (result.summary(digits=3), result.to_markdown(digits=3), command_of(result).err):
+    table = result.with_p_values().to_markdown(digits=3, notes="full")
+    for text in (result.summary(digits=3), table, command_of(result).err):
         text = " ".join(text.split())
         wanted = "Gradient", "-4.321", "(2.125)", "0.042", "3.5% of units", "Joint"
         assert [each for each in wanted if each not in text] == []
-    beside = nafe_cli.table(result, gapminder("fit"), stars=True, digits=3).to_markdown()
+    shown = {"stars": True, "digits": 3, "keep": "*", "notes": "full"}
+    beside = nafe_cli.table(result, gapminder("fit"), **shown).to_markdown()
     lines = [row for row in markdown_rows(beside) if row[0] == "Gradient"]
     assert lines == [["Gradient", "-4.321**", ""], ["Gradient", "77.250", ""]]
     assert "3.5% of units" in beside
@@ -132,9 +133,10 @@ def test_the_gradient_and_monotonicity_of_the_joint_estimator(command_of, write)
 def test_checks_have_a_summary_and_every_table_format(command_of):
     result = checks()
     assert markdown_rows(result.to_markdown())[1:] == [
-        ["equal slopes", "23.87", "1.5e-12", "The slopes differ between units."],
-        [f"stability: {SLOPE}", "0.4321", "0.250", "Ranks agree between the two halves."],
-        ["periods", "", "", "Every unit has enough periods."],
+        ["Equal slopes", "23.87", "<0.001", "The slopes differ between units."],
+        ["Stability of ranks", "", "", ""],
+        [SLOPE, "0.432", "0.250", "Ranks agree between the two halves."],
+        ["Periods", "", "", "Every unit has enough periods."],
     ]
     text = " ".join(command_of(result, "--format", "table").out.split())
     assert "23.87 (p=1.5e-12): The slopes differ between units." in text

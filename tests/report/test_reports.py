@@ -48,6 +48,13 @@ def odd():
 
 
 @pytest.fixture(scope="module")
+def odd_columns(odd):
+    """Odd text as the heading of every column, and as a caption."""
+    median = replace(odd, table=odd.table.filter(tau=0.45))
+    return nafe_cli.table([median] * len(ODD), names=ODD, caption=ODD[-1])
+
+
+@pytest.fixture(scope="module")
 def results():
     path, many = SAMPLES / "gapminder.csv", "0.1:0.9:0.05"
     return {
@@ -76,21 +83,29 @@ def test_json_and_parquet_keep_text_exactly(odd):
     assert set(pl.read_parquet(render(odd, "parquet"))["unit"]) == set(ODD)
 
 
-def test_markdown_shows_text_literally(odd):
-    tokens = MarkdownIt().enable("table").parse(render(odd, "md").decode())
+def test_markdown_shows_text_literally(odd_columns):
+    tokens = MarkdownIt().enable("table").parse(odd_columns.to_markdown())
     inline = [token.children for token in tokens if token.type == "inline"]
-    assert {child.type for children in inline for child in children} == {"text"}
+    assert {child.type for children in inline for child in children} == {
+        "text",
+        "strong_open",
+        "strong_close",
+    }
     texts = {"".join(child.content for child in children) for children in inline}
-    assert {name.replace("\x1b", r"\x1b") for name in ODD} <= texts
+    assert {f"({i}) {name}".replace("\x1b", r"\x1b") for i, name in enumerate(ODD, 1)} <= texts
+    assert {ODD[-1], "=$x$ & [b]y|z"} <= texts
 
 
-def test_html_word_and_workbooks_show_text_literally(odd):
+def test_html_word_and_workbooks_show_text_literally(odd, odd_columns, tmp_path):
     wanted = {name.replace("\x1b", r"\x1b") for name in ODD} | {"=$x$ & [b]y|z"}
-    page = render(odd, "html").decode()
+    page = odd_columns.to_html()
+    for name in ("a.docx", "a.xlsx"):
+        odd_columns.save(tmp_path / name)
     assert wanted <= set(map(html.unescape, re.findall(r">([^<>]*)</t[dh]>", page)))
-    tables = docx.Document(io.BytesIO(render(odd, "docx"))).tables
+    tables = docx.Document(tmp_path / "a.docx").tables
     assert wanted <= {cell.text for table in tables for row in table.rows for cell in row.cells}
-    for sheet in openpyxl.load_workbook(io.BytesIO(render(odd, "xlsx"))):
+    rows = openpyxl.load_workbook(io.BytesIO(render(odd, "xlsx")))["Rows"]
+    for sheet in (openpyxl.load_workbook(tmp_path / "a.xlsx")["Table"], rows):
         cells = [cell for row in sheet.iter_rows() for cell in row]
         assert wanted <= {cell.value for cell in cells if cell.data_type == "s"}
         assert "f" not in {cell.data_type for cell in cells}
@@ -134,14 +149,14 @@ def test_plots_show_text_literally(odd):
 
 
 def test_latex_layout(results, odd):
-    text = results["compare"].to_latex(digits=2)
-    assert r"{mean} &  &  &  & $9.77$ & " in text
+    text = results["compare"].to_latex(digits=2, notes="full")
+    assert r"\quad{Average} &  &  &  & $9.77$ & " in text
     assert r"{} &  &  &  & $(0.70)$ & " in text
     assert all(
         words in text
         for words in ("142 units", "1,704 observations", "8.15879", "clustered by unit")
     )
-    assert r"a\_b \& 5\%" in render(odd, "tex").decode()
+    assert r"a\_b \& 5\%" in odd.to_latex(notes="full")
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
@@ -149,8 +164,10 @@ def test_latex_compiles(results, odd, tmp_path):
     groups = with_contrast(grouped(exact=True)).with_p_values()
     names = [*ODD[:5], "[a] long name"]
     wide = nafe_cli.table(groups, odd, results["compare"], results["scan"], names=names, stars=True)
-    every = (odd, *results.values(), groups, checks(), wide)
-    tables = "\n\\clearpage\n".join(each.to_latex() for each in every)
+    every = (*results.values(), groups, checks(), wide)
+    tables = "\n\\clearpage\n".join(
+        [odd.to_latex(notes="full"), *(each.to_latex() for each in every)]
+    )
     (tmp_path / "a.tex").write_text(
         rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{tables}\end{{document}}"
     )
@@ -202,7 +219,7 @@ def test_every_group_is_shown(results, name):
     grouped = pl.concat(one.table.with_columns(group=pl.lit(group)) for group in ("North", "South"))
     both = replace(one, table=grouped)
     assert both.keys == ["group", *one.keys]
-    for text in (summary(both), render(both, "md").decode(), render(both, "csv", True).decode()):
+    for text in (summary(both), render(both, "csv", True).decode()):
         assert text.count("North") == text.count("South") > 0
     with pytest.raises(ValueError, match="do not identify"):
         summary(replace(one, table=grouped.rename({"group": "unknown"})))

@@ -31,19 +31,18 @@ def test_the_taus_stay_together_and_other_estimates_have_a_line_each(result):
 
 @pytest.mark.parametrize(("keep", "explained"), [("x1", False), ("x1,x2", True), ("x2", True)])
 def test_the_errors_of_controls_are_explained_where_one_is_shown(result, keep, explained):
-    beside = nafe_cli.table(result, keep=keep).to_markdown()
-    for text in (result.summary(keep=keep), result.to_markdown(keep=keep), beside):
+    for text in (result.summary(keep=keep), result.to_markdown(keep=keep, notes="full")):
         assert ("Common SEs" in text) == explained
+    assert ("Except for controls" in result.to_markdown(keep=keep)) == explained
 
 
 def test_the_notes_go_group_by_group():
     halves = PANEL.with_columns(half=PANEL["unit"] % 2)
     result = nafe_cli.bootstrap(halves, **MODEL, by="half", exact=True)
-    shared, *own = result.to_markdown().split("For half = ")
-    assert "exact unit bootstrap" in shared
-    for text, group in zip(own, result.groups.values(), strict=True):
-        assert f"x1 = {group.xstar['x1']:.6g}" in text
-        assert "exact unit bootstrap" not in text
+    text = result.to_markdown(notes="full")
+    assert text.count("exact unit bootstrap") == 1
+    for place, group in enumerate(result.groups.values(), 1):
+        assert f"({place}): x1 = {group.xstar['x1']:.6g}" in text
 
 
 def test_notes_on_the_curve_follow_keep_and_label(nafe):
@@ -86,11 +85,17 @@ def test_choosing_terms_hides_no_check_of_the_whole_model():
     every = {row[0] for row in markdown_rows(checks.to_markdown())}
     for display in ({"keep": "x1"}, {"drop": "x2,intercept"}):
         kept = {row[0] for row in markdown_rows(checks.to_markdown(**display))}
-        assert every - kept == {"gradient: x2", "overlap: x2"}
+        assert every - kept == {"x2"}
 
 
 def test_a_table_says_how_each_sorting_point_was_set():
     results = [fit(PANEL, xstar=point) for point in ("median", {"x1": 0}, {"x1": 0, "x2": 1})]
     rows = markdown_rows(nafe_cli.table(results).to_markdown())
-    assert ["x*", "median", "mean, x1=0.0", "as given"] in rows
-    assert "mean, x1=0.0, x2=1.0" in nafe_cli.table(results, keep="x1").to_markdown()
+    assert ["Ranked at", "Median", "Mean, x1 = 0", "x1 = 0, x2 = 1"] in rows
+    points = (
+        "the median regressors",
+        "x1 = 0 and the mean of the other regressors",
+        "x1 = 0 and x2 = 1",
+    )
+    for result, point in zip(results, points, strict=True):
+        assert f"predicted outcome at {point}." in result.to_markdown()

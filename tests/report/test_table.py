@@ -32,34 +32,29 @@ def test_different_taus_and_terms_line_up(wages):
     table = nafe_cli.table(wages, keep="union,married", digits=4, names="Short,Long")
     rows, first = markdown_rows(table.to_markdown()), wages[0].table.filter(term="union")
     low, middle = (f"{value:.4f}" for value in first["estimate"])
-    assert [row for row in rows if row[0]][:7] == [
+    assert [row for row in rows if row[0]] == [
         ["union", "", ""],
-        ["τ = 0.1", low, ""],
-        ["τ = 0.25", "", "-0.2929"],
-        ["τ = 0.5", middle, "-0.0484"],
-        ["τ = 0.75", "", "-0.2004"],
-        ["Common to all units", "", ""],
+        ["Rank 0.1", low, ""],
+        ["Rank 0.25", "", "-0.2929"],
+        ["Rank 0.5", middle, "-0.0484"],
+        ["Rank 0.75", "", "-0.2004"],
         ["married", "", "0.0409"],
+        ["Weights", "hours", "None"],
+        ["Further controls", "No", "Yes"],
+        ["Year effects", "Yes", "Yes"],
+        ["Observations", "4,360", "4,360"],
+        ["Units", "545", "545"],
+        ["Units ranked", "246", "246"],
     ]
-    assert rows[0] == ["", "Short", "Long"]
+    assert rows[0] == ["", "(1) Short", "(2) Long"]
     assert ["", "", "(0.0211)"] in rows
-    for row in (
-        ["Units", "246", "246"],
-        ["Observations", "1,968", "1,968"],
-        ["Units dropped", "299", "299"],
-        ["Time effects", "Yes", "Yes"],
-        ["Weights", "hours", "No"],
-        ["x*", "mean", "mean"],
-        ["Standard errors", "none", "unit bootstrap"],
-    ):
-        assert row in rows
-    assert "Controls, Long: married, expersq." in str(table)
+    assert "In (2), the model also includes expersq." in table.to_markdown()
 
 
 def test_stars_and_p_values_come_only_when_asked(wages):
     def cells(**options):
         table = nafe_cli.table(wages[1], keep="married,expersq", digits=3, **options)
-        return [cell for _, cell in markdown_rows(table.to_markdown())[2:8]]
+        return [cell for _, cell in markdown_rows(table.to_markdown())[1:7]]
 
     assert cells()[:4] == ["0.041", "(0.021)", "-0.005", "(0.001)"]
     assert cells(stars=True)[:4] == ["0.041*", "(0.021)", "-0.005***", "(0.001)"]
@@ -71,10 +66,10 @@ def test_a_workbook_holds_numbers_and_word_the_same_cells(wages, tmp_path):
     for name in ("a.xlsx", "a.docx"):
         table.save(tmp_path / name)
     book = openpyxl.load_workbook(tmp_path / "a.xlsx")
-    estimate, error = book["Table"]["C3"], book["Table"]["C4"]
+    estimate, error = book["Table"]["C2"], book["Table"]["C3"]
     assert (estimate.value, error.value) == pytest.approx((0.0409292, 0.0211385), abs=1e-7)
     assert (estimate.number_format, error.number_format) == ('0.000"*"', '"("0.000")"')
-    assert ("Units", 246, 246) in [row[:3] for row in book["Table"].values]
+    assert ("Units ranked", 246, 246) in [row[:3] for row in book["Table"].values]
     assert book["Rows"].max_row == 1 + sum(len(each.table) for each in wages)
     [word] = docx.Document(tmp_path / "a.docx").tables
     cells = [[cell.text for cell in row.cells] for row in word.rows]
@@ -84,14 +79,18 @@ def test_a_workbook_holds_numbers_and_word_the_same_cells(wages, tmp_path):
 def test_files_of_the_first_format_stand_beside_new_ones(nafe):
     gapminder(exact=True).save("new.json")
     old = [V1 / f"{name}.json" for name in ("fit", "bootstrap", "smooth", "compare", "xstar-scan")]
-    status, out, _ = nafe("table", *old, "new.json", "--drop", "_cons", "--format", "md")
+    status, out, _ = nafe(
+        "table", *old, "new.json", "--stats", "dropped", "--format", "md", "--digits", 2
+    )
     rows = markdown_rows(out)
     assert status == 0
-    assert ["nafe, τ = 0.25", "", "31.83", "", "", "", "31.83"] in rows
-    assert ["smooth, τ = 0.5", "", "", "12.89", "", "", ""] in rows
-    assert ["FE", "", "", "", "9.77", "", ""] in rows
-    assert ["nafe, x* = 8, τ = 0.5", "", "", "", "", "8.14", ""] in rows
-    assert ["Observations dropped", "30", "0", "0", "0", "0", "0"] in rows
+    columns = {name: {row[0]: row[place] for row in rows} for place, name in enumerate(rows[0])}
+    assert columns["(2) Liu (2026)"]["Rank 0.25"] == "31.83"
+    assert columns["(3) Smoothed"]["Rank 0.5"] == "12.89"
+    assert columns["(6) Fixed effects"]["Average"] == "9.77"
+    [at_8] = (own for name, own in columns.items() if name.endswith("Liu (2026), x* = 8"))
+    assert at_8["Rank 0.5"] == "8.14"
+    assert rows[-2][:3] == ["Observations dropped", "30", "0"]
     assert "Intercept" not in out
 
 
@@ -100,13 +99,13 @@ def test_one_label_lines_up_terms_that_were_typed_differently():
     table = nafe_cli.table(results, label={SLOPE: "Income", "ln(gdpPercap)": "Income"})
     assert markdown_rows(table.to_markdown())[1:3] == [
         ["Income", "", ""],
-        ["τ = 0.5", "8.197", "8.197"],
+        ["Rank 0.5", "8.197", "8.197"],
     ]
 
 
 def test_each_outcome_keeps_its_own_digits():
     results = gapminder("fit", tau=0.5), gapminder("fit", tau=0.5, y="lifeExp/1000")
-    assert ["τ = 0.5", "8.197", "0.008197"] in markdown_rows(nafe_cli.table(results).to_markdown())
+    assert ["Rank 0.5", "8.197", "0.0082"] in markdown_rows(nafe_cli.table(results).to_markdown())
 
 
 def test_the_command_writes_what_python_gives(nafe):
