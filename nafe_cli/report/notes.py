@@ -32,7 +32,8 @@ def with_notes(
     if before[-1:] == [STARS]:  # which a journal prints last
         before, own = before[:-1], [*own, STARS]
     notes = [*before, *own, *(details if paper.notes == "full" else ())]
-    return Publication(paper.caption or title, grid, notes, paper.caption, paper.long)
+    caption = (paper.caption or "").strip() or None
+    return Publication(caption or title, grid, notes, caption, paper.long)
 
 
 def _ended(text: str) -> str:

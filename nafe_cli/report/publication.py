@@ -21,7 +21,7 @@ def publish(result: ResultData, display: DisplayOptions) -> Publication:
     if result.layout.across is not None:
         tested = with_p_values(result) if has_std_errors(result) else result
         table, _ = of_estimates([tested], options, [], p_values="p_value" in result.table)
-        return replace(table, title=options.caption or result.layout.title)
+        return replace(table, title=table.caption or result.layout.title)
     if options.stars:
         raise no_std_errors("--stars")
     if options.stats:

@@ -111,6 +111,7 @@ def test_short_notes_are_for_a_reader_and_full_notes_add_the_rest(five):
     assert full.startswith(short)
     for record in five.diagnostics.estimators.values():
         assert record.convention.replace("*", r"\*") in full
+    assert five.to_markdown(caption=" ") == five.to_markdown()
     assert "Notes" not in five.to_markdown(notes="none")
     assert notes_of(five.to_markdown(notes="none", note=["One", "Two?"])) == "One. Two?"
     assert r"Mine. \* p" in five.to_markdown(stars=True, note="Mine")
