@@ -24,7 +24,8 @@ class Judged(NamedTuple):
     refit: Refit
     fitted: Fitted | None
     finding: str  # holds, fragile or none; or skipped or failed, with nothing fitted
-    clause: str  # what became of the gradient, or why nothing was fitted
+    outcome: str  # what became of the gradient, in a word like "shrinks"
+    clause: str  # the same in full, or why nothing was fitted
 
     @property
     def verdict(self) -> str:
@@ -38,30 +39,38 @@ def is_significant(gradient: HypothesisTest) -> bool:
     return gradient.p_value is not None and gradient.p_value < _SIZE
 
 
+def significance(gradient: HypothesisTest) -> str:
+    return "significant" if is_significant(gradient) else "none"
+
+
 def judged(refit: Refit, fitted: Fitted | str | None, baseline: HypothesisTest) -> Judged:
     """Set a refit's gradient against the ``baseline``. A text is the reason why it failed."""
     if refit.needless:
-        return Judged(refit, None, "skipped", refit.needless)
+        return Judged(refit, None, "skipped", "not needed", refit.needless)
     if not isinstance(fitted, Fitted):
-        return Judged(refit, None, "failed", (fitted or refit.impossible or "").rstrip("."))
+        why = (fitted or refit.impossible or "").rstrip(".")
+        return Judged(refit, None, "failed", "not fitted", why)
     gradient = fitted.gradient
     if not is_significant(baseline):
         clause = "the gradient is not significant either"
         if is_significant(gradient):
             clause = "the gradient is significant, unlike in the baseline"
-        return Judged(refit, fitted, "none", clause)
+        return Judged(refit, fitted, "none", significance(gradient), clause)
     assert baseline.estimate
     share = (gradient.estimate or 0) / baseline.estimate
     if share > 0 and gradient.p_value is not None and gradient.p_value / 2 < _SIZE:
         size = "" if share >= _NEARLY_WHOLE else f", at {share:.0%} of its size"
-        return Judged(refit, fitted, "holds", f"the gradient holds{size}")
+        return Judged(refit, fitted, "holds", "holds", f"the gradient holds{size}")
     if share < 0:
-        clause = "the gradient " + ("reverses" if is_significant(gradient) else "vanishes")
+        outcome = "reverses" if is_significant(gradient) else "vanishes"
+        clause = f"the gradient {outcome}"
     elif share < _NEARLY_WHOLE:
+        outcome = "shrinks"
         clause = f"the gradient shrinks to {share:.0%} of its size, and is not significant"
     else:
+        outcome = "imprecise"
         clause = f"the gradient keeps {share:.0%} of its size, but loses precision"
-    return Judged(refit, fitted, "fragile", clause)
+    return Judged(refit, fitted, "fragile", outcome, clause)
 
 
 def of_baseline(gradient: HypothesisTest) -> str:

@@ -20,6 +20,7 @@ from nafe_cli.options.analyses import BootstrapOptions
 from nafe_cli.options.robustness import RobustnessOptions
 from nafe_cli.panel.loading import opened_once
 from nafe_cli.phrases import joined
+from nafe_cli.records import RefitRecord
 from nafe_cli.result import Result
 from nafe_cli.runtime import with_progress, without_progress
 from nafe_cli.terms import spelling
@@ -73,10 +74,11 @@ def _checked(
             results[refit] = _refitted(refit, prepared, model, data)
     rows = [row for term, own in by_term.items() for row in _rows(term, own, baseline, results)]
     notes = [*baseline.diagnostics.notes, *_new_warnings(baseline, results)]
+    records = [RefitRecord(row.pop("how"), row.pop("outcome")) for row in rows]
     return replace(
         baseline,
         settings={name: baseline.settings[name] for name in options.declared()},
-        diagnostics=replace(baseline.diagnostics, notes=notes),
+        diagnostics=replace(baseline.diagnostics, notes=notes, refits=records),
         table=pl.DataFrame(rows, _SCHEMA),
         _draws=None,
     )
@@ -112,7 +114,7 @@ def _fitted(result: Result, term: str, baseline: Result) -> Fitted | str:
 def _rows(
     term: str, checks: list[Refit], baseline: Result, results: Mapping[Refit, Result | str]
 ) -> Iterator[dict[str, Any]]:
-    def row(check: str, flags: str | None, fitted: Fitted | None, *said: str) -> dict[str, Any]:
+    def row(refit: Refit, fitted: Fitted | None, *said: str) -> dict[str, Any]:
         figures = fitted and {
             "units": fitted.units,
             "average": fitted.average.estimate,
@@ -121,8 +123,12 @@ def _rows(
             "gradient_se": fitted.gradient.std_error,
             "p_value": fitted.gradient.p_value,
         }
-        named = {"check": check, "term": term, "flags": flags}
-        return named | (figures or {}) | dict(zip(("finding", "verdict"), said, strict=True))
+        named = {"check": refit.check, "term": term, "flags": refit.flags, "how": refit.how}
+        return (
+            named
+            | (figures or {})
+            | dict(zip(("finding", "outcome", "verdict"), said, strict=True))
+        )
 
     def outcome(refit: Refit) -> Fitted | str | None:
         result = results.get(refit)
@@ -132,10 +138,12 @@ def _rows(
     assert isinstance(own, Fitted)
     judged = [findings.judged(refit, outcome(refit), own.gradient) for refit in checks]
     finding = "holds" if findings.is_significant(own.gradient) else "none"
-    yield row(BASELINE, None, own, finding, f"{findings.of_baseline(own.gradient)}.")
+    said = findings.significance(own.gradient), f"{findings.of_baseline(own.gradient)}."
+    yield row(Refit(BASELINE, BASELINE), own, finding, *said)
     for each in judged:
-        yield row(each.refit.check, each.refit.flags, each.fitted, each.finding, each.verdict)
-    yield row(OVERALL, None, own, *findings.overall(own.gradient, judged))
+        yield row(each.refit, each.fitted, each.finding, each.outcome, each.verdict)
+    finding, verdict = findings.overall(own.gradient, judged)
+    yield row(Refit(OVERALL, OVERALL), own, finding, finding, verdict)
 
 
 def _new_warnings(baseline: Result, results: Mapping[Refit, Result | str]) -> list[str]:

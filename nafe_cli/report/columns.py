@@ -64,6 +64,11 @@ class Column:
         return ESTIMATORS[self.estimator]
 
     @property
+    def is_jackknifed(self) -> bool:
+        """Whether its estimates are. Those that pool the units' rows never are."""
+        return bool(self.settings.get("jackknife")) and not self.traits.unit_effects
+
+    @property
     def title(self) -> Title:
         name = self.traits.label
         return _TITLES.get(self.estimator, Title(name, name, re.escape(name)))

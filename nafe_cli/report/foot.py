@@ -179,7 +179,7 @@ _LINES: dict[str, Callable[[Column], Lines]] = {
     "weights": lambda c: {"Weights": c.described.settings.get("weights") or "None"},
     "xstar": _xstar,
     "bandwidth": _bandwidth,
-    "jackknife": lambda c: {"Split-panel jackknife": _yes(c.settings.get("jackknife"))},
+    "jackknife": lambda c: {"Split-panel jackknife": _yes(c.is_jackknifed)},
     "controls": lambda c: {"Further controls": _yes(hidden_terms(c, "controls"))},
     "effects": lambda c: dict.fromkeys(map(capitalised, effects(c)), "Yes"),
     "observations": lambda c: {"Observations": _count(c.used[1])},

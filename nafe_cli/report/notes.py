@@ -175,7 +175,7 @@ def _no_intercept(column: Column) -> str:
 
 def _jackknife(column: Column) -> str:
     text = "estimates are corrected by the split-panel jackknife"
-    return text if column.settings.get("jackknife") else ""
+    return text if column.is_jackknifed else ""
 
 
 def _ranking(columns: Sequence[Column], has_line: bool) -> list[str]:

@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 from nafe_cli.errors import UsageError
+from nafe_cli.names import GRADIENT
 from nafe_cli.options.output import DisplayOptions, PaperOptions
-from nafe_cli.report import caveats, facts, findings, notes, ranks
+from nafe_cli.report import caveats, facts, findings, notes, ranks, refits
 from nafe_cli.report.columns import Column, group_columns
 from nafe_cli.report.foot import capitalised
 from nafe_cli.report.grid import Publication
 from nafe_cli.report.layout import arrange, legend
+from nafe_cli.report.over_ranks import DEFINITIONS
 from nafe_cli.report.p_values import has_std_errors, no_std_errors, with_p_values
 from nafe_cli.report.selection import Selection
 from nafe_cli.report.side_by_side import of_estimates
@@ -35,6 +37,8 @@ def publish(result: ResultData, display: DisplayOptions) -> Publication:
     if result.layout.lists_units:
         return _ranks(result, selection.for_paper(options), options)
     columns = group_columns(result, selection)
+    if result.layout.lists_refits:
+        return _refits(result, columns, options)
     short = [*_about(columns, "estimator"), findings.LEGEND, *caveats.sentences(columns)]
     grid = findings.checks(columns, options.digits)
     return notes.with_notes(result.layout.title, grid, short, options, notes.details(columns))
@@ -42,6 +46,13 @@ def publish(result: ResultData, display: DisplayOptions) -> Publication:
 
 def _about(columns: list[Column], *shown: str) -> list[str]:
     return [text for texts in notes.about(columns, shown).values() for text in texts]
+
+
+def _refits(result: ResultData, columns: list[Column], options: PaperOptions) -> Publication:
+    short = [*_about(columns), DEFINITIONS[GRADIENT], refits.LEGEND]
+    short += [*notes.standard_errors(columns), *caveats.sentences(columns)]
+    grid = refits.for_paper(columns, options.digits)
+    return notes.with_notes("Robustness", grid, short, options, notes.details(columns))
 
 
 def _ranks(result: ResultData, selection: Selection, options: PaperOptions) -> Publication:

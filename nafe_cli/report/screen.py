@@ -34,7 +34,10 @@ class Screen:
         with self._console.capture() as capture:
             for part in parts:
                 self._console.print(part)
-        return "".join(f"{line.rstrip()}\n" for line in capture.get().splitlines())
+        text = capture.get()
+        if self._console.legacy_windows:  # it would print the codes of colours
+            text = Text.from_ansi(text).plain
+        return "".join(f"{line.rstrip()}\n" for line in text.splitlines())
 
     def publication(self, table: Publication) -> str:
         """A table for a paper as plain text, with its rules and its notes."""

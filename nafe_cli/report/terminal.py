@@ -10,7 +10,7 @@ from rich.console import Console, RenderableType
 from nafe_cli.estimators.catalog import COMMON
 from nafe_cli.names import INTERCEPT
 from nafe_cli.options.output import DisplayOptions
-from nafe_cli.report import facts, ranks
+from nafe_cli.report import facts, ranks, refits
 from nafe_cli.report.escaping import visible
 from nafe_cli.report.grid import Grid, Row, number, precision
 from nafe_cli.report.layout import (
@@ -62,6 +62,9 @@ class _Summary:
         screen, selection, result = self._screen, self._selection, self._result
         model = facts.model(selection.described(result))
         pieces = [screen.render([screen.text(result.layout.title, "bold")])]
+        if result.layout.lists_refits:
+            for name, verdict in refits.answers(result, selection):
+                pieces[0] += screen.render([screen.text(f"{name}: {verdict}", "bold"), ""])
         if result.groups:
             pieces[0] += screen.render([screen.facts(model)])
             model = []
@@ -71,6 +74,8 @@ class _Summary:
             pieces.append(heading + screen.render([screen.facts(model + _above(described))]))
             if result.layout.lists_units:
                 pieces.append(screen.render(self._ranks(group)))
+            elif result.layout.lists_refits:
+                pieces.append(screen.render(self._refits(group)))
             else:
                 pieces.append(screen.render(self._body(described, selection.shown(group))))
         room = _SCREEN_LINES - lines_below
@@ -111,8 +116,17 @@ class _Summary:
             yield from ("", self._screen.facts(_verdicts(arrange(shown, self._digits))))
         else:
             yield from self._estimates(shown)
-        if below := facts.conventions(described) + facts.about_curve(described):
+        below = facts.conventions(described) + facts.about_curve(described)
+        if below := below + refits.pointer(described):
             yield from ("", self._screen.facts(below))
+
+    def _refits(self, result: ResultData) -> Iterator[RenderableType]:
+        screen = self._screen
+        for term, rows in refits.by_term(result, self._selection).items():
+            grid, flags = refits.for_terminal(rows, self._digits)
+            yield from ("", screen.text(term, "bold"), *list(screen.tables(grid))[1:])
+            yield from ("", screen.facts(flags))
+        yield from ("", screen.text(refits.HOW_TO_READ, "dim"))
 
     def _ranks(self, result: ResultData) -> Iterator[RenderableType]:
         screen = self._screen

@@ -147,7 +147,7 @@ def test_joint_shows_the_noise_of_its_own_ranking():
     own = result.diagnostics.estimators["joint"].noise_share
     assert own < 0.05 < 1 < result.diagnostics.noise_share
     assert f"noise share {own:.3f} " in result.summary()
-    assert f"{own:.3f}" in str(nafe_cli.table(result))
+    assert f"{own:.3f}" in str(nafe_cli.table(result, stats="noise"))
     checks = nafe_cli.diagnose(airfare, **model, time_effects=True, reps=20).table
     assert (
         f"noise share of {own:.3f}" in checks.filter(check="overlap", term="concen")["verdict"][0]

@@ -92,7 +92,7 @@ def test_the_warnings_of_a_released_file_find_their_groups():
     groups = [alert.group for alert in result.diagnostics.alerts]
     assert groups == ["Oceania", "Americas", "Asia", "Asia", "Europe"]
     assert result.group("Africa").diagnostics.alerts == []
-    assert "continent = Oceania: This group cannot be fitted." in result.to_markdown()
+    assert "cannot be fitted for continent = Oceania." in result.to_markdown()
 
 
 @pytest.mark.parametrize(

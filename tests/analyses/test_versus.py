@@ -181,6 +181,6 @@ def test_differences_reach_every_output(nafe, command):
 def test_a_table_claims_no_count_of_dropped_units_for_a_difference():
     short = PANEL.filter((pl.col("unit") != 1) | (pl.col("time") == pl.col("time").min()))
     result = nafe_cli.fit(short, **MODEL, by="side", where="side != 'c'", versus="a")
-    lines = nafe_cli.table(result).to_markdown().splitlines()
+    lines = nafe_cli.table(result, stats="dropped").to_markdown().splitlines()
     [line] = [each for each in lines if each.startswith("| Units dropped")]
     assert [cell.strip() for cell in line.split("|")[2:-1]] == ["1", "0", ""]

@@ -47,6 +47,9 @@ SHARED = {
     "--absorb": Case("region:time", ["region:time"]),
     "--time-effects": Case(None, True),
     "--cce": Case(None, True),
+    "--unit-controls": Case("x3", ["x3"]),
+    "--unit-trends": Case(None, True),
+    "--jackknife": Case(None, True),
     "--weights": Case("size", "size"),
     "--cluster": Case("region", "region", moves="std_error"),
     "--by": Case("half", "half"),
@@ -122,6 +125,14 @@ CASES = {
         "--reps": Case("21", 21, moves="p_value"),
         "--seed": Case("4", 4, moves="p_value"),
     },
+    "robustness": {flag: replace(case, moves="gradient") for flag, case in SHARED.items()}
+    | {
+        "--cluster": Case("region", "region", moves="gradient_se"),
+        "--encoding": replace(SHARED["--encoding"], moves="flags"),
+        "--bandwidth": Case("0.9", 0.9, moves="average"),
+        "--reps": Case("21", 21, moves="gradient_se"),
+        "--seed": Case("4", 4, moves="gradient_se"),
+    },
     "ranks": {flag: replace(case, moves="y_star") for flag, case in SHARED.items()}
     | {
         "--cluster": Case("region", "region", moves="n_clusters"),
@@ -154,10 +165,12 @@ QUICK = {
     "simulate": {"--reps": "4"},
     "diagnose": {"--reps": "20"},
     "ranks": {"--reps": "20"},
+    "robustness": {"--reps": "20"},
 }
 # These change no result, and each has its test below.
 DELIVERY = {"--output", "--format", "--wide", "--digits", "--units-output", "--plot"}
 DELIVERY |= {"--keep", "--drop", "--label", "--p-values"}  # see tests/report
+DELIVERY |= {"--stars", "--stats", "--notes", "--note", "--caption", "--long"}  # likewise
 DELIVERY |= {"--draws-output"}  # see test_quantities.py
 RUNNING = {"--quiet", "--threads", "--fail-on-warning", "--ignore-warning"}  # see test_warnings.py
 
@@ -211,14 +224,20 @@ def runs_without():
 def test_no_flag_is_left_out():
     elsewhere = {"generate": DESIGNS.keys(), "verify": {"--data", "--rtol"}}  # see test_verify.py
     elsewhere |= {"reshape": test_reshape.FLAGS.keys(), "describe": test_describe.FLAGS.keys()}
-    elsewhere["table"] = {"--names", "--stars"}  # see tests/report/test_table.py
+    elsewhere["table"] = {"--names"}  # see tests/report/test_table.py
     for name, command in typer.main.get_command(build_app()).commands.items():
         flags = {each.opts[0] for each in command.params if each.param_type_name == "option"}
         assert flags - DELIVERY - RUNNING == set(CASES.get(name) or elsewhere[name]), name
 
 
 @pytest.mark.parametrize(
-    ("command", "flag"), [(command, flag) for command, cases in CASES.items() for flag in cases]
+    ("command", "flag"),
+    [
+        pytest.param(command, flag, marks=[pytest.mark.slow] * (command == "robustness"))
+        for command, cases in CASES.items()
+        for flag in cases
+        if (command, flag) != ("robustness", "--no-intercept")  # which it refuses
+    ],
 )
 def test_a_flag_has_its_effect_and_is_recorded(nafe, files, runs_without, command, flag):
     case = CASES[command][flag]
@@ -261,7 +280,7 @@ def test_the_flags_of_delivery(nafe, files, command):
     assert nafe(*line, "--output", "a.csv").out == ""
     assert Path("a.csv").read_text() == plain
     wide = nafe(*line, "--wide")
-    if command in ("diagnose", "ranks"):
+    if command in ("diagnose", "ranks", "robustness"):
         assert (wide.status, "--wide" in wide.err) == (2, True)
     else:
         assert "0.25,0.5" in wide.out.splitlines()[0].replace("bias_", "")

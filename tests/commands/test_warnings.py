@@ -71,7 +71,8 @@ def test_a_mistyped_code_is_refused(nafe):
 def test_the_manual_lists_the_codes_and_each_is_given_somewhere():
     listed = re.findall(r"^\| `([a-z][\w-]*)` \|", (ROOT / "docs/warnings.md").read_text(), re.M)
     assert sorted(listed) == sorted(CODES)
-    paths = (path for path in (ROOT / "nafe_cli").rglob("*.py") if path.name != "alerts.py")
+    listing = ("alerts.py", "caveats.py")
+    paths = (path for path in (ROOT / "nafe_cli").rglob("*.py") if path.name not in listing)
     source = "".join(path.read_text(encoding="utf-8") for path in paths)
     assert [code for code in CODES if f'"{code}"' not in source] == []
 

@@ -1,0 +1,116 @@
+"""The rows of ``nafe robustness`` as people see them, on the terminal and in a paper."""
+
+from collections.abc import Sequence
+
+from nafe_cli.names import BASELINE, INTERCEPT, OVERALL
+from nafe_cli.report.columns import Column, group_heading
+from nafe_cli.report.facts import Fact, by_group
+from nafe_cli.report.foot import capitalised
+from nafe_cli.report.grid import (
+    Cell,
+    Grid,
+    Record,
+    Row,
+    number,
+    p_value_cell,
+    paper_precision,
+    under,
+)
+from nafe_cli.report.selection import Selection
+from nafe_cli.result_data import ResultData
+
+LEGEND = (
+    "Each line refits the model. A gradient holds if it is significant at 5% in the baseline, and "
+    "keeps its sign with a one-sided p-value under 0.05 against every rival and without the most "
+    "influential unit or cluster. The p-values shown are two-sided."
+)
+NOT_CHECKED = "Neither error in measuring a regressor nor the outcome's scale has been ruled out."
+HOW_TO_READ = (
+    "Standard errors in parentheses. A check's flags, added to nafe bootstrap --estimator joint, "
+    f"give its line. {NOT_CHECKED}"
+)
+_SIZE = 0.05
+_FIGURES = ["Units", "Average", "", "Gradient", "", "p-value", "Finding"]
+_KINDS = dict.fromkeys(["curvature", "trends", "exposure", "dynamics"], "Rivals")
+_KINDS |= dict.fromkeys(["xstar", "bandwidth"], "Tuning")
+_KINDS |= dict.fromkeys(["influence", "early", "late"], "Sample")
+
+
+def by_term(result: ResultData, selection: Selection) -> dict[str, list[Record]]:
+    """The rows of each chosen term of one group, by its label, with ``how`` and ``outcome``."""
+    pairs = zip(result.table.iter_rows(named=True), result.diagnostics.refits, strict=True)
+    rows = [row | {"how": each.how, "outcome": each.outcome} for row, each in pairs]
+    found = {term: [row for row in rows if row["term"] == term] for term in selection.terms}
+    return {selection.name(term): own for term, own in found.items() if own}
+
+
+def answers(result: ResultData, selection: Selection) -> list[Fact]:
+    """Each term's verdict, under its name and any group's."""
+    return [
+        (", ".join(filter(None, [term, name])), rows[-1]["verdict"])
+        for name, group in by_group(result).items()
+        for term, rows in by_term(group, selection).items()
+    ]
+
+
+def pointer(result: ResultData) -> list[Fact]:
+    """The line that points to ``nafe robustness``, if a regressor has a significant gradient."""
+    found = result.diagnostics
+    tests = [found.tests.get("gradient"), *(each.gradient for each in found.estimators.values())]
+    significant = any(
+        term != INTERCEPT and test.p_value is not None and test.p_value <= _SIZE
+        for by_name in tests
+        for term, test in (by_name or {}).items()
+    )
+    if result.layout.lists_refits or not significant:
+        return []
+    return [("Next", "nafe robustness checks whether the gradient survives its rivals")]
+
+
+def for_terminal(rows: list[Record], digits: int | None) -> tuple[Grid, list[Fact]]:
+    """One term's figures, and then each check's flags or the reason why it has none."""
+    spec = _precision(rows, digits)
+    lines = [Row("numbers", row["check"], _cells(row, spec)) for row in rows[:-1] if row["units"]]
+    said = [(row["check"], row["flags"] if row["units"] else row["verdict"]) for row in rows[1:-1]]
+    return Grid(_FIGURES, lines), said
+
+
+def for_paper(columns: Sequence[Column], digits: int | None) -> Grid:
+    """A panel for each term and group. Checks that do not apply are left out."""
+    lines: list[Row] = []
+    for column in columns:
+        for term, rows in by_term(column.alone, column.selection).items():
+            spec, group = _precision(rows, digits), group_heading(column)
+            lines.append(Row("panel", ", ".join(filter(None, [term, group]))))
+            lines.append(Row("numbers", "Baseline", _cells(rows[0], spec, capitals=True)))
+            for kind in dict.fromkeys(_KINDS.values()):
+                own = [
+                    r for r in rows if _KINDS.get(r["check"]) == kind and r["finding"] != "skipped"
+                ]
+                checks = [Row("numbers", capitalised(r["how"]), _cells(r, spec, True)) for r in own]
+                lines += under(kind, checks) if checks else []
+            overall = [*[""] * (len(_FIGURES) - 1), capitalised(rows[-1]["outcome"])]
+            lines.append(Row("numbers", "Overall", overall))
+    return Grid(_FIGURES, lines)
+
+
+def is_refit(row: Record) -> bool:
+    return row["check"] not in (BASELINE, OVERALL) and row["units"] is not None
+
+
+def _precision(rows: list[Record], digits: int | None) -> str:
+    return paper_precision(
+        [row[name] for row in rows for name in ("average_se", "gradient_se")], digits
+    )
+
+
+def _cells(row: Record, spec: str, capitals: bool = False) -> list[Cell]:
+    return [
+        number(row["units"], ",.0f"),
+        number(row["average"], spec),
+        number(row["average_se"], spec, "()"),
+        number(row["gradient"], spec),
+        number(row["gradient_se"], spec, "()"),
+        p_value_cell(row["p_value"]),
+        capitalised(row["outcome"]) if capitals else row["outcome"],
+    ]
