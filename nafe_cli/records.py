@@ -1,6 +1,6 @@
 """What a result records of each estimator and each test, beside its rows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass, field
 from math import isfinite
 from typing import Any
@@ -72,3 +72,47 @@ class EstimatorRecord:
             if all(row.get(key) == value for key, value in other.keys.items()):
                 return other.dof
         return self.dof
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One term along all ranks. Without standard errors, it has no intervals."""
+
+    tau: list[float]
+    estimate: list[float | None]
+    std_error: list[float | None] | None = None
+    conf_low: list[float | None] | None = None
+    conf_high: list[float | None] | None = None
+
+    def __post_init__(self) -> None:
+        _check_lengths(self.tau, self.estimate, self.std_error, self.conf_low, self.conf_high)
+
+
+@dataclass(frozen=True)
+class Points:
+    """The units' own coefficients, or their means in bins, from the lowest rank to the highest."""
+
+    tau: list[float]
+    values: dict[str, list[float | None]]  # by term
+    ids: list[str] | None = None  # bins have none
+
+    def __post_init__(self) -> None:
+        _check_lengths(self.tau, self.ids, *self.values.values())
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurveRecord:
+    """What a figure needs of an estimator that ranks units, beside its rows."""
+
+    estimator: str
+    group: str | None = None
+    whole: dict[str, Curve] = field(default_factory=dict)  # by term, if the estimator smooths
+    average: dict[str, float | None] = field(default_factory=dict)  # by term, over all ranks
+    bins: Points | None = None
+    units: Points | None = None  # unless there are very many
+
+
+def _check_lengths(*columns: Sized | None) -> None:
+    lengths = {len(column) for column in columns if column is not None}
+    if len(lengths) > 1 or 0 in lengths:
+        raise ValueError("the lists of one of its curves are empty or differ in length")

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 from nafe_cli.alerts import Alert
 from nafe_cli.errors import UsageError
 from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.phrases import listed, quoted
-from nafe_cli.records import EstimatorRecord, HypothesisTest
+from nafe_cli.records import CurveRecord, EstimatorRecord, HypothesisTest
 from nafe_cli.version import __version__
 
 if TYPE_CHECKING:
@@ -147,6 +147,21 @@ def no_draws(what: str) -> UsageError:
     )
 
 
+class LazyCurves:
+    """The records of a result's curves, which are made only when a figure or a file needs them."""
+
+    def __init__(self, make: Callable[[], list[CurveRecord]] = list) -> None:
+        self._make = make
+
+    @cached_property
+    def records(self) -> list[CurveRecord]:
+        return self._make()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Another process gets the records themselves, as a local function cannot be pickled."""
+        return LazyCurves, (partial(list, self.records),)
+
+
 @dataclass(frozen=True)
 class Layout:
     """How the rows are shown to people. A key that has no place here splits them into parts."""
@@ -161,6 +176,11 @@ class Layout:
     @property
     def lists_units(self) -> bool:
         return self.down == "unit"
+
+    @property
+    def draws_curves(self) -> bool:
+        """Its figure shows estimates by rank, and so can be overlaid with others."""
+        return self.chart in ("curve", "comparison")
 
     @property
     def lists_refits(self) -> bool:
@@ -183,6 +203,7 @@ class ResultData:
     # has no figures but all warnings and notes.
     groups: dict[str, Group] | None = None
     _draws: Callable[[], pl.DataFrame] | None = None
+    _curves: LazyCurves = field(default_factory=LazyCurves)
 
     @property
     def keys(self) -> list[str]:
@@ -219,6 +240,10 @@ class ResultData:
             raise no_draws("draws")
         return self._draws()
 
+    def curve_records(self) -> list[CurveRecord]:
+        """What a figure needs beside the rows. A file of nafe 0.2.0 or earlier has none of it."""
+        return self._curves.records
+
     def group(self, value: str) -> Self:
         """One group of ``--by`` alone, with the ``where`` that selects it in its settings.
 
@@ -236,6 +261,9 @@ class ResultData:
         def rows(frame: pl.DataFrame) -> pl.DataFrame:
             return frame.filter(group=value).drop("group")
 
+        def curves() -> list[CurveRecord]:
+            return [replace(c, group=None) for c in self.curve_records() if c.group == value]
+
         alone = {"by": None, "where": f"({where}) and ({chosen})" if where else chosen}
         alone |= {"versus": None} if "versus" in self.settings else {}
         return replace(
@@ -247,5 +275,6 @@ class ResultData:
             table=rows(self.table),
             _units=(lambda: rows(self.units)) if self.has_units and not own.difference_of else None,
             _draws=(lambda: rows(self.draws)) if self.has_draws else None,
+            _curves=LazyCurves(curves),
             groups=None,
         )

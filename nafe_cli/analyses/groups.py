@@ -10,12 +10,13 @@ import polars as pl
 from nafe_cli.alerts import Alert
 from nafe_cli.analyses.versus import base_group, difference, difference_name, incomparable
 from nafe_cli.errors import DataError, NafeError
+from nafe_cli.estimators.curve_record import MOST_UNITS_RECORDED
 from nafe_cli.options.quantities import QuantityOptions
 from nafe_cli.panel.loading import GroupsRead
 from nafe_cli.panel.reading import RowAccount, UnitsRead
-from nafe_cli.records import EstimatorRecord
+from nafe_cli.records import CurveRecord, EstimatorRecord
 from nafe_cli.result import Result
-from nafe_cli.result_data import IDS_RECORDED, Diagnostics, DroppedUnits, Group, Sample
+from nafe_cli.result_data import IDS_RECORDED, Diagnostics, DroppedUnits, Group, LazyCurves, Sample
 from nafe_cli.runtime import with_progress, without_progress
 
 Remark = TypeVar("Remark", Alert, str)
@@ -97,8 +98,18 @@ def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
         _draws=(lambda: _stacked({name: each.draws for name, each in every.items()}))
         if first.has_draws
         else None,
+        _curves=LazyCurves(lambda: _curves(every, sum(each.sample.n_units for each in fitted))),
         groups=groups,
     )
+
+
+def _curves(results: Mapping[str, Result], units: int) -> list[CurveRecord]:
+    """The groups' records. If they have too many ``units`` in all, each keeps only its bins."""
+    return [
+        replace(record, group=name, units=record.units if units <= MOST_UNITS_RECORDED else None)
+        for name, result in results.items()
+        for record in result.curve_records()
+    ]
 
 
 def _renumbered(result: Result, by: int) -> Result:

@@ -12,14 +12,16 @@ from nafe_cli.analyses.groups import by_group
 from nafe_cli.analyses.layouts import LAYOUTS
 from nafe_cli.analyses.prepared import PreparedPanel
 from nafe_cli.analyses.sorting_point import place_xstar
+from nafe_cli.core.arrays import Ints
 from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
+from nafe_cli.estimators.curve_record import curve_recorder
 from nafe_cli.estimators.means import dropped_controls
 from nafe_cli.options.analyses import DataOptions
 from nafe_cli.panel.group_models import WHOLE
 from nafe_cli.panel.loading import load_input
 from nafe_cli.panel.reading import PanelNeeds
 from nafe_cli.result import Result
-from nafe_cli.result_data import IDS_RECORDED, Diagnostics, DroppedUnits, Input, Sample
+from nafe_cli.result_data import IDS_RECORDED, Diagnostics, DroppedUnits, Input, LazyCurves, Sample
 
 _NO_RANKING = (
     "The controls and fixed effects trade against the units' levels. That harms none of these "
@@ -114,8 +116,27 @@ def result_of(
         table=table,
         _units=partial(tidy.unit_rows, panel.roster, fitted, units.terms.reported),
         _draws=prepared.draws(results, settings),
+        _curves=_curves(prepared, settings, results),
         layout=LAYOUTS[prepared.command],
     )
+
+
+def _curves(
+    prepared: PreparedPanel, settings: EstimatorSettings, results: Mapping[str, EstimatorResult]
+) -> LazyCurves:
+    if not LAYOUTS[prepared.command].draws_curves:
+        return LazyCurves()
+    roster = prepared.panel.roster
+
+    def ids(places: Ints) -> list[str]:
+        return roster.ids.filter(roster.kept).gather(places).cast(pl.String).to_list()
+
+    recorders = [
+        curve_recorder(name, each, prepared.units.fits.coef, ids, settings)
+        for name, each in results.items()
+        if each.ranking
+    ]
+    return LazyCurves(lambda: [record() for record in recorders])
 
 
 def _sample(prepared: PreparedPanel) -> Sample:

@@ -3,6 +3,7 @@
 import json
 import os
 from dataclasses import fields, is_dataclass
+from functools import partial
 from math import inf
 from pathlib import Path
 from types import UnionType
@@ -16,9 +17,18 @@ from nafe_cli.errors import DataError, UsageError
 from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.options.option import OptionGroup
 from nafe_cli.phrases import quoted
+from nafe_cli.records import CurveRecord
 from nafe_cli.report.document import SCHEMA_VERSION
 from nafe_cli.result import Result
-from nafe_cli.result_data import FIGURE_COLUMNS, TEXT_COLUMNS, Diagnostics, Group, Input, Sample
+from nafe_cli.result_data import (
+    FIGURE_COLUMNS,
+    TEXT_COLUMNS,
+    Diagnostics,
+    Group,
+    Input,
+    LazyCurves,
+    Sample,
+)
 from nafe_cli.runtime import let_ctrl_c_end_waits
 
 _DAMAGE = (KeyError, TypeError, ValueError, AttributeError, UsageError, pl.exceptions.PolarsError)
@@ -39,6 +49,7 @@ def load(path: str | os.PathLike[str]) -> Result:
         recorded_options(name, document)
         document = migrated(document)
         on_data = document if analysis.reads_data else {}
+        curves = _read(list[CurveRecord], document.get("curves", []), "curves")
         result = Result(
             command=document["command"],
             settings=document["settings"],
@@ -50,6 +61,7 @@ def load(path: str | os.PathLike[str]) -> Result:
             layout=analysis.layout,
             nafe_version=document["nafe_version"],
             groups=_read(dict[str, Group] | None, on_data.get("groups"), "groups"),
+            _curves=LazyCurves(partial(list, curves)),
         )
         _check_rows(result)
     except _DAMAGE as error:
@@ -63,6 +75,8 @@ def _read(kind: Any, saved: Any, key: str) -> Any:
 
     A later release may have added keys, and an earlier one lacks those that have defaults.
     """
+    if type(saved) is float and kind in (float, float | None):  # as nearly all values are
+        return saved
     outer, inner = get_origin(kind), get_args(kind)
     if outer is UnionType:  # always "X | None"
         return None if saved is None else _read(inner[0], saved, key)

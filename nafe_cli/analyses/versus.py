@@ -18,9 +18,9 @@ from nafe_cli.names import INTERCEPT, matching
 from nafe_cli.options.quantities import QuantityOptions
 from nafe_cli.panel.reading import UnitsRead
 from nafe_cli.phrases import listed, quoted, suggestion
-from nafe_cli.records import EstimatorRecord, HypothesisTest, RowDof, t_test
+from nafe_cli.records import Curve, CurveRecord, EstimatorRecord, HypothesisTest, RowDof, t_test
 from nafe_cli.result import Result
-from nafe_cli.result_data import Diagnostics, Sample
+from nafe_cli.result_data import Diagnostics, LazyCurves, Sample
 from nafe_cli.terms.model import Model
 
 Tests = dict[str, HypothesisTest] | None
@@ -129,6 +129,11 @@ def difference(other: Result, base: Result, unlike: Mapping[str, set[str]]) -> R
         paired = _paired(other.draws, base.draws, [*keys, "draw"]).drop("estimate_right")
         return paired.join(table, on=keys, how="semi", nulls_equal=True, maintain_order="left")
 
+    def curves() -> list[CurveRecord]:
+        level, terms = other.settings.get("level"), set(table["term"])
+        pairs = zip(other.curve_records(), base.curve_records(), strict=True)
+        return [_curves(a, b, terms, level, records[a.estimator].dof) for a, b in pairs]
+
     if "std_error" in table:
         table = _with_intervals(table, records, other.settings["level"])
     if "band_low" in other.table:
@@ -141,6 +146,29 @@ def difference(other: Result, base: Result, unlike: Mapping[str, set[str]]) -> R
         table=table.select(name for name in other.table.columns if name in table),
         _units=None,
         _draws=draws if other.has_draws and base.has_draws else None,
+        _curves=LazyCurves(curves),
+    )
+
+
+def _curves(
+    one: CurveRecord, base: CurveRecord, terms: set[str], level: float | None, dof: float | None
+) -> CurveRecord:
+    """The differences of the whole curves and of the averages, made as those of the rows are."""
+
+    def less(a: Curve, b: Curve) -> Curve:
+        estimate = np.array(a.estimate, float) - np.array(b.estimate, float)
+        columns = [estimate]
+        if level and a.std_error and b.std_error:
+            std_error = np.hypot(np.array(a.std_error, float), np.array(b.std_error, float))
+            width = critical_value(level, dof) * std_error
+            columns += [std_error, estimate - width, estimate + width]
+        return Curve(a.tau, *(pl.Series(each, nan_to_null=True).to_list() for each in columns))
+
+    averages = ((term, a, base.average[term]) for term, a in one.average.items() if term in terms)
+    return CurveRecord(
+        estimator=one.estimator,
+        whole={term: less(a, base.whole[term]) for term, a in one.whole.items() if term in terms},
+        average={term: None if a is None or b is None else a - b for term, a, b in averages},
     )
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import NamedTuple
 
+import numpy as np
+
 from nafe_cli.alerts import Alert
 from nafe_cli.core.arrays import Floats, Ints
 from nafe_cli.core.draws.resample import Draws
@@ -17,6 +19,8 @@ from nafe_cli.limits import MAX_DRAWN_VALUES
 from nafe_cli.names import Contrast
 from nafe_cli.records import EstimatorRecord
 from nafe_cli.runtime import report_progress
+
+WHOLE_CURVE = np.arange(1, 20) / 20  # the ranks at which a smooth curve is checked and drawn
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,9 @@ class EstimatorResult:
     # The regressors (k, n) at which each unit's own line enters its Y*, if that is not x*.
     own_points: Floats | None = None
     curve: Callable[[Floats], Floats] | None = None  # a smooth one's estimates (K, m) at any τ
+    whole_curve: Sampling | None = None  # a smooth one at ``WHOLE_CURVE``
+    # Each unit's weight in that curve, apart from --weights: (n,), or (K, n) if it differs by term.
+    unit_weights: Floats | None = None
     # Quantities and contrasts are made from these, and become the ``blocks``.
     sampling: Sampling | None = None
     controls: Controls | None = None

@@ -26,6 +26,7 @@ from nafe_cli.core.quantities import Sampling
 from nafe_cli.core.ranks.ranking import effective_count, noise_share, sort_with_ties
 from nafe_cli.estimators import joint_alerts
 from nafe_cli.estimators.base import (
+    WHOLE_CURVE,
     EstimatorResult,
     EstimatorSettings,
     check_draws,
@@ -36,7 +37,6 @@ from nafe_cli.estimators.base import (
 from nafe_cli.estimators.smoothed import check_smoothable, one_sided, rough_curve
 from nafe_cli.estimators.units import Units
 
-WHOLE_CURVE = np.arange(1, 20) / 20
 _WEIGHTED = (
     "The disturbances' variance moves with the regressors, so joint weighs each unit's "
     "observations by their precision."
@@ -112,12 +112,20 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         ranking=own,
         own_points=points,
         curve=fit.curve,
+        whole_curve=sampling(whole),
+        unit_weights=_unit_weights(fit, len(terms)),
         sampling=sampling(asked),
         controls=common_controls(units, settings),
         average=lambda: sampling(average),
         gradient=sampling(gradient),
         influential=lambda: most_influential(fit, units.resampler, len(terms) - 1, units.mapper),
     )
+
+
+def _unit_weights(fit: JointFit, terms: int) -> Floats:
+    """Each unit's weight (terms, n) in the curve. For the intercept, it is the slopes' mean."""
+    of_slopes = fit.lines.precision[: terms - 1, 0] * fit.trust**2
+    return np.vstack([of_slopes.mean(axis=0), of_slopes])
 
 
 def _deviations(fit: JointFit, taus: Floats, units: Units, settings: EstimatorSettings) -> Floats:

@@ -10,7 +10,7 @@ from nafe_cli.alerts import Alert
 from nafe_cli.core.arrays import Bools, Floats
 from nafe_cli.core.quantities import Quantity, Sampling
 from nafe_cli.errors import DataError
-from nafe_cli.estimators.base import Block, EstimatorResult, EstimatorSettings
+from nafe_cli.estimators.base import Block, Controls, EstimatorResult, EstimatorSettings
 from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.estimators.units import Units
 from nafe_cli.names import AVERAGE, GRADIENT, INTERCEPT, contrast_name
@@ -28,21 +28,11 @@ def with_quantities(
     if found.sampling is None:
         return found
     estimator, notes = ESTIMATORS[name], list(found.notes)
-    quantities = list(_available(name, found, settings.quantities, notes))
-
-    def with_rows(sampling: Sampling) -> list[Sampling]:
-        """The sampling of the terms, followed by that of any quantities."""
-        if not quantities:
-            return [sampling]
-        known, controls = sampling, found.controls
-        if controls and any(term in controls.names for q in quantities for term in q.terms):
-            known = sampling.with_controls(*controls)
-        return [sampling, known.of(quantities)]
-
-    curve = with_rows(found.sampling)
+    quantities = list(available_quantities(name, found, settings.quantities, notes))
+    curve = with_quantity_rows(found.sampling, quantities, found.controls)
     over_ranks: dict[str, list[Sampling]] = {}
     if found.average and (AVERAGE in settings.contrasts or estimator.has_gradient):
-        over_ranks[AVERAGE] = with_rows(found.average())
+        over_ranks[AVERAGE] = with_quantity_rows(found.average(), quantities, found.controls)
     if found.gradient:
         over_ranks[GRADIENT] = _gradients(found.gradient, quantities)
         curved = [quoted(each.name) for each in quantities if not each.linear]
@@ -75,9 +65,22 @@ def with_quantities(
     return replace(found, blocks=blocks, record=record, alerts=alerts, notes=notes)
 
 
-def _available(
+def with_quantity_rows(
+    sampling: Sampling, quantities: Sequence[Quantity], controls: Controls | None
+) -> list[Sampling]:
+    """The sampling of the terms, followed by that of any quantities."""
+    if not quantities:
+        return [sampling]
+    known = sampling
+    if controls and any(term in controls.names for q in quantities for term in q.terms):
+        known = sampling.with_controls(*controls)
+    return [sampling, known.of(quantities)]
+
+
+def available_quantities(
     name: str, found: EstimatorResult, quantities: Sequence[Quantity], notes: list[str]
 ) -> Iterator[Quantity]:
+    """The quantities whose coefficients the estimator has. Any other is named in ``notes``."""
     known = [*found.terms, *(found.controls.names if found.controls else ())]
     for quantity in quantities:
         lacking = [term for term in quantity.terms if term not in known]

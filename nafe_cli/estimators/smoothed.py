@@ -7,11 +7,13 @@ import numpy as np
 
 from nafe_cli.alerts import Alert
 from nafe_cli.core.curves.smooth import TEST_TAUS, min_bandwidth, smooth
+from nafe_cli.core.inference import Estimates
 from nafe_cli.core.ranks.ranking import effective_count
 from nafe_cli.core.regression.lstsq import UnitFits
 from nafe_cli.errors import DataError, UsageError
 from nafe_cli.estimators import advice
 from nafe_cli.estimators.base import (
+    WHOLE_CURVE,
     EstimatorResult,
     EstimatorSettings,
     check_draws,
@@ -57,7 +59,10 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         bands=settings.bands,
         clusters=units.ranked.clusters,
         refitted=draws(units, settings) if units.common else None,
+        further=WHOLE_CURVE.tolist() if settings.std_errors else (),
     )
+    # Without intervals, the whole curve need not be fitted in each draw.
+    whole = found.further if settings.std_errors else Estimates(found.curve(WHOLE_CURVE))
     record = replace(
         drawn_record(units, settings),
         bandwidth=found.bandwidth,
@@ -71,6 +76,8 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         rough_curve(units.fits) + _short_units(units) + one_sided(settings.taus),
         ranking=ranking,
         curve=found.curve,
+        whole_curve=drawn_sampling(units.terms.reported, whole, settings.level),
+        unit_weights=found.weights,
         sampling=drawn_sampling(units.terms.reported, found.estimates, settings.level),
         controls=common_controls(units, settings),
         average=lambda: average_of_units(units, settings),

@@ -29,11 +29,17 @@ def to_document(result: ResultData) -> dict[str, Any]:
             {name: _finite(value) for name, value in row.items()}
             for row in result.table.iter_rows(named=True)
         ],
+        "curves": [asdict(each) for each in result.curve_records()],
     }
 
 
 def to_json(result: ResultData) -> str:
-    return json.dumps(to_document(result), indent=2, allow_nan=False) + "\n"
+    """The document, indented. Each record of ``curves`` takes one line, as its lists are long."""
+    document = to_document(result)
+    lines = [f"\n    {json.dumps(each, allow_nan=False)}" for each in document.pop("curves")]
+    curves = ",".join(lines) + "\n  " * bool(lines)
+    start = json.dumps(document, indent=2, allow_nan=False).removesuffix("\n}")
+    return f'{start},\n  "curves": [{curves}]\n}}\n'
 
 
 def _diagnostics(found: Diagnostics) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from statistics import median
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -51,7 +52,11 @@ def differences(old: dict[str, Any], new: dict[str, Any], rtol: float) -> list[D
             each._replace(text=f"group {name}: {each.text}", group=name)
             for each in _figure_differences(was, now, rtol)
         ]
-    return found + list(_row_differences(old["results"], new["results"], rtol))
+    found += _row_differences(old["results"], new["results"], rtol)
+    # Whatever moves an estimate moves the curves too, and hundreds of lines would add nothing.
+    if any(each.is_estimate for each in found):
+        return found
+    return found + list(_curve_differences(old.get("curves") or [], new["curves"], rtol))
 
 
 def lines(found: Sequence[Difference]) -> list[str]:
@@ -103,6 +108,35 @@ def _record_differences(what: str, was: Any, now: Any, rtol: float) -> list[Diff
         if key not in _WORDING_IN_RECORDS or isinstance(old, dict)  # a term may have such a name
         for line in _record_differences(f"{what}.{key}", old, new, rtol)
     ]
+
+
+def _curve_differences(old: Any, new: list[Row], rtol: float) -> Iterator[Difference]:
+    """Compare what is recorded for figures, and give one line for each list that differs."""
+
+    def compared(what: str, was: Any, now: Any) -> Iterator[str]:
+        if isinstance(was, dict) and isinstance(now, dict):
+            for key, before, after in _recorded(was, now):
+                # A group saved alone lacks the units that it would have recorded if run alone.
+                if key != "units" or before is not None:
+                    yield from compared(f"{what}.{key}", before, after)
+        elif isinstance(was, list) and isinstance(now, list) and len(was) == len(now):
+            sizes = [abs(value) for value in now if isinstance(value, float)]
+            if moved := _changed(what, was, now, rtol, rtol * median(sizes or [0]) + 1e-12):
+                yield moved[0].text + f", and {len(moved) - 1:,} more" * (len(moved) > 1)
+        elif any(isinstance(each, list | dict) for each in (was, now)):
+            yield f"{what}: its length or kind differs"
+        else:
+            yield from (each.text for each in _changed(what, was, now, rtol, floor=1e-12))
+
+    if not isinstance(old, list) or not all(isinstance(each, dict) for each in old):
+        yield Difference("curves: the file holds no list of records", "curves")
+        return
+    by_key = {str((each["group"], each["estimator"])): each for each in new}
+    for record in old:
+        group, name = record.get("group"), record.get("estimator")
+        start = "" if group is None else f"group {group}: "
+        for text in compared(f"{start}curves.{name}", record, by_key.get(str((group, name)))):
+            yield Difference(text, "curves", group=group)
 
 
 def _shared_groups(old: dict[str, Any], new: dict[str, Any]) -> list[tuple[str, Row, Row]]:

@@ -50,6 +50,8 @@ class Smoothed:
     bandwidth: float
     tests: list[HypothesisTest]  # that each term is the same at every τ; none without draws
     curve: Callable[[Floats], Floats]  # the estimates (K, m) at any τ
+    further: Estimates  # at the further ranks, with their deviations if there are draws
+    weights: Floats  # (n,) of the units in the regression on rank
 
 
 def min_bandwidth(n: float) -> float:
@@ -109,6 +111,7 @@ def smooth(
     bands: bool = False,
     clusters: Ints | None = None,
     refitted: Iterable[Draws] | None = None,
+    further: Sequence[float] = (),
 ) -> Smoothed:
     """Estimate β(τ) by smoothing the unit coefficients over rank and, with ``reps``, bootstrap it.
 
@@ -127,6 +130,7 @@ def smooth(
         bandwidth: The half-width of the kernel, in ranks; None for the default.
         clusters: Each unit's cluster (n,), numbered from 0.
         refitted: The draws to use where a draw also moves the units' coefficients.
+        further: More ranks at which to estimate, which take no part in the uniform band.
     """
     fits = noise.fits
     n, leverage = len(fits), fits.coef_leverage()[int(fits.intercept) :]
@@ -152,23 +156,24 @@ def smooth(
         fitted = _curves(total, grid.tolist(), width)[..., 0] + centre[:, None]
         return np.array([np.interp(ranks, grid, row) for row in fitted])
 
-    curve = _curves(total, [*taus, *TEST_TAUS], bandwidth)
-    coef = curve[:, : len(taus), 0] + centre[:, None]
+    grid, back = np.unique([*taus, *TEST_TAUS, *further], return_inverse=True)
+    cuts = [len(taus), len(taus) + len(TEST_TAUS)]
+    curve = _curves(total, grid.tolist(), bandwidth).take(back, axis=1)
+    coef, _, elsewhere = np.split(curve[..., 0] + centre[:, None], cuts, axis=1)
     if not reps:
-        return Smoothed(Estimates(coef), bandwidth, [], anywhere)
-    grid, back = np.unique([*taus, *TEST_TAUS], return_inverse=True)
+        return Smoothed(Estimates(coef), bandwidth, [], anywhere, Estimates(elsewhere), weights)
     resampled = _resampled(sums, reps, rng)
     if refitted is not None:
         resampled = (copies.sums_by_draw(fits.coef, ranking, some) for some in refitted)
     draws = [_curves(drawn, grid.tolist(), bandwidth) for drawn in resampled]
     deviations = np.concatenate(draws, axis=2)[:, back] - curve
-    own, tested = np.split(deviations, [len(taus)], axis=1)
+    own, tested, others = np.split(deviations, cuts, axis=1)
     std_errors = iqr_std_error(own)
     critical = band_critical(own, std_errors, level) if bands else None
     estimates = Estimates(coef, std_errors, critical_value(level), critical, deviations=own)
-    return Smoothed(
-        estimates, bandwidth, _flatness_test(curve[:, len(taus) :], tested, centre), anywhere
-    )
+    tests = _flatness_test(curve[:, slice(*cuts)], tested, centre)
+    more = Estimates(elsewhere, deviations=others)
+    return Smoothed(estimates, bandwidth, tests, anywhere, more, weights)
 
 
 def _groups(clusters: Ints, rng: np.random.Generator) -> Ints:

@@ -1,0 +1,118 @@
+"""Record what a figure needs: the whole curve, its average, and the units behind it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import isfinite
+
+import numpy as np
+
+from nafe_cli.core.arrays import Floats, Ints
+from nafe_cli.core.quantities import Quantity, Sampling
+from nafe_cli.core.ranks.ranking import Ranking
+from nafe_cli.estimators.base import WHOLE_CURVE, EstimatorResult, EstimatorSettings
+from nafe_cli.estimators.quantities import available_quantities, with_quantity_rows
+from nafe_cli.records import Curve, CurveRecord, Points
+
+MOST_UNITS_RECORDED = 5000  # in one result, over all of its groups
+_UNITS_PER_BIN, _FEWEST_BINS, _MOST_BINS = 15, 5, 20
+
+Ids = Callable[[Ints], list[str]]  # of the ranked units at these places
+
+
+def curve_recorder(
+    name: str, found: EstimatorResult, own: Floats, ids: Ids, settings: EstimatorSettings
+) -> Callable[[], CurveRecord]:
+    """A function that gives the record of an estimator that ranks units.
+
+    The work that grows with the number of units waits until it is called. Until then it holds the
+    units' ``own`` coefficients (K, n) and their ranks, but no rows and no draws.
+    """
+    assert found.ranking is not None
+    quantities = list(available_quantities(name, found, settings.quantities, notes=[]))
+    whole: dict[str, Curve] = {}
+    if found.whole_curve:
+        sampling = found.whole_curve
+        if not settings.std_errors:
+            sampling = Sampling(sampling.names, sampling.coef, sampling.level)
+        for part in with_quantity_rows(sampling, quantities, found.controls):
+            whole |= _curves(part)
+    controls = found.controls
+    common = dict(zip(controls.names, controls.coef, strict=True)) if controls else {}
+    units = _RankedUnits(found.terms, own[: len(found.terms)], found.ranking, quantities, common)
+    tests, weights = found.record.average, found.unit_weights
+
+    def record() -> CurveRecord:
+        average = {term: test.estimate for term, test in tests.items()} if tests else units.mean()
+        return CurveRecord(
+            estimator=name,
+            whole=whole,
+            average=average,
+            bins=units.in_bins(weights),
+            units=units.one_by_one(ids) if own.shape[1] <= MOST_UNITS_RECORDED else None,
+        )
+
+    return record
+
+
+def _curves(sampling: Sampling) -> dict[str, Curve]:
+    """The curve of each row of ``sampling``, with intervals made as those of the tidy rows are."""
+    found = sampling.estimates()
+    columns = [found.coef]
+    if (std_error := found.std_error) is not None:
+        ends = found.coef + np.array([-1, 1])[:, None, None] * found.critical * std_error
+        if found.interval is not None:
+            ends = np.where(np.isnan(std_error), found.interval, ends)
+        columns += [std_error, *ends]
+    return {
+        term: Curve(WHOLE_CURVE.tolist(), *(_numbers(column[row]) for column in columns))
+        for row, term in enumerate(sampling.names)
+    }
+
+
+@dataclass(frozen=True)
+class _RankedUnits:
+    terms: list[str]
+    coef: Floats  # (K, n)
+    ranking: Ranking
+    quantities: Sequence[Quantity]
+    controls: dict[str, float]  # their coefficients, which all units share
+
+    def mean(self) -> dict[str, float | None]:
+        """The mean group estimate, which ``--contrast average`` gives."""
+        mean = np.average(self.coef, axis=1, weights=self.ranking.weights, keepdims=True)
+        return {term: value for term, [value] in self._values(mean).items()}
+
+    def one_by_one(self, ids: Ids) -> Points:
+        order = self.ranking.order
+        taus = self.ranking.taus()[order]
+        return Points(taus.tolist(), self._values(self.coef[:, order]), ids(order))
+
+    def in_bins(self, precision: Floats | None) -> Points:
+        """The mean coefficients in bins of equally many units, weighted as in the curve.
+
+        An effect is taken at a bin's mean coefficients, as its average is at those of all units.
+        """
+        order, n = self.ranking.order, len(self.ranking.order)
+        count = min(n, max(_FEWEST_BINS, min(n // _UNITS_PER_BIN, _MOST_BINS)))
+        starts = np.arange(count) * n // count
+        mass = np.ones(n) if self.ranking.weights is None else self.ranking.weights
+
+        def means(values: Floats, weights: Floats) -> Floats:
+            totals = np.add.reduceat((weights * values)[order], starts)
+            found: Floats = totals / np.add.reduceat(weights[order], starts)
+            return found
+
+        weights = np.broadcast_to(mass if precision is None else mass * precision, self.coef.shape)
+        coef = np.array([means(*pair) for pair in zip(self.coef, weights, strict=True)])
+        return Points(means(self.ranking.taus(), mass).tolist(), self._values(coef))
+
+    def _values(self, coef: Floats) -> dict[str, list[float | None]]:
+        """The terms and the quantities, at each column of coefficients."""
+        found = dict(zip(self.terms, coef, strict=True))
+        known = {name: np.full(coef.shape[1], each) for name, each in self.controls.items()} | found
+        found |= {each.name: each.function(known) for each in self.quantities}
+        return {term: _numbers(values) for term, values in found.items()}
+
+
+def _numbers(values: Floats) -> list[float | None]:
+    return [value if isfinite(value) else None for value in values.tolist()]
