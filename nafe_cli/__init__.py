@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from nafe_cli.analyses.compare import compare
     from nafe_cli.analyses.diagnose import diagnose
     from nafe_cli.analyses.fit import fit
+    from nafe_cli.analyses.plot import plot
     from nafe_cli.analyses.ranks import ranks
     from nafe_cli.analyses.saved import load
     from nafe_cli.analyses.table import Table, table
@@ -33,6 +34,7 @@ __all__ = [
     "diagnose",
     "fit",
     "load",
+    "plot",
     "ranks",
     "table",
     "xstar_scan",

@@ -12,10 +12,12 @@ from nafe_cli.commands.console import tell
 from nafe_cli.commands.describe import describe
 from nafe_cli.commands.framework import SectionedCommand, SectionedGroup, with_flags
 from nafe_cli.commands.generate import generate
+from nafe_cli.commands.plot import plot
 from nafe_cli.commands.reshape import reshape, tell_line
 from nafe_cli.commands.table import table
 from nafe_cli.commands.verify import VerifyOptions, verify
 from nafe_cli.errors import NafeError
+from nafe_cli.options.figures import FigureOptions, FigureOutputOptions
 from nafe_cli.options.output import RunOptions, TableOptions, TableOutputOptions, WarningOptions
 from nafe_cli.options.preparing import DescribeOptions, DescribeOutputOptions, ReshapeOptions
 from nafe_cli.options.simulation import GenerateOptions
@@ -31,6 +33,9 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "table": with_flags(
         table, options=TableOptions, outputs=TableOutputOptions, run=WarningOptions
     ),
+    "plot": with_flags(
+        plot, options=FigureOptions, outputs=FigureOutputOptions, run=WarningOptions
+    ),
     "generate": with_flags(generate, options=GenerateOptions, run=RunOptions),
     "verify": with_flags(verify, options=VerifyOptions, run=RunOptions),
 }
@@ -40,7 +45,7 @@ TASKS = {
     "Prepare data": ("describe", "reshape"),
     "Estimate": ("fit", "bootstrap", "compare", "ranks"),
     "Check the model": ("diagnose", "xstar-scan"),
-    "Publish": ("table", "verify"),
+    "Publish": ("table", "plot", "verify"),
     "Simulate": ("generate", "simulate"),
 }
 

@@ -1,0 +1,54 @@
+from typing import Annotated
+
+import typer
+
+from nafe_cli.alerts import Alert
+from nafe_cli.commands.delivery import running
+from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
+from nafe_cli.options.figures import FigureOptions, FigureOutputOptions
+from nafe_cli.options.output import WarningOptions
+from nafe_cli.report import atomic
+
+
+def plot(
+    results: Annotated[
+        list[str], typer.Argument(metavar="RESULT.json", help="Results that nafe wrote.")
+    ],
+    options: FigureOptions,
+    outputs: FigureOutputOptions,
+    run: WarningOptions,
+) -> None:
+    """Draw saved results, alone or overlaid, as a paper's figure.
+
+    Each term has a panel, and the intercept has one if --keep names it. The data is not needed.
+
+    \b
+    Example:
+      nafe bootstrap sample_data/gapminder.csv --unit country -y lifeExp \\
+        -x 'log(gdpPercap)' --estimator joint --reps 199 -o joint.json
+      nafe plot joint.json --label 'lifeExp=life expectancy' --mark Japan -o figure.pdf
+    """
+    with running(run):
+        from nafe_cli.analyses.plot import drawable, file_names
+        from nafe_cli.report import files
+
+        kinds = {name: atomic.extension(name, "-o", files.PLOT_FORMATS) for name in outputs.output}
+        for kind in kinds.values():
+            files.check_format(kind)
+        for name in results:
+            atomic.check_writable(list(kinds), name)
+        from nafe_cli.report.plots import rendered
+
+        loaded = drawable(results)
+        alerts = [
+            Alert(alert.code, f"{name}: {alert.text(result.diagnostics.by)}")
+            for name, result in zip(results, loaded, strict=True)
+            for alert in result.diagnostics.alerts
+        ]
+        contents = {}
+        for name, kind in kinds.items():
+            contents[name], own = rendered(loaded, kind, options, file_names(results))
+            alerts += own
+        warnings = checked_warnings(dict.fromkeys(alerts), run)
+        atomic.write_all(contents)
+    tell_warnings(warnings)

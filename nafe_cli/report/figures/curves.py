@@ -1,0 +1,238 @@
+"""The chart of estimates by rank, for one estimator or for several overlaid."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from nafe_cli.options.figures import AUTO, BINS, UNITS, FigureOptions
+from nafe_cli.report import facts
+from nafe_cli.report.figures import frame, points
+from nafe_cli.report.figures.frame import Legend, Look, Range
+from nafe_cli.report.figures.series import Panel, Series, Trace, axis_name, panels_of, series_of
+from nafe_cli.report.selection import Selection
+from nafe_cli.result_data import ResultData
+
+_DOTS = (0, (1, 1.6))  # the dashes of an average
+_GREY = "0.35"
+_BETWEEN_MEANS = {1: 0.03, 2: 0.05, 3: 0.075}  # in ranks, by the number of columns of panels
+_MANY_TAUS = 25
+_BETWEEN_RECORDED = 5  # pieces of line from one recorded rank to the next
+_AVERAGE, _BAND = "average", "band"
+
+
+def draw(
+    figure: Figure,
+    results: Sequence[ResultData],
+    selection: Selection,
+    options: FigureOptions,
+    sources: Sequence[str],
+) -> Legend:
+    series = series_of(results, options.names, sources)
+    panels = panels_of(results, series, selection)
+    every_axes, columns = frame.add_panels(figure, len(panels)), frame.columns_for(len(panels))
+    shown = sorted({trace.series for panel in panels for trace in panel.traces})
+    # Curves take the first looks, so that the first of them has the plain band.
+    curved = {trace.series for panel in panels for trace in panel.traces if len(trace.tau)}
+    in_order = sorted(shown, key=lambda each: each not in curved)
+    looks = {each: frame.look(place) for place, each in enumerate(in_order)}
+
+    ranges = _shared(panels, [frame.union([t.extent() for t in p.traces]) for p in panels])
+    kind, marks = points.chosen(panels, ranges, options), points.marked_ids(panels, options.mark)
+    widened = [
+        points.widened(panel, ends, kind, options.points != AUTO, marks)
+        for panel, ends in zip(panels, ranges, strict=True)
+    ]
+    artists: dict[int | str, Any] = {}
+    for place, ends in enumerate(_shared(panels, widened)):
+        axes, panel = every_axes[place], panels[place]
+        frame.set_range(axes, options.ylim or frame.padded(ends))
+        artists = _draw_panel(axes, panel, series, looks, kind) | artists
+        artists = _means(axes, panel, series, looks, _BETWEEN_MEANS[columns]) | artists
+        colours = [looks[t.series].colour if len(curved) > 1 else "black" for t in panel.traces]
+        points.name_units(axes, list(zip(panel.traces, colours, strict=True)), marks)
+        name = axis_name(results, selection, panel.traces[0].term)
+        if panel.is_difference:
+            name = "Difference in " + name.replace("Effect of", "the effect of", 1)
+        before = panels[place - 1] if place % columns else None
+        if not before or (before.term, before.is_difference) != (panel.term, panel.is_difference):
+            frame.name_axis(axes, name, frame.panel_height(figure, len(panels), options))
+        axes.set_title(frame.wrapped(panel.group, 84 // columns))
+        if place >= len(panels) - columns:
+            axes.set_xlabel("Outcome rank τ")
+    figure.align_ylabels()
+    return _legend(results, series, panels, artists, named=bool(options.names))
+
+
+def _shared(panels: Sequence[Panel], ranges: Sequence[Range]) -> list[Range]:
+    """A term's groups share one range, and its differences between groups another."""
+    keys = [(panel.term, panel.is_difference) for panel in panels]
+    pairs = list(zip(keys, ranges, strict=True))
+    return [frame.union([ends for other, ends in pairs if other == key]) for key in keys]
+
+
+def _draw_panel(
+    axes: Axes, panel: Panel, series: Sequence[Series], looks: dict[int, Look], kind: str
+) -> dict[int | str, Any]:
+    """Draw a panel, and give the artists for the legend: by series, and by what else it shows."""
+    artists: dict[int | str, Any] = {}
+    curves = [trace for trace in panel.traces if len(trace.tau)]
+    apart = [trace.series for trace in curves if not trace.joined]
+    for trace in curves:
+        look, name = looks[trace.series], series[trace.series].name
+        tau = trace.tau
+        if trace.joined:
+            artists[trace.series] = _curve(axes, trace, look, name, overlaid=len(looks) > 1)
+        else:  # estimates at the same τ stand side by side
+            step = min(0.02, 0.6 * np.diff(tau).min(initial=1) / len(apart))
+            tau = np.clip(tau + step * (apart.index(trace.series) - (len(apart) - 1) / 2), 0, 1)
+            artists[trace.series] = _estimates(axes, trace, tau, look, name)
+        if (holds := np.isfinite(trace.band_low)).any():
+            at, ends = np.tile(tau[holds], 2), [*trace.band_low[holds], *trace.band_high[holds]]
+            style: dict[str, Any] = {"color": look.colour, "markersize": 5, "markeredgewidth": 0.9}
+            [artists[_BAND]] = axes.plot(at, ends, "_", label=_BAND, zorder=3, **style)
+        colour = look.colour if len(curves) > 1 else _GREY
+        for key, artist in points.draw(axes, trace, kind, colour, look.marker).items():
+            artists.setdefault(key, artist)
+    return artists
+
+
+def _curve(axes: Axes, trace: Trace, look: Look, name: str, overlaid: bool) -> tuple[Any, ...]:
+    """A line in its band. The first band is shaded; others are hatched, and edged like the line."""
+    style: dict[str, Any] = {"color": look.colour, "linestyle": look.dashes}
+    tau, estimate, low, high = _smoothly(trace)
+    [line] = axes.plot(tau, estimate, linewidth=1.7, label=name, zorder=4, **style)
+    parts: list[Any] = [line]
+    if trace.has_intervals:
+        fill: dict[str, Any] = {"facecolor": to_rgba(look.colour, 0.17), "zorder": 1}
+        if look.hatch:
+            fill = {"facecolor": "none", "edgecolor": to_rgba(look.colour, 0.3), "zorder": 1.2}
+            fill["hatch"] = look.hatch
+            for end in (low, high):
+                axes.plot(tau, end, linewidth=0.6, zorder=2, **style)
+        band = axes.fill_between(tau, low, high, lw=0, label=name, **fill)
+        parts.insert(0, band)
+    if overlaid and trace.mean:  # the marker that its average has
+        parts.append(Line2D([], [], ls="", marker=look.marker, markersize=4, color=look.colour))
+    return tuple(parts)
+
+
+def _smoothly(trace: Trace) -> list[frame.Floats]:
+    """The τ, estimates and interval ends of a curve, with more points between the recorded ones.
+
+    Those lie on a monotone cubic, which passes through each recorded value and overshoots none.
+    A curve that has gaps, or was not recorded whole, keeps its straight pieces.
+    """
+    columns = [trace.estimate, trace.low, trace.high]
+    if not (trace.record and trace.term in trace.record.whole):
+        return [trace.tau, *columns]
+    from scipy.interpolate import PchipInterpolator
+
+    places = np.arange((len(trace.tau) - 1) * _BETWEEN_RECORDED + 1) / _BETWEEN_RECORDED
+    tau = np.interp(places, np.arange(len(trace.tau)), trace.tau)
+    return [tau] + [
+        PchipInterpolator(trace.tau, each)(tau)
+        if np.isfinite(each).all()
+        else np.interp(tau, trace.tau, each)
+        for each in columns
+    ]
+
+
+def _estimates(axes: Axes, trace: Trace, tau: frame.Floats, look: Look, name: str) -> Any:
+    """Separate estimates with their intervals. Nothing is known of the ranks between them."""
+    few = len(tau) <= _MANY_TAUS
+    style: dict[str, Any] = {"color": look.colour, "zorder": 4, "label": name}
+    axes.vlines(tau, trace.low, trace.high, linewidth=1.1 if few else 0.5, **style)
+    [dots] = axes.plot(tau, trace.estimate, look.marker, markersize=4.5 if few else 2, **style)
+    if not trace.has_intervals:
+        return dots
+    return Line2D([], [], ls="", marker="|", markersize=11, color=look.colour), dots
+
+
+def _means(
+    axes: Axes, panel: Panel, series: Sequence[Series], looks: dict[int, Look], step: float
+) -> dict[int | str, Any]:
+    """Draw averages and estimators of the mean as level lines, with intervals right of rank 1."""
+    artists: dict[int | str, Any] = {}
+    stated = [trace.mean.estimate for trace in panel.traces if trace.mean and not len(trace.tau)]
+    means = [
+        (trace, trace.mean)
+        for trace in panel.traces
+        if trace.mean  # the mean group estimate is the paper's average, and is drawn only once
+        and not (len(trace.tau) and np.isclose(trace.mean.estimate, stated, 1e-9, 0).any())
+    ]
+    in_margin = len(looks) > 1 or any(np.isfinite(mean.low) for _, mean in means)
+    places = [1.02 + step * (n + 1) for n in range(len(means))]
+    for (trace, mean), place in zip(means, places, strict=True):
+        look, is_average = looks[trace.series], bool(len(trace.tau))
+        [line] = axes.plot(
+            [0, place if in_margin else 1],
+            [mean.estimate] * 2,
+            color=look.colour,
+            linestyle=_DOTS if is_average else look.dashes,
+            linewidth=1 if is_average else 1.2,
+            marker=look.marker if in_margin else "",
+            markevery=[1],
+            markersize=4,
+            zorder=3,
+            label=_AVERAGE if is_average else series[trace.series].name,
+        )
+        axes.vlines(place, mean.low, mean.high, look.colour, linewidth=1.1, label="mean")
+        if is_average:
+            colour = look.colour if len(looks) == 1 else _GREY
+            artists[_AVERAGE] = Line2D([], [], color=colour, linestyle=_DOTS, linewidth=1)
+        else:
+            artists[trace.series] = Line2D([], [])
+            artists[trace.series].update_from(line)
+    axes.set_xticks(np.linspace(0, 1, 5), ["0", "0.25", "0.5", "0.75", "1"])
+    axes.set_xlim(0, places[-1] + 0.7 * step if in_margin and means else 1)
+    axes.spines["bottom"].set_bounds(0, 1)
+    return artists
+
+
+def _legend(
+    results: Sequence[ResultData],
+    series: Sequence[Series],
+    panels: Sequence[Panel],
+    artists: dict[int | str, Any],
+    named: bool,
+) -> Legend:
+    traces = [trace for panel in panels for trace in panel.traces]
+    levels = {
+        trace.series: facts.level(results[series[trace.series].result])
+        for trace in traces
+        if trace.has_intervals or (trace.mean and np.isfinite(trace.mean.low))
+    }
+    shown, distinct = sorted({trace.series for trace in traces}), set(levels.values())
+    level = f"{min(distinct)} " if len(distinct) == 1 else ""
+    legend: Legend = {}
+
+    def add(text: str, artist: Any) -> None:
+        while text in legend:  # a series may be named like one of the other entries
+            text += " "
+        legend[text] = artist
+
+    for each in (each for each in shown if each in artists):
+        name = series[each].name
+        if len(series) == 1 and not named and len(traces[0].tau):
+            name = "Estimate"
+        if each in levels and (len(shown) == 1 or not level):
+            name += f", {levels[each]} interval"
+        add(name, artists[each])
+    others = {
+        _BAND: f"{level}uniform band" if level else "Uniform band",
+        _AVERAGE: "Average",
+        UNITS: "Units",
+        BINS: "Binned means",
+        points.BEYOND: "Off the scale",
+    }
+    for key, text in others.items():
+        if key in artists:
+            add(text, artists[key])
+    if level and len(shown) > 1:
+        add(f"{level}intervals", Line2D([], [], ls="", marker="|", markersize=9, color=_GREY))
+    return legend

@@ -1,0 +1,85 @@
+"""The chart of ``nafe ranks``: each unit's Y* with its interval, named where the names fit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nafe_cli.distributions import critical_value
+from nafe_cli.options.figures import FigureOptions
+from nafe_cli.report import facts
+from nafe_cli.report.figures import frame
+from nafe_cli.report.selection import Selection
+from nafe_cli.result_data import ResultData
+
+_MOST_NAMED = 60  # units in a panel; of more, some are named, evenly spaced in rank
+_NAMED_OF_MANY = 25
+_MOST_DRAWN = 2000
+_INCHES_A_NAME, _LEAST_INCHES_A_NAME, _MARGINS = 0.13, 0.105, 0.9
+
+
+def draw(figure: Figure, result: ResultData, selection: Selection, options: FigureOptions) -> None:
+    groups = facts.by_group(result)
+    columns = min(2, frame.columns_for(len(groups)))
+    rows = -(-len(groups) // columns)
+    sizes = [len(group.table) for group in groups.values()]
+    counts = [n if n <= _MOST_NAMED else _NAMED_OF_MANY for n in sizes]
+    height = max(2, _INCHES_A_NAME * max(counts) + _MARGINS)
+    figure.set_size_inches(5.5 if columns == 1 else frame.PAGE_WIDTH, rows * height)
+    height = options.size[1] / rows if options.size else height
+    room = max(2, int((height - _MARGINS) / _LEAST_INCHES_A_NAME))
+    marks = frame.marked(options.mark, result.table["unit"].to_list()) if options.mark else []
+    outcome = selection.name(result.settings["y"])
+    for index, (name, group) in enumerate(groups.items()):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        _units(axes, group, min(counts[index], room), marks)
+        if options.ylim:
+            axes.set_xlim(options.ylim)
+        axes.set_title(frame.wrapped(name, 36))
+        label = f"Predicted {outcome} at x*, with {facts.level(group)} intervals"
+        axes.set_xlabel(frame.wrapped(label, 60 // columns))
+
+
+def _evenly(n: int, most: int) -> list[int]:
+    places: list[int] = np.linspace(0, n - 1, min(n, most)).round().astype(int).tolist()
+    return places
+
+
+def _units(axes: Axes, result: ResultData, names: int, marks: Sequence[str]) -> None:
+    assert result.diagnostics.ranks is not None
+    table, n, colour = result.table, len(result.table), frame.look(0).colour
+    marked = table["unit"].is_in(marks).arg_true().to_list()
+    # A marked unit takes the place of any whose name would run into its own.
+    apart = 0.8 * (n - 1) / max(names - 1, 1)
+    others = (p for p in _evenly(n, names) if all(abs(p - own) >= apart for own in marked))
+    named = sorted({*others, *marked})
+    shown = sorted({*_evenly(n, _MOST_DRAWN), *named})
+    y_star, ranks = table["y_star"].to_numpy()[shown], table["rank"].to_numpy()[shown]
+    errors = np.array(result.diagnostics.ranks.y_star_errors)[shown]
+    reach, few = critical_value(result.settings["level"]) * errors, n <= _MOST_NAMED
+    axes.hlines(
+        ranks, y_star - reach, y_star + reach, colour, linewidth=1 if few else 0.5, alpha=0.45
+    )
+    axes.plot(y_star, ranks, "o", color=colour, markersize=3 if few else 1.5, zorder=3)
+    if marked:
+        own, look = np.isin(shown, marked), frame.look(1)
+        axes.plot(y_star[own], ranks[own], look.marker, color=look.colour, markersize=4.5, zorder=4)
+    labels: dict[int, str] = {}
+    for place in named:
+        text = f"{frame.short(table['unit'][place])} ({place + 1:,})"
+        last = max(labels, default=-n)
+        if labels and place - last < apart:  # marked neighbours share a line
+            labels[last] += f", {text}"
+        else:
+            labels[place] = text
+    axes.set_yticks([place + 1 for place in labels], list(labels.values()), fontsize=7.5)
+    for place, text_drawn in zip(labels, axes.get_yticklabels(), strict=True):
+        text_drawn.set_fontweight("bold" if place in marked else "normal")
+    axes.set_ylim(0.5 - 0.01 * n, 0.5 + 1.01 * n)
+    axes.set_ylabel("Unit (rank)" if len(named) == n else "Rank, with some units named")
+    # A few very wide intervals should not squeeze the rest.
+    margin = np.quantile(reach, 0.9) + 0.04 * np.ptp(y_star)
+    low, high = axes.get_xlim()
+    if margin:
+        axes.set_xlim(max(low, y_star.min() - margin), min(high, y_star.max() + margin))

@@ -1,0 +1,213 @@
+"""Gather what a figure of curves shows: its series, its panels, and the numbers in each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from nafe_cli.distributions import critical_value
+from nafe_cli.errors import UsageError
+from nafe_cli.estimators import catalog
+from nafe_cli.estimators.catalog import COMMON, ESTIMATORS
+from nafe_cli.names import AVERAGE, INTERCEPT
+from nafe_cli.options.quantities import QuantityOptions
+from nafe_cli.phrases import counted, quoted
+from nafe_cli.records import CurveRecord
+from nafe_cli.report import facts
+from nafe_cli.report.figures.frame import Floats, Range, range_of, union
+from nafe_cli.report.selection import Selection
+from nafe_cli.result_data import ResultData
+
+_FIGURES = ("tau", "estimate", "conf_low", "conf_high", "band_low", "band_high")
+_FEWEST_JOINED = 6  # values of τ; a line through fewer would claim a shape that is not known
+_IN_WORDS = {
+    catalog.PAPER: "Unit at rank τ",
+    catalog.SMOOTH: "Smoothed",
+    catalog.JOINT: "Joint estimator",
+    catalog.FE: "Fixed effects",
+    catalog.FE_ALL: "Fixed effects, all units",
+}
+
+
+class Series(NamedTuple):
+    """One estimator of one result. It has the same look and name in every panel."""
+
+    result: int  # its place among the results
+    estimator: str
+    name: str
+
+
+class Mean(NamedTuple):
+    """An estimate that holds for all ranks, or the average over them. NaN is an unknown end."""
+
+    estimate: float
+    low: float = np.nan
+    high: float = np.nan
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One series in one panel. Its arrays go by τ, and an estimator of the mean has none."""
+
+    series: int  # its place among the series
+    term: str
+    tau: Floats
+    estimate: Floats
+    low: Floats
+    high: Floats
+    band_low: Floats  # NaN but at the τ that were asked for, where alone the band holds
+    band_high: Floats
+    joined: bool  # it is a curve, and not separate estimates
+    mean: Mean | None
+    record: CurveRecord | None
+
+    @property
+    def has_intervals(self) -> bool:
+        return bool(np.isfinite(self.low).any())
+
+    def extent(self) -> Range:
+        pairs = [(self.low, self.high), (self.band_low, self.band_high)]
+        ranges = [range_of(self.estimate, *pair) for pair in pairs]
+        if self.mean:
+            ranges.append(range_of(*np.array(self.mean)[:, None]))
+        return union(ranges)
+
+
+@dataclass(frozen=True)
+class Panel:
+    term: str  # as it is shown
+    group: str  # likewise; empty without --by
+    is_difference: bool
+    traces: list[Trace] = field(default_factory=list)
+
+
+def series_of(
+    results: Sequence[ResultData], names: list[str], sources: Sequence[str]
+) -> list[Series]:
+    """Name each series by ``names``, or by its estimator, or else by the source of its result."""
+    own = [[name for name in facts.estimators(each) if name != COMMON] for each in results]
+    pairs = [(place, name) for place, found in enumerate(own) for name in found]
+    words = [_IN_WORDS.get(name, ESTIMATORS[name].label) for _, name in pairs]
+    if len(names) == 1 < len(pairs):
+        names = [name.strip() for name in names[0].split(",")]
+    if not names and len(set(words)) == len(words):
+        names = words
+    elif not names or len(names) == len(results) != len(pairs):
+        given = names or sources or [f"({place})" for place in range(1, len(results) + 1)]
+        names = [
+            f"{given[place]}: {word}" if own[place][1:] else given[place]
+            for (place, _), word in zip(pairs, words, strict=True)
+        ]
+    if len(names) != len(pairs):
+        raise UsageError(
+            f"--names has {counted(len(names), 'name')} for {counted(len(results), 'result')} "
+            f"with {counted(len(pairs), 'estimator')}. Give one for each result, or for each "
+            "estimator."
+        )
+    for name in names:
+        if not name.strip() or names.count(name) > 1:
+            raise UsageError(f"--names: {quoted(name)} tells no curve from the others. Change it.")
+    return [Series(*pair, name) for pair, name in zip(pairs, names, strict=True)]
+
+
+def panels_of(
+    results: Sequence[ResultData], series: Sequence[Series], selection: Selection
+) -> list[Panel]:
+    """A panel for each term and group. A result without groups is drawn in that of every group."""
+    groups = [facts.by_group(result) for result in results]
+    is_difference = {
+        facts.group_name(result, value): bool(group.difference_of)
+        for result in results
+        for value, group in (result.groups or {}).items()
+    } or {"": False}
+    panels: dict[tuple[str, str], Panel] = {}
+    drawn = set().union(*map(terms_with_curves, results))
+    for term in (term for term in selection.terms if term in drawn):
+        for group, differs in is_difference.items():
+            key = selection.name(term), group
+            for place, each in enumerate(series):
+                own = groups[each.result]
+                part = own.get(group) or (None if differs else own.get(""))
+                if part and (trace := _trace(part, each.estimator, term, place)):
+                    panels.setdefault(key, Panel(*key, differs)).traces.append(trace)
+    if not panels:
+        raise only_controls()
+    return list(panels.values())
+
+
+def only_controls() -> UsageError:
+    return UsageError("--keep or --drop leaves only controls, which have no curve to plot.")
+
+
+def terms_with_curves(result: ResultData) -> set[str]:
+    """The intercept, the regressors, and the effects and changes: all terms but the controls."""
+    effects, changes = _quantities(result)
+    by_tau = result.table.drop_nulls("tau")["term"]
+    return {INTERCEPT, *(result.xstar or ()), *effects, *changes, *by_tau}
+
+
+def axis_name(results: Sequence[ResultData], selection: Selection, term: str) -> str:
+    """Name the axis of a term for its effect. An ``--effect`` has the name that the user gave."""
+    name = selection.name(term)
+    having = [result for result in results if term in result.table["term"]]
+    if term == INTERCEPT:
+        return selection.labels.get(term, "Intercept")
+    if any(term in _quantities(result)[0] for result in having):
+        return name
+    outcomes = {selection.name(result.settings["y"]) for result in having}
+    return f"Effect of {name}" + (f" on {outcomes.pop()}" if len(outcomes) == 1 else "")
+
+
+def _quantities(result: ResultData) -> tuple[list[str], list[str]]:
+    """The names of the result's effects, and of its changes."""
+    declared = QuantityOptions.declared()
+    effects, changes = (
+        [each.name for each in declared[key].check(result.settings.get(key) or (), key)]
+        for key in ("effect", "change")
+    )
+    return effects, changes
+
+
+def _trace(result: ResultData, estimator: str, term: str, series: int) -> Trace | None:
+    rows = result.table.filter(estimator=estimator, term=term)
+    if rows.is_empty() and set(facts.estimators(result)) == {estimator, COMMON}:
+        rows = result.table.filter(term=term)  # another result has a curve of this one's control
+    if rows.is_empty():
+        return None
+    contrast = pl.col("contrast") if "contrast" in rows else pl.lit(None, pl.String)
+    asked, averages = (_figures(rows.filter(contrast.eq_missing(c))) for c in (None, AVERAGE))
+    record = next((each for each in result.curve_records() if each.estimator == estimator), None)
+    curve = asked.drop_nulls("tau")
+    whole = record.whole.get(term) if record else None
+    if whole:
+        columns = {name: each for name, each in vars(whole).items() if each is not None}
+        curve = pl.concat([curve, _figures(pl.DataFrame(columns, strict=False))])
+    curve = curve.unique("tau", keep="first").sort("tau")
+
+    stated = pl.concat([asked.filter(pl.col("tau").is_null()), averages]).drop_nulls("estimate")
+    if len(stated):
+        mean: Mean | None = Mean(*stated.select(_FIGURES[1:4]).to_numpy()[0])
+    else:
+        mean = _recorded_average(result, estimator, term, record)
+    joined = len(curve) >= _FEWEST_JOINED and not ESTIMATORS[estimator].selects_unit
+    tau, estimate, low, high, band_low, band_high = curve.to_numpy().T
+    return Trace(series, term, tau, estimate, low, high, band_low, band_high, joined, mean, record)
+
+
+def _figures(rows: pl.DataFrame) -> pl.DataFrame:
+    absent = {name: None for name in _FIGURES if name not in rows}
+    return rows.with_columns(**absent).select(_FIGURES).cast(pl.Float64)
+
+
+def _recorded_average(
+    result: ResultData, estimator: str, term: str, record: CurveRecord | None
+) -> Mean | None:
+    own, level = result.diagnostics.estimators.get(estimator), result.settings.get("level")
+    test = (own.average or {}).get(term) if own else None
+    if own and test and level and test.estimate is not None and test.std_error is not None:
+        width = critical_value(level, own.dof) * test.std_error
+        return Mean(test.estimate, test.estimate - width, test.estimate + width)
+    value = test.estimate if test else record.average.get(term) if record else None
+    return None if value is None else Mean(value)
