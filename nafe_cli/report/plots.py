@@ -46,6 +46,7 @@ _STYLE: dict[Any, Any] = {
 }
 _NO_DATE = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _DOTS_AN_INCH, _MOST_DOTS = 300, 3e7
+_NO_ROOM = "constrained_layout not applied"  # as matplotlib's warning starts
 _DRAWING = threading.Lock()
 
 
@@ -143,10 +144,12 @@ def _saved(figure: _Figure, kind: str, dpi: float) -> bytes:
     buffer = io.BytesIO()
     dpi = min(dpi, int((_MOST_DOTS / figure.get_size_inches().prod()) ** 0.5))
     with _styled(figure.typefaces):
-        warnings.filterwarnings("error", "constrained_layout not applied")
+        warnings.filterwarnings("error", _NO_ROOM)
         try:
             figure.savefig(buffer, format=kind, dpi=dpi, metadata=_NO_DATE[kind])
         except UserWarning as error:
+            if not str(error).startswith(_NO_ROOM):
+                raise
             raise UsageError(
                 "the figure is too small for its panels and their labels. Give nafe plot a larger "
                 "--size, choose terms with --keep, or shorten names with --label."

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from nafe_cli.options.figures import AUTO, BINS, UNITS, FigureOptions
 from nafe_cli.report import facts
@@ -110,12 +111,13 @@ def _curve(axes: Axes, trace: Trace, look: Look, name: str, overlaid: bool) -> t
     if trace.has_intervals:
         fill: dict[str, Any] = {"facecolor": to_rgba(look.colour, 0.17), "zorder": 1}
         if look.hatch:
-            fill = {"facecolor": "none", "edgecolor": to_rgba(look.colour, 0.3), "zorder": 1.2}
+            fill = {"facecolor": "none", "edgecolor": to_rgba(look.colour, 0.4), "zorder": 1.2}
             fill["hatch"] = look.hatch
             for end in (low, high):
                 axes.plot(tau, end, linewidth=0.6, zorder=2, **style)
         band = axes.fill_between(tau, low, high, lw=0, label=name, **fill)
-        parts.insert(0, band)
+        edged = Patch(facecolor="none", edgecolor=look.colour, hatch=look.hatch, lw=0.5, alpha=0.6)
+        parts.insert(0, edged if look.hatch else band)
     if overlaid and trace.mean:  # the marker that its average has
         parts.append(Line2D([], [], ls="", marker=look.marker, markersize=4, color=look.colour))
     return tuple(parts)

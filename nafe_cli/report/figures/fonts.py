@@ -74,7 +74,7 @@ def quietly() -> Iterator[None]:
 
 
 def _file_of(family: str) -> str:
-    plain = FontProperties([family], "normal", "normal", "normal", "normal")
+    plain = FontProperties(family=[family], style="normal", weight="normal", stretch="normal")
     with quietly():
         return font_manager.findfont(plain)
 

@@ -25,7 +25,6 @@ Legend = dict[str, Any]  # from text to the artist, or the tuple of artists, tha
 PAGE_WIDTH = 6.5  # inches, between margins of one inch
 _MOST_PANELS = 120
 _LEGEND_SIZES = (8.5, 8.1, 8, 7.5, 7)  # points, tried in turn
-_WIDEST_INTERVAL = 4  # times the median; a wider one runs out of the frame
 _LETTERS_AN_INCH, _TITLE_LETTERS_AN_INCH = 15, 11
 
 
@@ -78,11 +77,15 @@ def add_panels(figure: Figure, count: int) -> list[Axes]:
     return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
-def range_of(estimates: Floats, low: Floats, high: Floats) -> Range | None:
-    """The range of estimates and their intervals. A few very wide ones do not flatten the rest."""
+def range_of(estimates: Floats, low: Floats, high: Floats, widest: float = 8) -> Range | None:
+    """The range of estimates and their intervals.
+
+    So that a few intervals do not flatten the rest, none counts as more than ``widest`` times as
+    wide as the median one. Such an interval runs out of the frame.
+    """
     widths = (high - low)[np.isfinite(high - low)]
-    reach = _WIDEST_INTERVAL * np.median(widths) if widths.any() else np.inf
-    ends = np.clip([low, high], estimates - (reach or np.inf), estimates + (reach or np.inf))
+    reach = widest / 2 * np.median(widths[widths > 0]) if (widths > 0).any() else np.inf
+    ends = np.clip([low, high], estimates - reach, estimates + reach)
     values = np.concatenate([estimates, *ends])
     values = values[np.isfinite(values)]
     return (float(values.min()), float(values.max())) if len(values) else None

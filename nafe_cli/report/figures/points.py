@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
 
 from nafe_cli.errors import UsageError
 from nafe_cli.options.figures import AUTO, BINS, NO_POINTS, UNITS, FigureOptions
@@ -125,7 +124,7 @@ def name_units(axes: Axes, traces: Sequence[tuple[Trace, str]], marks: Sequence[
                 va="center",
                 fontsize=7.5,
                 arrowprops={"arrowstyle": "-", "lw": 0.4, "color": colour, "shrinkA": 0},
-                path_effects=[withStroke(linewidth=2, foreground="white")],
+                bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.8},
                 annotation_clip=False,
                 **style,
             )

@@ -68,8 +68,9 @@ class Trace:
         return bool(np.isfinite(self.low).any())
 
     def extent(self) -> Range:
+        """The range that the trace needs. Less is kept of a band, which flares at its ends."""
         pairs = [(self.low, self.high), (self.band_low, self.band_high)]
-        ranges = [range_of(self.estimate, *pair) for pair in pairs]
+        ranges = [range_of(self.estimate, *pair, widest=3 if self.joined else 8) for pair in pairs]
         if self.mean:
             ranges.append(range_of(*np.array(self.mean)[:, None]))
         return union(ranges)
