@@ -36,7 +36,9 @@ def test_the_whole_curve_has_the_rows_of_a_run_at_its_ranks(estimator, grouping)
             assert_allclose(recorded, rows.filter(term=term).select(FIGURES), rtol=1e-7)
 
 
-@pytest.mark.parametrize("estimator", ["nafe", "smooth", "joint"])
+@pytest.mark.parametrize(
+    "estimator", ["nafe", pytest.param("smooth", marks=pytest.mark.slow), "joint"]
+)
 def test_fit_records_the_average_and_no_intervals(estimator):
     options = MODEL | QUANTITIES | {"controls": "x3", "weights": "size", "estimator": estimator}
     [record] = nafe_cli.fit(PANEL, **options).curve_records()

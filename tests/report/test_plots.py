@@ -275,7 +275,7 @@ def test_the_flags_reach_the_figure(nafe):
         ("simulate.json", "has no figure"),
         ("fit.json --mark 1", "0.2.0 or earlier"),
         ("fit.json --points bins", "0.2.0 or earlier"),
-        ("fit.json --keep * --size 1.5x1.5", "too small"),
+        pytest.param("fit.json --keep * --size 1.5x1.5", "too small", marks=pytest.mark.slow),
     ],
 )
 def test_what_cannot_be_drawn_is_refused_by_name(nafe, arguments, message):

@@ -39,7 +39,8 @@ def draw(
     shown = sorted({trace.series for panel in panels for trace in panel.traces})
     # Curves take the first looks, so that the first of them has the plain band.
     curved = {trace.series for panel in panels for trace in panel.traces if len(trace.tau)}
-    in_order = sorted(shown, key=lambda each: each not in curved)
+    joined = {trace.series for panel in panels for trace in panel.traces if trace.joined}
+    in_order = sorted(shown, key=lambda each: (each not in joined, each not in curved))
     looks = {each: frame.look(place) for place, each in enumerate(in_order)}
 
     ranges = _shared(panels, [frame.union([t.extent() for t in p.traces]) for p in panels])
@@ -190,7 +191,9 @@ def _means(
         else:
             artists[trace.series] = Line2D([], [])
             artists[trace.series].update_from(line)
-    axes.set_xticks(np.linspace(0, 1, 5), ["0", "0.25", "0.5", "0.75", "1"])
+    crowded = step * len(means) > 0.2
+    ticks = np.linspace(0, 1, 3 if crowded else 5)
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.set_xlim(0, places[-1] + 0.7 * step if in_margin and means else 1)
     axes.spines["bottom"].set_bounds(0, 1)
     return artists

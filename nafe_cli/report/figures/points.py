@@ -113,7 +113,9 @@ def name_units(axes: Axes, traces: Sequence[tuple[Trace, str]], marks: Sequence[
             text += "" if y == value else f" ({value:.3g})".replace("-", "−")
             style: dict[str, Any] = {"color": colour, "zorder": 5, "in_layout": False}
             axes.plot(tau, y, marker, markersize=4, clip_on=False, label="marked", **style)
-            height = _free_height(tau, (y - low) / (high - low), taken)
+            # The name stands on the side that is away from the curve.
+            side = -1 if value < np.interp(tau, trace.tau, trace.estimate) else 1
+            height = _free_height(tau, (y - low) / (high - low) + 0.07 * side, taken)
             taken.append((tau, height))
             axes.annotate(
                 text,
@@ -130,9 +132,9 @@ def name_units(axes: Axes, traces: Sequence[tuple[Trace, str]], marks: Sequence[
             )
 
 
-def _free_height(tau: float, own: float, taken: Sequence[tuple[float, float]]) -> float:
-    """The height nearest a point's ``own``, as a share of the axis, at which no name stands yet."""
-    heights = sorted(np.arange(0.04, 1, 0.02), key=lambda height: abs(height - own - 0.05))
+def _free_height(tau: float, wanted: float, taken: Sequence[tuple[float, float]]) -> float:
+    """The height nearest to ``wanted``, as a share of the axis, at which no name stands yet."""
+    heights = sorted(np.arange(0.04, 1, 0.02), key=lambda height: abs(height - wanted))
     near = [height for at, height in taken if abs(at - tau) < 0.45]
     free = (each for each in heights if all(abs(each - other) > 0.065 for other in near))
     return float(next(free, heights[0]))

@@ -16,6 +16,7 @@ from nafe_cli.result_data import ResultData
 _MOST_NAMED = 60  # units in a panel; of more, some are named, evenly spaced in rank
 _NAMED_OF_MANY = 25
 _MOST_DRAWN = 2000
+_INCHES_A_LETTER, _LEAST_WIDTH = 0.08, 1.8  # of a name, and of a panel without its names
 _INCHES_A_NAME, _LEAST_INCHES_A_NAME, _MARGINS = 0.13, 0.105, 0.9
 
 
@@ -26,7 +27,9 @@ def draw(figure: Figure, result: ResultData, selection: Selection, options: Figu
     sizes = [len(group.table) for group in groups.values()]
     counts = [n if n <= _MOST_NAMED else _NAMED_OF_MANY for n in sizes]
     height = max(2, _INCHES_A_NAME * max(counts) + _MARGINS)
-    figure.set_size_inches(5.5 if columns == 1 else frame.PAGE_WIDTH, rows * height)
+    letters = len(frame.short(max(result.table["unit"], key=len)))
+    least = columns * (_INCHES_A_LETTER * letters + _LEAST_WIDTH)
+    figure.set_size_inches(max(least, 5.5 if columns == 1 else frame.PAGE_WIDTH), rows * height)
     height = options.size[1] / rows if options.size else height
     room = max(2, int((height - _MARGINS) / _LEAST_INCHES_A_NAME))
     marks = frame.marked(options.mark, result.table["unit"].to_list()) if options.mark else []
