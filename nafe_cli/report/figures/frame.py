@@ -133,7 +133,7 @@ def name_axis(axes: Axes, text: str, height: float) -> None:
     """Name the vertical axis of a panel of this height in inches. A long name breaks at "on"."""
     width = max(12, int(_LETTERS_AN_INCH * height))
     effect, on, outcome = text.rpartition(" on ")
-    lines = [effect, on.lstrip() + outcome] if on and len(text) > width else [text]
+    lines = [effect, on.lstrip() + outcome] if on and len(effect) <= width < len(text) else [text]
     axes.set_ylabel("\n".join(wrapped(line, width) for line in lines))
 
 
