@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from nafe_cli.analyses.fit import fit
     from nafe_cli.analyses.plot import plot
     from nafe_cli.analyses.ranks import ranks
+    from nafe_cli.analyses.robustness import robustness
     from nafe_cli.analyses.saved import load
     from nafe_cli.analyses.table import Table, table
     from nafe_cli.analyses.xstar_scan import xstar_scan
@@ -36,6 +37,7 @@ __all__ = [
     "load",
     "plot",
     "ranks",
+    "robustness",
     "table",
     "xstar_scan",
 ]

@@ -116,3 +116,12 @@ def _check_lengths(*columns: Sized | None) -> None:
     lengths = {len(column) for column in columns if column is not None}
     if len(lengths) > 1 or 0 in lengths:
         raise ValueError("the lists of one of its curves are empty or differ in length")
+
+
+@dataclass(frozen=True)
+class RefitRecord:
+    """What a row of ``nafe robustness`` has beside its columns."""
+
+    how: str  # the refit in words, like "with a trend for each unit"
+    outcome: str  # what became of the gradient, in a word like "shrinks"
+    dof: float | None  # of the t distribution of the gradient's test

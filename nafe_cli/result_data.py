@@ -11,7 +11,7 @@ from nafe_cli.alerts import Alert
 from nafe_cli.errors import UsageError
 from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.phrases import listed, quoted
-from nafe_cli.records import CurveRecord, EstimatorRecord, HypothesisTest
+from nafe_cli.records import CurveRecord, EstimatorRecord, HypothesisTest, RefitRecord
 from nafe_cli.version import __version__
 
 if TYPE_CHECKING:
@@ -89,6 +89,7 @@ class Diagnostics:
     notes: list[str] = field(default_factory=list)
     by: str | None = None  # the column whose groups the alerts name
     ranks: RankColumns | None = None
+    refits: list[RefitRecord] = field(default_factory=list)  # one for each row of robustness
 
     @property
     def warnings(self) -> list[str]:

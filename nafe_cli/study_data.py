@@ -8,6 +8,7 @@ from nafe_cli.result_data import ResultData
 # The steps, named as their files. The first three are the columns of the table.
 ESTIMATES = JOINT_STEP, PAPER_STEP, FE_STEP = "joint", "paper", "fe"
 ROBUSTNESS_STEP, DIAGNOSE_STEP, RANKS_STEP = "robustness", "diagnose", "ranks"
+TABLE, CURVE = "table", "curve"  # the table and the figure of the estimates
 
 STEP_NAMES = {
     JOINT_STEP: "The joint estimator",
@@ -23,7 +24,7 @@ STEP_NAMES = {
 class Study:
     results: dict[str, ResultData]  # by step
     failures: dict[str, str]  # by step: why it could not run
-    main_term: str  # the regressor that the answer is about, unless the reader chooses another
+    main_terms: list[str]  # the regressors that are no lagged outcome; the answer is on the first
 
     @property
     def estimates(self) -> dict[str, ResultData]:
@@ -33,6 +34,12 @@ class Study:
     def first(self) -> ResultData:
         """The result that describes the study's model and sample."""
         return next(iter(self.estimates.values()))
+
+    @property
+    def notes(self) -> list[str]:
+        """The notes of all steps, each once."""
+        every = (note for result in self.results.values() for note in result.diagnostics.notes)
+        return list(dict.fromkeys(every))
 
     @property
     def alerts(self) -> list[Alert]:

@@ -7,12 +7,11 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from nafe_cli.analyses.saved import load
+from nafe_cli.analyses.saved import each_loaded
 from nafe_cli.errors import UsageError
 from nafe_cli.options.figures import AUTO, FigureOptions, Pair
 from nafe_cli.options.model import Texts
 from nafe_cli.options.output import Labels
-from nafe_cli.phrases import quoted
 from nafe_cli.report import files
 from nafe_cli.result import Result
 
@@ -75,16 +74,7 @@ def drawable(given: Sequence[object]) -> list[Result]:
     if not given:
         raise UsageError("a figure needs a result. Give a Result, or the path of its JSON file.")
     found = []
-    for place, each in enumerate(given, 1):
-        if isinstance(each, Result):
-            name, result = f"result {place}", each
-        elif isinstance(each, str | os.PathLike):
-            name, result = quoted(os.fspath(each)), load(each)
-        else:
-            raise UsageError(
-                f"result {place} is a {type(each).__name__}. Give a Result, or the path of its "
-                "JSON file."
-            )
+    for name, result in each_loaded(given):
         origin = f"{name} is from nafe {result.command}"
         if result.layout.chart is None:
             raise UsageError(f"{origin}, which has no figure. Write a table with that command.")

@@ -74,7 +74,9 @@ def _checked(
             results[refit] = _refitted(refit, prepared, model, data)
     rows = [row for term, own in by_term.items() for row in _rows(term, own, baseline, results)]
     notes = [*baseline.diagnostics.notes, *_new_warnings(baseline, results)]
-    records = [RefitRecord(row.pop("how"), row.pop("outcome")) for row in rows]
+    records = [
+        RefitRecord(row.pop("how"), row.pop("outcome"), row.pop("dof", None)) for row in rows
+    ]
     return replace(
         baseline,
         settings={name: baseline.settings[name] for name in options.declared()},
@@ -122,6 +124,7 @@ def _rows(
             "gradient": fitted.gradient.estimate,
             "gradient_se": fitted.gradient.std_error,
             "p_value": fitted.gradient.p_value,
+            "dof": next(iter(fitted.gradient.dof), None),
         }
         named = {"check": refit.check, "term": term, "flags": refit.flags, "how": refit.how}
         return (

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterator, Sequence
 from dataclasses import fields, is_dataclass
 from functools import partial
 from math import inf
@@ -130,11 +131,24 @@ def _check_rows(result: Result) -> None:
     for part in map(result.group, result.groups) if result.groups else [result]:
         if layout.lists_units:
             _check_ranks(part)
+        if layout.lists_refits:
+            _check_refits(part)
         tested = part.table.drop_nulls("std_error") if "std_error" in table else pl.DataFrame()
         for name in (
             set(tested.get_column("estimator", default=[])) - part.diagnostics.estimators.keys()
         ):
             raise ValueError(f"it has no record of the estimator {quoted(name)}")
+
+
+def _check_refits(result: Result) -> None:
+    if len(result.diagnostics.refits) != len(result.table):
+        raise ValueError("its rows and its record of them disagree")
+    figures = ["units", "average", "average_se", "gradient", "gradient_se", "p_value"]
+    for name in {"term", "flags", "finding", "verdict", *figures} - set(result.table.columns):
+        raise KeyError(name)
+    for name in figures:
+        if not result.table[name].dtype.is_numeric():
+            raise ValueError(f"its column {quoted(name)} does not hold numbers")
 
 
 def _check_ranks(result: Result) -> None:
@@ -158,6 +172,20 @@ def recorded_options(name: str, document: dict[str, Any]) -> OptionGroup:
         if option.required and key not in settings:
             raise damaged(name, f"it lacks the setting {quoted(key)}")
     return group.of(settings)
+
+
+def each_loaded(given: Sequence[object]) -> Iterator[tuple[str, Result]]:
+    """Results or the paths of their files, as results with a name for each in messages."""
+    for place, each in enumerate(given, 1):
+        if isinstance(each, Result):
+            yield f"result {place}", each
+        elif isinstance(each, str | os.PathLike):
+            yield quoted(os.fspath(each)), load(each)
+        else:
+            raise UsageError(
+                f"result {place} is a {type(each).__name__}. Give a Result, or the path of its "
+                "JSON file."
+            )
 
 
 def read_document(name: str) -> dict[str, Any]:

@@ -43,7 +43,7 @@ def run(data: object, options: StudyOptions) -> Study:
             {} if JOINT_STEP in steps.results else {"estimator": PAPER, "bandwidth": None}
         )
         steps.run(RANKS_STEP, "ranks", **without_joint)
-        main = _main_term(Model(options, opened.source, options))
+        main = _main_terms(Model(options, opened.source, options), steps.results)
     return Study(steps.results, {step: str(why) for step, why in steps.failures.items()}, main)
 
 
@@ -88,7 +88,7 @@ def _paper(steps: _Steps, options: StudyOptions) -> None:
             )
 
 
-def _main_term(model: Model) -> str:
-    """The first term of -x that is no lagged outcome."""
-    plain = (term for term in model.x if not looks_back_at(model.outcome, term.trees))
-    return next(plain, model.x[0]).text
+def _main_terms(model: Model, results: dict[str, ResultData]) -> list[str]:
+    """The regressors that are no lagged outcome."""
+    lagged = {term.text for term in model.x if looks_back_at(model.outcome, term.trees)}
+    return [name for name in next(iter(results.values())).xstar or () if name not in lagged]

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from nafe_cli.analyses.saved import load
+from nafe_cli.analyses.saved import each_loaded
 from nafe_cli.errors import UsageError
 from nafe_cli.options.model import Texts
 from nafe_cli.options.output import Labels, TableOptions
-from nafe_cli.phrases import quoted
 from nafe_cli.report import atomic, files, latex, markup
 from nafe_cli.report.grid import Publication
 from nafe_cli.report.side_by_side import side_by_side
@@ -122,16 +121,7 @@ def estimates(given: Sequence[object]) -> list[Result]:
     if not given:
         raise UsageError("a table needs a result. Give a Result, or the path of its JSON file.")
     found = []
-    for place, each in enumerate(given, 1):
-        if isinstance(each, Result):
-            name, result = f"result {place}", each
-        elif isinstance(each, str | os.PathLike):
-            name, result = quoted(os.fspath(each)), load(each)
-        else:
-            raise UsageError(
-                f"result {place} is a {type(each).__name__}. Give a Result, or the path of its "
-                "JSON file."
-            )
+    for name, result in each_loaded(given):
         if "estimate" not in result.table:
             raise UsageError(
                 f"{name} is from nafe {result.command}, and has no estimates to set beside others. "

@@ -13,19 +13,35 @@ from nafe_cli.commands.describe import describe
 from nafe_cli.commands.framework import SectionedCommand, SectionedGroup, with_flags
 from nafe_cli.commands.generate import generate
 from nafe_cli.commands.plot import plot
+from nafe_cli.commands.report import report
 from nafe_cli.commands.reshape import reshape, tell_line
 from nafe_cli.commands.table import table
 from nafe_cli.commands.verify import VerifyOptions, verify
 from nafe_cli.errors import NafeError
 from nafe_cli.options.figures import FigureOptions, FigureOutputOptions
-from nafe_cli.options.output import RunOptions, TableOptions, TableOutputOptions, WarningOptions
+from nafe_cli.options.output import (
+    PaperOptions,
+    RunOptions,
+    TableOptions,
+    TableOutputOptions,
+    WarningOptions,
+)
 from nafe_cli.options.preparing import DescribeOptions, DescribeOutputOptions, ReshapeOptions
 from nafe_cli.options.simulation import GenerateOptions
+from nafe_cli.options.study import StudyOptions, StudyOutputOptions
+from nafe_cli.runtime import command_line
 from nafe_cli.terms.formulas import formula_message
 from nafe_cli.version import __version__
 
 COMMANDS: dict[str, Callable[..., None]] = {
     **{name: command_for(analysis) for name, analysis in ANALYSES.items()},
+    "report": with_flags(
+        report,
+        options=StudyOptions,
+        outputs=StudyOutputOptions,
+        display=PaperOptions,
+        run=WarningOptions,
+    ),
     "describe": with_flags(
         describe, options=DescribeOptions, outputs=DescribeOutputOptions, run=WarningOptions
     ),
@@ -42,9 +58,10 @@ COMMANDS: dict[str, Callable[..., None]] = {
 
 # In the order of a study, as --help lists them.
 TASKS = {
+    "The whole study": ("report",),
     "Prepare data": ("describe", "reshape"),
     "Estimate": ("fit", "bootstrap", "compare", "ranks"),
-    "Check the model": ("diagnose", "xstar-scan"),
+    "Check the model": ("robustness", "diagnose", "xstar-scan"),
     "Publish": ("table", "plot", "verify"),
     "Simulate": ("generate", "simulate"),
 }
@@ -68,7 +85,7 @@ def _root(
 
     \b
     Example:
-      nafe fit sample_data/driving.csv --unit state --time year \\
+      nafe report sample_data/driving.csv --unit state --time year \\
         -y 'log(totfatrte)' -x perse --time-effects
     """
     if context.invoked_subcommand is None:
@@ -100,6 +117,7 @@ def _maybe_formulas(arguments: Sequence[str]) -> list[str]:
 
 def run(arguments: Sequence[str]) -> int:
     """Run a command line and return its exit status. No failure shows a traceback."""
+    command_line.set(list(arguments))
     try:
         status = build_app(*arguments[:1])(arguments, prog_name="nafe", standalone_mode=False)
     except NafeError as error:

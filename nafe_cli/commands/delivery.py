@@ -78,8 +78,17 @@ def deliver(
             alerts, notes = alerts + of_table, notes + remarks
         elif flags := output.given_for_paper():
             notes = [*notes, f"Only a table for a paper, like -o table.tex, uses {joined(flags)}."]
+        contents = {}
+        for each in planned:
+            if each.kind in files.PLOT_FORMATS:
+                from nafe_cli.report.plots import rendered
+
+                contents[each.name], of_figure = rendered(result, each.kind, output)
+                alerts = alerts + of_figure
+            else:
+                contents[each.name] = each.render(result, each.kind)
         warnings = checked_warnings(alerts, run, result.diagnostics.by)
-        atomic.write_all({each.name: each.render(result, each.kind) for each in planned})
+        atomic.write_all(contents)
     if shaped and {*reports, shown} <= {*files.ROW_FORMATS, None}:
         notes = [*notes, "--keep, --drop and --label do not change CSV, JSON or Parquet rows."]
     for note in [] if run.quiet else notes:

@@ -111,13 +111,13 @@ def _said(columns: Sequence[Column], clause: Callable[[Column], str]) -> list[st
     ]
 
 
-def _in_sentence(label: str) -> str:
+def in_sentence(label: str) -> str:
     """A label keeps its capital, which may be that of a name, unless it surely needs none."""
     return re.sub(r"^(Log|The) ", lambda match: match[0].lower(), label)
 
 
 def _outcome(column: Column) -> str:
-    return f"the outcome is {_in_sentence(column.described.settings['y'])}"
+    return f"the outcome is {in_sentence(column.described.settings['y'])}"
 
 
 def _estimator(column: Column) -> str:
@@ -143,7 +143,7 @@ def _left_out(columns: Sequence[Column]) -> list[str]:
 
 def _weights(column: Column) -> str:
     name = column.described.settings.get("weights")
-    return f"observations are weighted by {_in_sentence(name)}" if name else ""
+    return f"observations are weighted by {in_sentence(name)}" if name else ""
 
 
 def _effects(column: Column) -> str:
@@ -154,7 +154,7 @@ def _hidden(column: Column) -> str:
     names: list[str] = []
     for key, noun in (("x", "further regressor"), ("controls", "further control")):
         own = foot.hidden_terms(column, key)
-        names += map(_in_sentence, own) if len(own) <= _MOST_NAMED else [counted(len(own), noun)]
+        names += map(in_sentence, own) if len(own) <= _MOST_NAMED else [counted(len(own), noun)]
     return f"the model also includes {joined(names)}" if names else ""
 
 

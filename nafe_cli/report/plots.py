@@ -14,7 +14,7 @@ from nafe_cli.alerts import Alert
 from nafe_cli.errors import UsageError
 from nafe_cli.options.figures import AUTO, FigureOptions
 from nafe_cli.options.output import DisplayOptions
-from nafe_cli.report.figures import curves, fonts, frame, ranks, scan
+from nafe_cli.report.figures import curves, fonts, frame, ranks, refits, scan
 from nafe_cli.report.layout import check_chart
 from nafe_cli.report.selection import Selection
 from nafe_cli.result_data import ResultData
@@ -25,6 +25,7 @@ Results = ResultData | Sequence[ResultData]
 # figure's size. The style, the fonts, --title, --size and a legend of its labels come from here.
 _PLAIN_CHARTS: dict[str, Callable[[Figure, ResultData, Selection], None]] = {
     "scan": scan.draw,
+    "refits": refits.draw,
 }
 _STYLE: dict[Any, Any] = {
     "font.size": 9,

@@ -1,6 +1,7 @@
 """The rows of ``nafe robustness`` as people see them, on the terminal and in a paper."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 
 from nafe_cli.names import BASELINE, INTERCEPT, OVERALL
 from nafe_cli.report.columns import Column, group_heading
@@ -37,9 +38,9 @@ _KINDS |= dict.fromkeys(["influence", "early", "late"], "Sample")
 
 
 def by_term(result: ResultData, selection: Selection) -> dict[str, list[Record]]:
-    """The rows of each chosen term of one group, by its label, with ``how`` and ``outcome``."""
+    """The rows of each chosen term of one group, by its label, with their records' fields."""
     pairs = zip(result.table.iter_rows(named=True), result.diagnostics.refits, strict=True)
-    rows = [row | {"how": each.how, "outcome": each.outcome} for row, each in pairs]
+    rows = [row | asdict(each) for row, each in pairs]
     found = {term: [row for row in rows if row["term"] == term] for term in selection.terms}
     return {selection.name(term): own for term, own in found.items() if own}
 

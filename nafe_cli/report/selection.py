@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -19,6 +20,7 @@ from nafe_cli.report.over_ranks import with_recorded_rows
 from nafe_cli.result_data import Diagnostics, ResultData
 
 Value = TypeVar("Value")
+Options = TypeVar("Options", bound=DisplayOptions)
 
 _LEVEL = re.compile(r"\[(.*?)\](?=:|$)")  # as in region[North]:x
 # The pieces of a condition: a text in quotes, a column's name, or a comparison.
@@ -71,6 +73,23 @@ class Selection:
 
     def name(self, term: str) -> str:
         return self.labels.get(term, term)
+
+    def options_for(self, results: Sequence[ResultData], options: Options) -> Options:
+        """The ``options`` behind this selection, for results that know only some of its names."""
+        known = _distinct(term for result in results for term in _terms(result))
+        names = {*known, *(name for result in results for name in _typed(result))}
+        shown = [term for term in self.terms if term in known]
+        if results[0].layout.across is None:  # checks and ranks are of the regressors alone
+            regressors = [term for term in shown if term in (results[0].xstar or ())]
+            profiled = [term for term in known if term in _profiled(results[0])]
+            shown = _distinct(regressors + profiled) if regressors else []
+        narrowed = copy(options)
+        narrowed.keep = shown if options.keep else ()
+        narrowed.drop = (
+            [term for term in known if term not in self.terms] if shown and not options.keep else ()
+        )
+        narrowed.label = {term: text for term, text in self.labels.items() if term in names}
+        return narrowed
 
     def for_paper(self, options: DisplayOptions) -> Selection:
         """Leave out the intercept, unless ``keep`` chose it or there is nothing else to show."""
@@ -221,6 +240,11 @@ def _terms(result: ResultData) -> list[str]:
         return _distinct([*(result.xstar or ()), *result.settings.get("controls", ()), INTERCEPT])
     in_rows = result.table["term"].drop_nulls().unique(maintain_order=True)
     return _distinct([*(result.xstar or ()), *in_rows])
+
+
+def _profiled(result: ResultData) -> list[str]:
+    parts = [each.diagnostics.ranks for each in facts.by_group(result).values()]
+    return [name for each in parts if each for name in each.profile]
 
 
 def _typed(result: ResultData) -> list[str]:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from nafe_cli.errors import DataError, UsageError
 from nafe_cli.phrases import listed, quoted
+from nafe_cli.report import atomic
 
 MAKEFILE = "Makefile"
 _WRITTEN = ".nafe-report.json"
@@ -22,7 +23,6 @@ class StudyFolder:
         self.name, self._path = name, Path(name)
         if self._path.exists() and not self._path.is_dir():
             raise UsageError(f"-o {quoted(name)} is a file, and not a folder. Choose another.")
-        self._made: list[Path] = []
         self._written: dict[str, object] = {}
         if os.path.lexists(self._path / _WRITTEN):
             try:
@@ -31,7 +31,7 @@ class StudyFolder:
                 raise self._not_ours([_WRITTEN]) from error
 
     def check(self, files: Collection[str]) -> None:
-        """Refuse if any of these is there, and is not as nafe wrote it. A Makefile may be edited."""
+        """Refuse if any of these is there, and not as nafe wrote it. A Makefile may be edited."""
         others = [
             name
             for name in files
@@ -46,7 +46,33 @@ class StudyFolder:
         """Whether the user has edited the Makefile."""
         return os.path.lexists(self._path / MAKEFILE) and not self._is_ours(MAKEFILE)
 
-    def planned(self, files: Mapping[str, bytes]) -> dict[str, bytes]:
+    def check_writable(self, files: Collection[str], data: str) -> None:
+        """Refuse, before any work, a folder that cannot be written or that lies in the input."""
+        nearest = next(each for each in (self._path, *self._path.parents) if each.exists())
+        names = files if nearest == self._path else [_WRITTEN]
+        atomic.check_writable([str(nearest / name) for name in names], data)
+
+    def write(
+        self, files: Mapping[str, bytes], beside: Mapping[str, bytes], possible: Collection[str]
+    ) -> list[str]:
+        """Write the folder's ``files`` and those ``beside`` it, all or none.
+
+        Of the other ``possible`` files, remove and return those that an earlier run wrote.
+        """
+        stale = [name for name in possible if name not in files and self._is_ours(name)]
+        made = [each for each in (self._path, *self._path.parents) if not each.exists()]
+        try:
+            atomic.write_all({**beside, **self._planned(files)})
+        except BaseException:
+            for folder in made:
+                with suppress(OSError):
+                    folder.rmdir()
+            raise
+        for name in stale:
+            (self._path / name).unlink()
+        return stale
+
+    def _planned(self, files: Mapping[str, bytes]) -> dict[str, bytes]:
         """Make the folder, and give the contents of its ``files`` and of their list, by path."""
         self.check(files)
         hashes: dict[str, object] = {name: _sha256(content) for name, content in files.items()}
@@ -54,7 +80,6 @@ class StudyFolder:
             files = {name: content for name, content in files.items() if name != MAKEFILE}
             hashes[MAKEFILE] = self._written[MAKEFILE]
         record = json.dumps({"sha256": hashes}, indent=2).encode() + b"\n"
-        self._made = [each for each in (self._path, *self._path.parents) if not each.exists()]
         try:
             self._path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -62,19 +87,6 @@ class StudyFolder:
                 f"the folder {quoted(self.name)} cannot be made: {error.strerror}. Choose another."
             ) from error
         return {str(self._path / name): each for name, each in {**files, _WRITTEN: record}.items()}
-
-    def take_back(self) -> None:
-        """Remove the folders that were made for files that could not be written."""
-        for folder in self._made:
-            with suppress(OSError):
-                folder.rmdir()
-
-    def remove_stale(self, files: Collection[str]) -> list[str]:
-        """Remove those of the ``files`` that an earlier run wrote, and give their names."""
-        stale = [name for name in files if self._is_ours(name)]
-        for name in stale:
-            (self._path / name).unlink()
-        return stale
 
     def _is_ours(self, name: str) -> bool:
         path = self._path / name

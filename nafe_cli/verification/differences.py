@@ -12,7 +12,7 @@ Row = dict[str, Any]
 
 _MOST_SHOWN = 20
 # A release may change the wording, and when it warns.
-_WORDING = ("conventions", "warnings", "alerts", "notes", "verdict")
+_WORDING = ("conventions", "warnings", "alerts", "notes", "verdict", "refits")
 _WORDING_IN_RECORDS = ("convention", "se_kind", "null")
 _RECORDS = ("estimators", "tests", "ranks")
 _DIAGNOSTICS = {"noise_share", "monotonicity_denied", "heterogeneity_p_values", "rho"}
@@ -33,7 +33,7 @@ class Difference(NamedTuple):
     def is_estimate(self) -> bool:
         """Whether more than a diagnostic moved. A gradient is an estimate wherever it stands."""
         if "check" in self.row:
-            return bool(self.row["check"] == "gradient")
+            return bool(self.row["check"] == "gradient" or "gradient" in self.row)
         return self.figure not in _DIAGNOSTICS
 
     def is_in(self, check: str, term: str) -> bool:

@@ -19,6 +19,7 @@ import nafe_cli
 from nafe_cli.analyses.catalog import ANALYSES
 from nafe_cli.commands.app import build_app
 from nafe_cli.options.analyses import FitOptions
+from tests.commands import test_whole_study
 from tests.helpers import random_panel
 from tests.preparing import test_describe, test_reshape
 
@@ -224,6 +225,8 @@ def runs_without():
 def test_no_flag_is_left_out():
     elsewhere = {"generate": DESIGNS.keys(), "verify": {"--data", "--rtol"}}  # see test_verify.py
     elsewhere |= {"reshape": test_reshape.FLAGS.keys(), "describe": test_describe.FLAGS.keys()}
+    elsewhere["plot"] = {"--names", "--title", "--ylim", "--points", "--mark", "--size"}
+    elsewhere["report"] = test_whole_study.FLAGS
     elsewhere["table"] = {"--names"}  # see tests/report/test_table.py
     for name, command in typer.main.get_command(build_app()).commands.items():
         flags = {each.opts[0] for each in command.params if each.param_type_name == "option"}
@@ -270,7 +273,8 @@ def test_the_flags_of_generate(nafe, flag):
 def test_the_files_beside_the_table(nafe, files, command):
     nafe(*command_line(command, files), "--units-output", "u.csv", "--plot", "p.svg")
     assert pl.read_csv("u.csv")["unit"].to_list() == list(range(1, 51))
-    assert ("y at x*" if command == "ranks" else "Outcome: y") in Path("p.svg").read_text()
+    axes = {"ranks": "y at x*", "robustness": "Gradient over ranks: x1"}
+    assert axes.get(command, "Effect of x1 on y") in Path("p.svg").read_text()
 
 
 @pytest.mark.parametrize("command", CASES)

@@ -145,7 +145,7 @@ def test_the_terminal_shows_text_literally(odd):
 
 
 def test_plots_show_text_literally(odd):
-    assert "<!-- =$x$ &amp; [b]y|z -->" in render(odd, "svg").decode()
+    assert "<!-- Effect of =$x$ &amp; [b]y|z on y -->" in render(odd, "svg").decode()
 
 
 def test_latex_layout(results, odd):

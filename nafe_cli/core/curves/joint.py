@@ -20,7 +20,7 @@ from functools import cached_property
 import numpy as np
 
 from nafe_cli.core.arrays import Floats, Ints, unit_chunks
-from nafe_cli.core.curves.local import OnGrid, Windows
+from nafe_cli.core.curves.local import OnGrid, Windows, unless_erratic
 from nafe_cli.core.ranks.ranking import Ranking, snapped
 from nafe_cli.core.regression.lstsq import UnitFits
 
@@ -59,8 +59,8 @@ class UnitLines:
         residual = (squares + _PRIOR_DOF * typical) / (fits.dof + _PRIOR_DOF)
         variance = fits.coef_leverage()[1:] * mean_weight * (residual if typical else 1)
         precision = 1 / (variance / np.median(variance, axis=1, keepdims=True) + _VARIANCE_FLOOR)
-        if fits.is_jackknifed:  # these weights depend on the outcome's lags, and would undo it
-            precision = np.ones(precision.shape)
+        if fits.is_jackknifed:  # those weights depend on the outcome's lags, and would undo it
+            precision = np.tile(unless_erratic(variance), (len(variance), 1))
         mass = np.ones(len(fits)) if weights is None else weights / weights.mean()
         away, origin = ranking.xstar[:, None] - factors.x_mean, float(np.median(factors.y_mean))
         if abs(origin) <= _ORDINARY_SIZE * factors.y_mean.std():

@@ -9,6 +9,15 @@ import numpy as np
 
 from nafe_cli.core.arrays import Floats, Ints
 
+_ERRATIC = 2  # a unit weighs less once its variance is this many times the median
+
+
+def unless_erratic(leverage: Floats) -> Floats:
+    """Each unit's weight: 1, or less if its regressors vary too little to pin its slopes down."""
+    relative = (leverage / np.median(leverage, axis=1, keepdims=True)).mean(axis=0)
+    weights: Floats = np.minimum(1, _ERRATIC * np.median(relative) / relative)
+    return weights
+
 
 def equivalent_kernel(moments: Sequence[Floats]) -> tuple[tuple[Floats, Floats, Floats], Floats]:
     """The weights of a local quadratic regression, from the ``moments`` Σ w·u^p for p ≤ 4.

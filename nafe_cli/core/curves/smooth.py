@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nafe_cli.core.arrays import Floats, Ints
-from nafe_cli.core.curves.local import equivalent_kernel
+from nafe_cli.core.curves.local import equivalent_kernel, unless_erratic
 from nafe_cli.core.disturbances.noise import Noise
 from nafe_cli.core.draws.resample import Draws
 from nafe_cli.core.inference import (
@@ -39,7 +39,6 @@ _WEIGHTS = np.linalg.solve(np.vander(_MOVES**2, increasing=True).T, [1, -1, 3])
 _MIN_WINDOW = 8  # units within one bandwidth of τ
 _BINS_PER_BANDWIDTH = 16
 _MAX_GROUPS = 1000
-_ERRATIC = 2  # a unit weighs less once its variance is this many times the median
 _DRAWS_AT_ONCE = 100
 _MOST_EXACT = 501  # with more τ than this, the curve is interpolated on a grid of this size
 
@@ -134,9 +133,7 @@ def smooth(
     """
     fits = noise.fits
     n, leverage = len(fits), fits.coef_leverage()[int(fits.intercept) :]
-    weights = _precision_weights(
-        leverage if ranking.weights is None else leverage * ranking.weights
-    )
+    weights = unless_erratic(leverage if ranking.weights is None else leverage * ranking.weights)
     size = effective_count(ranking.weights, n)
     width = bandwidth = bandwidth or _default_bandwidth(fits, leverage, weights, size)
     variance, covariance = noise.at(ranking.xstar)
@@ -183,13 +180,6 @@ def _groups(clusters: Ints, rng: np.random.Generator) -> Ints:
     if count > _MAX_GROUPS:
         rng.shuffle(group)
     return group[clusters]
-
-
-def _precision_weights(leverage: Floats) -> Floats:
-    """Each unit's weight: 1, or less if its regressors vary too little to pin its slopes down."""
-    relative = (leverage / np.median(leverage, axis=1, keepdims=True)).mean(axis=0)
-    weights: Floats = np.minimum(1, _ERRATIC * np.median(relative) / relative)
-    return weights
 
 
 def _default_bandwidth(fits: UnitFits, leverage: Floats, weights: Floats, n: float) -> float:

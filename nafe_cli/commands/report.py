@@ -1,0 +1,140 @@
+import os
+import shlex
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from nafe_cli import runtime
+from nafe_cli.commands.analysis import DataArgument
+from nafe_cli.commands.console import tell, writing_stdout
+from nafe_cli.commands.delivery import running
+from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
+from nafe_cli.errors import UsageError
+from nafe_cli.options.output import PaperOptions, WarningOptions
+from nafe_cli.options.study import StudyOptions, StudyOutputOptions
+from nafe_cli.phrases import joined, quoted
+from nafe_cli.report import atomic
+
+if TYPE_CHECKING:
+    from nafe_cli.report.answer import Answer
+
+
+def report(
+    data: DataArgument,
+    options: StudyOptions,
+    outputs: StudyOutputOptions,
+    display: PaperOptions,
+    run: WarningOptions,
+) -> None:
+    """Run the whole study, and give its answer.
+
+    It estimates the joint curve beside the paper's estimator and fixed effects, and runs
+    robustness, diagnose and ranks. -o study.html writes one page with all of it. -o study/ also
+    writes the tables, the figures, each result and a Makefile.
+
+    \b
+    Example:
+      nafe report sample_data/driving.csv --unit state --time year \\
+        -y 'log(totfatrte)' -x perse --time-effects -o study.html
+    """
+    with running(run):
+        from nafe_cli.analyses import study as analysis
+        from nafe_cli.report.answer import answers
+        from nafe_cli.report.makefile import makefile
+        from nafe_cli.report.study_files import FOLDER_FILES, PAGE, StudyFiles
+        from nafe_cli.report.study_folder import MAKEFILE, StudyFolder
+
+        pages, folder_name = _targets(outputs.output)
+        folder = None if folder_name is None else StudyFolder(folder_name)
+        if folder:
+            folder.check(FOLDER_FILES)
+            folder.check_writable(FOLDER_FILES, data)
+        atomic.check_writable(pages, data)
+        hashing = runtime.hash_input.set(folder is not None)
+        try:
+            study = analysis.run(data, options)
+        finally:
+            runtime.hash_input.reset(hashing)
+        found, rendering = answers(study, display), StudyFiles(study, display)
+        arguments, files, notes = _without_outputs(runtime.command_line.get()), {}, study.notes
+        if outputs.output:
+            written = (word for name in outputs.output for word in ("-o", _from_here(name)))
+            files[PAGE] = rendering.page(outputs.title, shlex.join(["nafe", *arguments, *written]))
+        if folder:
+            files |= rendering.others()
+            files[MAKEFILE] = os.fsencode(makefile(arguments, folder.name, data, list(files)))
+            notes += ["Kept the Makefile, which has been edited."] * folder.keeps_makefile
+        alerts = dict.fromkeys([*study.alerts, *rendering.alerts])
+        warnings = checked_warnings(alerts, run, study.first.diagnostics.by)
+        contents = dict.fromkeys(pages, files[PAGE])
+        if folder:
+            if stale := folder.write(files, contents, FOLDER_FILES):
+                notes.append(f"Removed {joined(stale)}, which an earlier run wrote.")
+        else:
+            atomic.write_all(contents)
+    last = "-o study.html writes the whole study as a page, and -o study/ all of its files."
+    if names := [*pages, *([_from_here(os.path.join(folder.name, PAGE))] if folder else [])]:
+        last = f"Wrote {joined(names)}{', with the tables, figures and results' * bool(folder)}."
+    for note in [] if run.quiet else [*notes, *rendering.notes]:
+        tell("note", note)
+    if not (run.quiet and outputs.output):
+        with writing_stdout():
+            sys.stdout.write("\n\n".join(_paragraphs(found)) + "\n")
+    tell_warnings(warnings)
+    if not run.quiet:
+        tell("note", last)
+
+
+def _targets(outputs: list[str]) -> tuple[list[str], str | None]:
+    """The pages to write, and the one folder."""
+    folders = [name for name in outputs if name.endswith(("/", os.sep)) or os.path.isdir(name)]
+    pages = [name for name in dict.fromkeys(outputs) if name not in folders]
+    for name in pages:
+        if not name.lower().endswith(".html"):
+            raise UsageError(
+                f"-o {quoted(name)} is neither a page nor a folder. End it in .html, or in / for a "
+                "folder with the tables, figures and results."
+            )
+    if len(set(folders)) > 1:
+        raise UsageError("-o names several folders. Give one.")
+    return pages, folders[0] if folders else None
+
+
+def _without_outputs(arguments: list[str]) -> list[str]:
+    kept, words = [], iter(arguments)
+    for word in words:
+        if word in ("-o", "--output"):
+            next(words)
+        elif word == "-qo":
+            kept.append("-q")
+            next(words)
+        elif not word.startswith(("-o", "--output=")):
+            kept.append(word)
+    return kept
+
+
+def _from_here(name: str) -> str:
+    """A path below the current folder as a relative one, which a published page may show."""
+    if not (os.path.isabs(name) and Path(name).resolve().is_relative_to(Path.cwd())):
+        return name
+    return os.path.relpath(Path(name).resolve()) + os.sep * name.endswith(("/", os.sep))
+
+
+def _paragraphs(answers: list["Answer"]) -> Iterator[str]:
+    from nafe_cli.report.escaping import for_console
+
+    def filled(text: str, first: str = "") -> str:
+        # A hyphen, since the figures may be copied into a program.
+        plain = for_console(text.replace("−", "-"), sys.stdout.encoding)
+        width = max(20, min(100, shutil.get_terminal_size().columns))
+        rest = " " * len(first)
+        return textwrap.fill(
+            plain, width, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
+        )
+
+    for answer in answers:
+        lines = [filled(answer.group), filled(" ".join(answer.sentences))]
+        yield "\n".join(filter(None, [*lines, *(filled(each, "- ") for each in answer.others)]))

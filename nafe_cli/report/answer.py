@@ -1,0 +1,205 @@
+"""A study's answer in plain sentences, made from its numbers."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import polars as pl
+
+from nafe_cli.alerts import Alert
+from nafe_cli.names import AVERAGE, DECISIVE_CHECKS, GRADIENT, INTERCEPT, OVERALL
+from nafe_cli.options.output import DisplayOptions
+from nafe_cli.phrases import counted, joined, p_value_text
+from nafe_cli.report import caveats, facts, refits
+from nafe_cli.report.grid import Record, paper_precision, showing
+from nafe_cli.report.notes import in_sentence
+from nafe_cli.report.over_ranks import with_recorded_rows
+from nafe_cli.report.p_values import with_p_values
+from nafe_cli.report.selection import Selection
+from nafe_cli.result_data import ResultData
+from nafe_cli.study_data import FE_STEP, JOINT_STEP, PAPER_STEP, ROBUSTNESS_STEP, Study
+
+_SIZE = 0.05
+# Warnings of these kinds bias an estimate, and so come before those on its precision.
+_GRAVEST = (
+    "missing-code",
+    "aggregate-units",
+    "slope-includes-control",
+    "lagged-outcome",
+    "not-converged",
+    "noise-dominates",
+    "noisy-ranking",
+    "not-monotone",
+    "curve-swings",
+    "few-clusters",
+)
+
+
+class Answer(NamedTuple):
+    group: str  # its name in a heading; empty without --by
+    sentences: list[str]  # on the main term
+    others: list[str]  # one on each other regressor, effect and change that is shown
+
+
+def answers(study: Study, display: DisplayOptions) -> list[Answer]:
+    """The answer of each group that has estimates by rank."""
+    selection = Selection.of(list(study.results.values()), display)
+    every = (group for each in study.estimates.values() for group in each.groups or [None])
+    found = []
+    for group in dict.fromkeys(every):
+        parts = {step: part for step, r in study.results.items() if (part := _of_group(r, group))}
+        step = next(step for step in study.estimates if step in parts)
+        name = "" if group is None else facts.group_name(study.results[step], group)
+        is_difference = bool(group and (study.results[step].groups or {})[group].difference_of)
+        writer = _Writer(parts, step, selection, display.digits)
+        if not (terms := writer.terms()):
+            continue
+        wanted = [] if display.keep else [t for t in terms if t in study.main_terms]
+        main = (wanted or terms)[0]
+        if is_difference:
+            found.append(Answer(name, [], list(map(writer.in_brief, [main, *_but(terms, main)]))))
+            continue
+        sentences = [writer.average(main), writer.by_rank(main), writer.holding(main)]
+        others = list(map(writer.in_brief, _but(terms, main)))
+        found.append(Answer(name, [*filter(None, sentences), writer.caveat()], others))
+    return found
+
+
+def _but(terms: list[str], main: str) -> list[str]:
+    return [term for term in terms if term != main]
+
+
+def _of_group(result: ResultData, group: str | None) -> ResultData | None:
+    if group is None:
+        return result
+    return result.group(group) if group in (result.groups or ()) else None
+
+
+class _Writer:
+    """The sentences about one group, from the first estimator that could run on it."""
+
+    def __init__(
+        self, parts: dict[str, ResultData], step: str, selection: Selection, digits: int | None
+    ) -> None:
+        self._parts, self._step, self._selection, self._digits = parts, step, selection, digits
+        self._own = parts[step]
+        self._rows = with_recorded_rows(with_p_values(self._own)).table
+        if "contrast" not in self._rows:
+            self._rows = self._rows.with_columns(contrast=pl.lit(None, pl.String))
+
+    def terms(self) -> list[str]:
+        """The regressors, effects and changes that are shown."""
+        rows = self._rows.drop_nulls("tau") if self._step != FE_STEP else self._rows
+        known = set(rows["term"]) - {INTERCEPT, *self._own.settings["controls"]}
+        return [term for term in self._selection.terms if term in known]
+
+    def average(self, term: str) -> str:
+        sample, settings = self._own.sample, self._own.settings
+        assert sample is not None
+        outcome = in_sentence(self._selection.name(settings["y"]))
+        text = f"The effect of {self._name(term)} on {outcome}"
+        if term not in (self._own.xstar or ()):
+            text = f"The estimate of {self._name(term)}"
+        if self._step == FE_STEP:
+            return f"{text} is {self._mean(term)} by fixed effects."
+        text += f" averages {self._mean(term)} over the {sample.n_units:,} ranked units"
+        if (fe := self._parts.get(FE_STEP)) and len(rows := fe.table.filter(term=term)):
+            text += f"; fixed effects give {self._number(term, rows['estimate'][0])}"
+        return f"{text}."
+
+    def by_rank(self, term: str) -> str:
+        rows = self._rows.filter(term=term).drop_nulls("tau").sort("tau").to_dicts()
+        if not rows:
+            return "Whether it differs by rank could not be estimated."
+        ends = [rows[0], rows[-1]] if rows[1:] else rows
+        at = joined([f"{self._number(term, r['estimate'])} at rank {r['tau']}" for r in ends])
+        test = self._trend(term)
+        if test is None or test["p_value"] is None:
+            return f"It is {at}."
+        name = "gradient" if test["contrast"] == GRADIENT else "difference"
+        value = f"{self._number(term, test['estimate'])} ({p_value_text(test['p_value'])})"
+        start = "The data do not show that it differs by rank"
+        if test["p_value"] < _SIZE:
+            way = "rises" if test["estimate"] > 0 else "falls"
+            start = f"It {way} from low-outcome to high-outcome units"
+        return f"{start}: it is {at}, and the {name} is {value}."
+
+    def holding(self, term: str) -> str:
+        checked = self._parts.get(ROBUSTNESS_STEP)
+        rows = refits.by_term(checked, Selection([term], {})).get(term) if checked else None
+        if not rows:
+            return "That has not been checked against rival explanations." * (self._step != FE_STEP)
+        fitted = [row for row in rows if refits.is_refit(row)]
+        if rows[-1]["finding"] == "none":
+            found = [row["how"] for row in fitted if row["outcome"] == "significant"]
+            if not found:
+                return f"Nor does any of {counted(len(fitted), 'refit')} show a gradient."
+            return (
+                f"Of {counted(len(fitted), 'refit')}, {len(found)} show{'s' * (len(found) == 1)} a "
+                f"significant gradient: {joined(found)}."
+            )
+        decisive = [row for row in rows if row["check"] in DECISIVE_CHECKS]
+        if rows[-1]["finding"] == "holds":
+            text = f"That holds {joined([r['how'] for r in decisive if r['finding'] == 'holds'])}"
+            weak = [row["how"] for row in fitted if row["finding"] == "fragile"]
+            return f"{text}, though not {joined(weak, 'or')}." if weak else f"{text}."
+        return f"That finding is fragile: {joined(list(_faults(decisive)))}."
+
+    def caveat(self) -> str:
+        """The gravest warning on the estimates, or else the assumption behind all of them."""
+
+        def gravity(alert: Alert) -> int:
+            return _GRAVEST.index(alert.code) if alert.code in _GRAVEST else len(_GRAVEST)
+
+        for alert in sorted(self._own.diagnostics.alerts, key=gravity):
+            if clause := caveats.clause(alert):
+                return f"The main caveat is that {clause[0].lower()}{clause[1:].rstrip('.')}."
+        return (
+            "The main caveat is that these are causal effects only if nothing left out of the "
+            "model moves both the regressors and the outcome within a unit."
+        )
+
+    def in_brief(self, term: str) -> str:
+        text = f"{self._selection.name(term)}: {self._mean(term)} on average"
+        if (test := self._trend(term)) and test["p_value"] is not None:
+            way = "rising" if test["estimate"] > 0 else "falling"
+            trend = f"{way} with rank" if test["p_value"] < _SIZE else "with no clear trend by rank"
+            text += f", {trend} ({p_value_text(test['p_value'])})"
+        if checked := self._parts.get(ROBUSTNESS_STEP):
+            found = checked.table.filter(term=term, check=OVERALL)["finding"].to_list()
+            endings = {"holds": ", which holds", "fragile": ", which is fragile"}
+            text += "".join(endings.get(finding, "") for finding in found)
+        return f"{text}."
+
+    def _name(self, term: str) -> str:
+        return in_sentence(self._selection.name(term))
+
+    def _mean(self, term: str) -> str:
+        rows = self._rows.filter(term=term)
+        [row, *_] = (rows if self._step == FE_STEP else rows.filter(contrast=AVERAGE)).to_dicts()
+        text = self._number(term, row["estimate"])
+        if row["conf_low"] is None:
+            return text
+        low, high = (self._number(term, row[end]) for end in ("conf_low", "conf_high"))
+        return f"{text} ({facts.level(self._own)} interval {low} to {high})"
+
+    def _trend(self, term: str) -> Record | None:
+        """The gradient or, without one, the difference between the outer ranks."""
+        taus = self._own.settings["tau"]
+        name = GRADIENT if self._step == JOINT_STEP else f"{max(taus)}-{min(taus)}"
+        rows = self._rows.filter(term=term, contrast=name).to_dicts()
+        return rows[0] if rows and self._step in (JOINT_STEP, PAPER_STEP) else None
+
+    def _number(self, term: str, value: float | None) -> str:
+        if value is None:
+            return "undefined"
+        spec = paper_precision(self._rows.filter(term=term)["estimate"], self._digits)
+        return format(value, showing(value, spec)).replace("-", "−")
+
+
+def _faults(decisive: list[Record]) -> Iterator[str]:
+    verbs = {"imprecise": "loses precision", "not fitted": "could not be checked"}
+    subject = "the gradient"
+    for row in decisive:
+        if row["finding"] in ("fragile", "failed"):
+            yield f"{subject} {verbs.get(row['outcome'], row['outcome'])} {row['how']}"
+            subject = "it"
