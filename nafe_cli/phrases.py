@@ -1,7 +1,10 @@
 """Small pieces of wording that messages share."""
 
+import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+
+NEARLY_WHOLE = 0.75  # a gradient that keeps this share of its size has not shrunk
 
 
 def counted(n: int, noun: str) -> str:
@@ -29,6 +32,16 @@ def joined(items: Sequence[str], word: str = "and") -> str:
 
 def p_value_text(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+
+
+def in_sentence(label: str) -> str:
+    """A label keeps its capital, which may be that of a name, unless it surely needs none."""
+    return re.sub(r"^(Log|Lagged|The) ", lambda match: match[0].lower(), label)
+
+
+def kept_size(share: float) -> str:
+    """What to add to "holds", of a gradient that keeps this share of its size in a refit."""
+    return f" (at {share:.0%} of its size)" if share < NEARLY_WHOLE else ""
 
 
 def at_taus(taus: Sequence[float]) -> str:

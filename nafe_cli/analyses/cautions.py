@@ -12,7 +12,7 @@ from nafe_cli.estimators import advice
 from nafe_cli.estimators.base import EstimatorSettings, unequal_weights
 from nafe_cli.estimators.catalog import COMMON, JOINT, chosen
 from nafe_cli.estimators.units import Units
-from nafe_cli.phrases import at_taus, joined, listed, quoted
+from nafe_cli.phrases import at_taus, listed, quoted
 from nafe_cli.terms.habits import lagged_outcomes
 from nafe_cli.terms.model import Model
 
@@ -124,17 +124,14 @@ def short_dynamics(model: Model, units: Units, names: Collection[str]) -> list[A
     typical = int(np.median(units.ranked.factors.count))
     if not (own or common) or typical >= LONG_ENOUGH_FOR_DYNAMICS:
         return []
-    pooled = [each.label for each in chosen(set(names)) if each.unit_effects]
+    pooled = [each.unit_effects for each in chosen(set(names) - {COMMON})]
     if common:
-        fault, remedy = (
-            "the estimates",
-            "move it to -x" + " and add --jackknife" * (not units.jackknife),
-        )
-    elif not units.jackknife:
-        only_pooled = bool(names) and len(pooled) == len(set(names) - {COMMON})
-        fault, remedy = "each unit's regression", "" if only_pooled else "add --jackknife"
-    elif pooled:
-        fault, remedy = f"{joined(sorted(pooled))}, which --jackknife leaves alone", ""
+        fault = "the estimates"
+        remedy = "move it to -x" if units.jackknife else "move it to -x and add --jackknife"
+    elif not (units.jackknife or (pooled and all(pooled))):
+        fault, remedy = "each unit's regression", "add --jackknife"
+    elif any(pooled):
+        fault, remedy = "the estimators with fixed effects", ""
     else:
         return []
     term = (common or own)[0]

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 from nafe_cli.analyses.refits import Refit
 from nafe_cli.names import DECISIVE_CHECKS
-from nafe_cli.phrases import joined, p_value_text
+from nafe_cli.phrases import NEARLY_WHOLE, joined, kept_size, p_value_text
 from nafe_cli.records import HypothesisTest
 
 _SIZE = 0.05
-_NEARLY_WHOLE = 0.75  # a gradient that keeps this share of its size has only lost precision
 
 
 class Fitted(NamedTuple):
@@ -40,7 +39,7 @@ def is_significant(gradient: HypothesisTest) -> bool:
 
 
 def significance(gradient: HypothesisTest) -> str:
-    return "significant" if is_significant(gradient) else "none"
+    return "significant" if is_significant(gradient) else "insignificant"
 
 
 def judged(refit: Refit, fitted: Fitted | str | None, baseline: HypothesisTest) -> Judged:
@@ -56,15 +55,13 @@ def judged(refit: Refit, fitted: Fitted | str | None, baseline: HypothesisTest) 
         if is_significant(gradient):
             clause = "the gradient is significant, unlike in the baseline"
         return Judged(refit, fitted, "none", significance(gradient), clause)
-    assert baseline.estimate
-    share = (gradient.estimate or 0) / baseline.estimate
+    share = _share(gradient, baseline)
     if share > 0 and gradient.p_value is not None and gradient.p_value / 2 < _SIZE:
-        size = "" if share >= _NEARLY_WHOLE else f", at {share:.0%} of its size"
-        return Judged(refit, fitted, "holds", "holds", f"the gradient holds{size}")
+        return Judged(refit, fitted, "holds", "holds", f"the gradient holds{kept_size(share)}")
     if share < 0:
         outcome = "reverses" if is_significant(gradient) else "vanishes"
         clause = f"the gradient {outcome}"
-    elif share < _NEARLY_WHOLE:
+    elif share < NEARLY_WHOLE:
         outcome = "shrinks"
         clause = f"the gradient shrinks to {share:.0%} of its size, and is not significant"
     else:
@@ -93,11 +90,22 @@ def overall(baseline: HypothesisTest, checks: Sequence[Judged]) -> tuple[str, st
     failing += [f"It could not be checked {each.refit.how}." for each in unchecked]
     if failing:
         return "fragile", f"{start}, but that is fragile ({names}). {' '.join(failing)}"
-    passed = joined([each.refit.how for each in _having(decisive, "holds")])
+    passed = joined(
+        [
+            each.refit.how + kept_size(_share(each.fitted.gradient, baseline))
+            for each in _having(decisive, "holds")
+            if each.fitted
+        ]
+    )
     verdict = f"{start}, and that holds {passed}."
     if others := [each.refit.how for each in _having(checks, "fragile")]:
         verdict += f" It does not hold {joined(others, 'or')}."
-    return "holds", verdict
+    return "holds", f"{verdict} Measurement error and the outcome's scale remain unchecked."
+
+
+def _share(gradient: HypothesisTest, baseline: HypothesisTest) -> float:
+    assert baseline.estimate
+    return (gradient.estimate or 0) / baseline.estimate
 
 
 def _having(checks: Sequence[Judged], finding: str) -> list[Judged]:

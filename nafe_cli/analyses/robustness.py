@@ -146,7 +146,9 @@ def _rows(
     for each in judged:
         yield row(each.refit, each.fitted, each.finding, each.outcome, each.verdict)
     finding, verdict = findings.overall(own.gradient, judged)
-    yield row(Refit(OVERALL, OVERALL), own, finding, finding, verdict)
+    yield row(
+        Refit(OVERALL, OVERALL), own, finding, finding.replace("none", "no gradient"), verdict
+    )
 
 
 def _new_warnings(baseline: Result, results: Mapping[Refit, Result | str]) -> list[str]:

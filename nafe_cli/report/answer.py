@@ -8,10 +8,9 @@ import polars as pl
 from nafe_cli.alerts import Alert
 from nafe_cli.names import AVERAGE, DECISIVE_CHECKS, GRADIENT, INTERCEPT, OVERALL
 from nafe_cli.options.output import DisplayOptions
-from nafe_cli.phrases import counted, joined, p_value_text
+from nafe_cli.phrases import counted, in_sentence, joined, kept_size, p_value_text
 from nafe_cli.report import caveats, facts, refits
 from nafe_cli.report.grid import Record, paper_precision, showing
-from nafe_cli.report.notes import in_sentence
 from nafe_cli.report.over_ranks import with_recorded_rows
 from nafe_cli.report.p_values import with_p_values
 from nafe_cli.report.selection import Selection
@@ -125,7 +124,7 @@ class _Writer:
 
     def holding(self, term: str) -> str:
         checked = self._parts.get(ROBUSTNESS_STEP)
-        rows = refits.by_term(checked, Selection([term], {})).get(term) if checked else None
+        rows = checked and refits.by_term(checked, self._selection).get(self._selection.name(term))
         if not rows:
             return "That has not been checked against rival explanations." * (self._step != FE_STEP)
         fitted = [row for row in rows if refits.is_refit(row)]
@@ -139,7 +138,12 @@ class _Writer:
             )
         decisive = [row for row in rows if row["check"] in DECISIVE_CHECKS]
         if rows[-1]["finding"] == "holds":
-            text = f"That holds {joined([r['how'] for r in decisive if r['finding'] == 'holds'])}"
+            passed = [
+                row["how"] + kept_size(row["gradient"] / rows[0]["gradient"])
+                for row in decisive
+                if row["finding"] == "holds"
+            ]
+            text = f"That holds {joined(passed)}"
             weak = [row["how"] for row in fitted if row["finding"] == "fragile"]
             return f"{text}, though not {joined(weak, 'or')}." if weak else f"{text}."
         return f"That finding is fragile: {joined(list(_faults(decisive)))}."

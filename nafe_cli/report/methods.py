@@ -57,7 +57,7 @@ def methods(study: Study, display: DisplayOptions) -> str:
     }
     if used := [name for name, is_used in ours.items() if is_used]:
         found.append(
-            f"Not in Liu (2026), and backed by simulation and not by proof, are nafe's extensions: "
-            f"{joined(used)}."
+            "The following extend Liu (2026) and come from nafe, which backs them by simulation "
+            f"and not by proof: {joined(used)}."
         )
     return " ".join([*found, f"All was computed with nafe {first.nafe_version}."])

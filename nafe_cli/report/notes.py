@@ -7,7 +7,7 @@ from dataclasses import replace
 from nafe_cli.estimators.catalog import COMMON
 from nafe_cli.names import GRADIENT
 from nafe_cli.options.output import DisplayOptions, PaperOptions
-from nafe_cli.phrases import counted, joined
+from nafe_cli.phrases import counted, in_sentence, joined
 from nafe_cli.report import caveats, facts, foot
 from nafe_cli.report.columns import Column, group_columns, holders, named
 from nafe_cli.report.facts import Fact
@@ -109,11 +109,6 @@ def _said(columns: Sequence[Column], clause: Callable[[Column], str]) -> list[st
         capitalised(f"{text}." if len(own) == len(columns) else f"in {named(own)}, {text}.")
         for text, own in holders(columns, clause).items()
     ]
-
-
-def in_sentence(label: str) -> str:
-    """A label keeps its capital, which may be that of a name, unless it surely needs none."""
-    return re.sub(r"^(Log|The) ", lambda match: match[0].lower(), label)
 
 
 def _outcome(column: Column) -> str:

@@ -4,12 +4,12 @@ import base64
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from nafe_cli.options.output import PaperOptions
+from nafe_cli.phrases import in_sentence
 from nafe_cli.report import facts, markup, ranks, refits
 from nafe_cli.report.answer import Answer, answers
 from nafe_cli.report.escaping import for_html
 from nafe_cli.report.grid import Publication
 from nafe_cli.report.methods import PAPER, methods
-from nafe_cli.report.notes import in_sentence
 from nafe_cli.report.selection import Selection
 from nafe_cli.study_data import (
     CURVE,
@@ -34,6 +34,10 @@ figure { margin: 1.5rem 0; text-align: center; break-inside: avoid; }
 img { width: 100%; max-width: 42rem; height: auto; }
 figcaption { font-size: 0.85em; text-align: left; }
 .table { text-align: center; font-size: 0.92em; margin: 1rem 0; }
+.table.of-robustness .nafe table td.number { padding: 0.1em 0.4em 0.1em 0.9em; }
+.table .nafe table thead th { white-space: nowrap; }
+.table.of-robustness .nafe tbody th { min-width: 13em; }
+.table.of-diagnose .nafe tbody th { min-width: 10em; }
 .table .nafe p { text-align: left; }
 dl { display: grid; grid-template-columns: max-content minmax(0, 1fr); gap: 0.15rem 1rem; }
 dt { color: #555; max-width: 9rem; } dd { margin: 0; }
@@ -115,7 +119,7 @@ class Page:
         )
 
     def _table(self, name: str) -> str:
-        return f'<div class="table">{markup.to_html(self._tables[name])}</div>'
+        return f'<div class="table of-{name}">{markup.to_html(self._tables[name])}</div>'
 
     def _skipped(self, step: str) -> str:
         why = self._study.failures.get(step)
@@ -125,7 +129,7 @@ class Page:
         if not (result := self._study.results.get(ROBUSTNESS_STEP)):
             return [self._skipped(ROBUSTNESS_STEP)]
         verdicts = [f"{name}: {text}" for name, text in refits.answers(result, self._selection)]
-        said = map(_paragraph, [*verdicts, refits.NOT_CHECKED])
+        said = map(_paragraph, verdicts)
         return [*said, self._figure(ROBUSTNESS_STEP), self._table(ROBUSTNESS_STEP)]
 
     def _units(self) -> Iterator[str]:

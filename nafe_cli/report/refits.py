@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import product
 
 from nafe_cli.names import BASELINE, INTERCEPT, OVERALL
 from nafe_cli.report.columns import Column, group_heading
@@ -23,12 +24,12 @@ from nafe_cli.result_data import ResultData
 LEGEND = (
     "Each line refits the model. A gradient holds if it is significant at 5% in the baseline, and "
     "keeps its sign with a one-sided p-value under 0.05 against every rival and without the most "
-    "influential unit or cluster. The p-values shown are two-sided."
+    "influential unit or cluster. The p-values shown are two-sided, and x* is the point at "
+    "which units are ranked."
 )
-NOT_CHECKED = "Neither error in measuring a regressor nor the outcome's scale has been ruled out."
 HOW_TO_READ = (
     "Standard errors in parentheses. A check's flags, added to nafe bootstrap --estimator joint, "
-    f"give its line. {NOT_CHECKED}"
+    "give its line."
 )
 _SIZE = 0.05
 _FIGURES = ["Units", "Average", "", "Gradient", "", "p-value", "Finding"]
@@ -41,6 +42,9 @@ def by_term(result: ResultData, selection: Selection) -> dict[str, list[Record]]
     """The rows of each chosen term of one group, by its label, with their records' fields."""
     pairs = zip(result.table.iter_rows(named=True), result.diagnostics.refits, strict=True)
     rows = [row | asdict(each) for row, each in pairs]
+    key = result.settings["cluster"] or result.settings["unit"]
+    for row, name in product(rows, ("how", "verdict")):  # --label may name the column of units
+        row[name] = row[name].replace(f"ithout {key} ", f"ithout {selection.name(key)} ")
     found = {term: [row for row in rows if row["term"] == term] for term in selection.terms}
     return {selection.name(term): own for term, own in found.items() if own}
 

@@ -1,7 +1,10 @@
 """nafe robustness: its rows are bootstrap's, and its findings follow from them."""
 
+import io
 import json
 import shlex
+import sys
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -11,7 +14,7 @@ import nafe_cli
 from nafe_cli import DataError, UsageError
 from nafe_cli.analyses.findings import Fitted, judged, overall
 from nafe_cli.analyses.refits import Refit
-from nafe_cli.analyses.robustness import robustness
+from nafe_cli.commands.pace import Pace
 from nafe_cli.records import t_test
 from tests.studies.balanced import MODEL, frame_of
 from tests.worlds import dynamic, world
@@ -26,7 +29,7 @@ def panel_of(name, seed=0, n=100, periods=20):
 
 
 def checked(panel, **flags):
-    return robustness(panel, **MODEL | {"x": "x1", "reps": 40} | flags).table
+    return nafe_cli.robustness(panel, **MODEL | {"x": "x1", "reps": 40} | flags).table
 
 
 def awkward_panel():
@@ -185,3 +188,52 @@ def test_what_has_no_gradient_is_refused():
         checked(panel_of("curvature", n=19))
     with pytest.raises(UsageError, match="Leave out --no-intercept"):
         checked(panel_of("curvature"), intercept=False)
+
+
+def test_the_summary_leads_with_the_answer_and_a_saved_result_shows_and_verifies(nafe):
+    panel_of("curvature", n=60).write_csv("a.csv")
+    line = shlex.split("a.csv --unit unit --time time -y y -x x1 --reps 20 --label x1=Dose")
+    shown = nafe("robustness", *line, "--format", "table", "-o", "a.json", "-o", "a.md").out
+    assert shown.splitlines()[1].startswith("Dose: The effect falls with rank")
+    saved = nafe_cli.load("a.json")
+    assert saved.summary(label="x1=Dose").startswith(shown.rstrip())
+    table = saved.to_markdown(label="x1=Dose")
+    assert table == Path("a.md").read_text()
+    assert f"{saved.table['gradient'][1]:.3f}" in table.split("With a common curvature")[1][:60]
+    assert "--" not in table.split("\n", 2)[2]  # no flag, and so no instruction
+    assert nafe("verify", "a.json").status == 0
+    Path("a.json").write_text(Path("a.json").read_text().replace('"fragile"', '"holds"'))
+    assert nafe("verify", "a.json").status == 3
+
+
+def test_the_plot_has_each_gradient_with_its_interval():
+    result = nafe_cli.robustness(panel_of("curvature", n=40), **MODEL, x="x1", reps=20)
+    [axes], rows = result.plot().axes, result.table[:-1].drop_nulls("units")
+    assert [line.get_xdata()[0] for line in axes.lines if line.get_marker() == "o"] == list(
+        rows["gradient"]
+    )
+    ends = np.array([line.get_xdata() for line in axes.lines if line.get_label() == "95% interval"])
+    assert list(ends.prod(axis=1) > 0) == list(rows["p_value"] < 0.05)
+    assert axes.get_yticklabels()[1].get_text() == "With a common curvature"
+
+
+@pytest.mark.parametrize("command", ["bootstrap --estimator joint", "diagnose"])
+@pytest.mark.parametrize("shown", ["table", "csv"])
+def test_a_significant_gradient_points_to_robustness(nafe, command, shown):
+    line = f"{command} a.csv --unit unit --time time -y y -x x1 --reps 20 --format {shown}"
+    for n, points in ((60, True), (22, False)):
+        panel_of("curvature" if points else "exposure", n=n + 10).write_csv("a.csv")
+        outcome = nafe(*line.split())
+        assert (outcome.out + outcome.err).count("nafe robustness") == points
+
+
+@pytest.mark.slow
+def test_it_reads_a_pipe_and_reports_its_progress(nafe, monkeypatch):
+    text, stages = panel_of("curvature", n=30).write_csv().encode(), []
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text)))
+    monkeypatch.setattr(Pace, "update", lambda self, *step: stages.append(step))
+    piped = nafe("robustness", "-", *shlex.split("--unit unit --time time -y y -x x1 --reps 40"))
+    assert pl.read_csv(piped.out.encode()).equals(checked(pl.read_csv(text)))
+    done = [share for stage, share in stages if stage == "Checks"]
+    assert done == sorted(done)
+    assert (done[0], done[-1], len(done)) == (0, 1, 10)

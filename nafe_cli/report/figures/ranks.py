@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from nafe_cli.distributions import critical_value
 from nafe_cli.options.figures import FigureOptions
+from nafe_cli.phrases import in_sentence
 from nafe_cli.report import facts
 from nafe_cli.report.figures import frame
 from nafe_cli.report.selection import Selection
@@ -40,7 +41,7 @@ def draw(figure: Figure, result: ResultData, selection: Selection, options: Figu
         if options.ylim:
             axes.set_xlim(options.ylim)
         axes.set_title(frame.wrapped(name, 36))
-        label = f"Predicted {outcome} at x*, with {facts.level(group)} intervals"
+        label = f"Predicted {in_sentence(outcome).removeprefix('the ')} at x*, with {facts.level(group)} intervals"
         axes.set_xlabel(frame.wrapped(label, 60 // columns))
 
 

@@ -13,7 +13,7 @@ from nafe_cli.estimators import catalog
 from nafe_cli.estimators.catalog import COMMON, ESTIMATORS
 from nafe_cli.names import AVERAGE, INTERCEPT
 from nafe_cli.options.quantities import QuantityOptions
-from nafe_cli.phrases import counted, quoted
+from nafe_cli.phrases import counted, in_sentence, quoted
 from nafe_cli.records import CurveRecord
 from nafe_cli.report import facts
 from nafe_cli.report.figures.frame import Floats, Range, range_of, union
@@ -90,7 +90,10 @@ def series_of(
     """Name each series by ``names``, or by its estimator, or else by the source of its result."""
     own = [[name for name in facts.estimators(each) if name != COMMON] for each in results]
     pairs = [(place, name) for place, found in enumerate(own) for name in found]
-    words = [_IN_WORDS.get(name, ESTIMATORS[name].label) for _, name in pairs]
+    in_words = dict(_IN_WORDS)
+    if not any(catalog.FE in found for found in own):  # so there is only one kind to name
+        in_words[catalog.FE_ALL] = in_words[catalog.FE]
+    words = [in_words.get(name, ESTIMATORS[name].label) for _, name in pairs]
     if len(names) == 1 < len(pairs):
         names = [name.strip() for name in names[0].split(",")]
     if not names and len(set(words)) == len(words):
@@ -158,7 +161,9 @@ def axis_name(results: Sequence[ResultData], selection: Selection, term: str) ->
     if any(term in _quantities(result)[0] for result in having):
         return name
     outcomes = {selection.name(result.settings["y"]) for result in having}
-    return f"Effect of {name}" + (f" on {outcomes.pop()}" if len(outcomes) == 1 else "")
+    return f"Effect of {in_sentence(name)}" + (
+        f" on {in_sentence(outcomes.pop())}" if len(outcomes) == 1 else ""
+    )
 
 
 def _quantities(result: ResultData) -> tuple[list[str], list[str]]:

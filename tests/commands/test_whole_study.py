@@ -1,0 +1,231 @@
+"""nafe report: it only composes the other commands, and writes only what is its own."""
+
+import base64
+import html
+import io
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+from nafe_cli.options.study import StudyOptions
+from nafe_cli.report import files
+from tests.manual import shell
+from tests.studies.balanced import frame_of
+from tests.worlds import dynamic, world
+
+FLAGS = {option.flags[0] for option in StudyOptions.declared().values()} | {"--title"}
+MODEL = ["--unit", "unit", "--time", "time", "-y", "y", "-x", "x1", "--reps", "20"]
+ODD = "<script>alert('$x')</script> & 100% #1"
+
+
+def write_panel(name="true, a law", n=40, periods=12, path="a.csv"):
+    x, y = world(name, np.random.default_rng(0), n, periods)
+    panel = frame_of(x[None], y).with_columns(half=pl.col("unit") % 2, w=pl.col("y").sin())
+    panel.write_csv(path)
+    return panel
+
+
+def answer(outcome):
+    assert outcome.status == 0, outcome.err
+    return " ".join(outcome.out.split())
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """As if matplotlib and python-docx were not installed, which is also much quicker."""
+    monkeypatch.setattr(files, "find_spec", lambda module: None)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_each_result_is_that_of_its_own_command(nafe):
+    write_panel()
+    shared = [*MODEL, "--time-effects", "--controls", "w", "--seed", "3"]
+    effect = ["--effect", "twice=2*b[x1]", "--level", "0.9"]
+    text = answer(nafe("report", "a.csv", *shared, *effect, "--profile", "half", "-o", "s/"))
+    commands = {
+        "joint": ["bootstrap", "--estimator", "joint", *effect],
+        "paper": ["bootstrap", "--se", "robust", "--contrast", "average", *effect],
+        "fe": ["compare", "--estimators", "fe-all", *effect],
+        "robustness": ["robustness"],
+        "diagnose": ["diagnose"],
+        "ranks": ["ranks", "--profile", "half", "--level", "0.9"],
+    }
+    for name, (command, *flags) in commands.items():
+        alone = nafe(command, "a.csv", *shared, *flags, "--format", "json").out
+        assert Path(f"s/{name}.json").read_text() == alone, name
+    joint, fe = (json.loads(Path(f"s/{name}.json").read_text()) for name in ("joint", "fe"))
+    record = joint["diagnostics"]["estimators"]["joint"]
+    average, gradient = (record[name]["x1"]["estimate"] for name in ("average", "gradient"))
+    assert f"The effect of x1 on y averages {average:.3f} (90% interval" in text
+    assert f"fixed effects give {fe['results'][0]['estimate']:.3f}." in text
+    assert f"the gradient is {gradient:.3f}" in text
+    assert f"- twice: {2 * average:.3f} (90% interval" in text
+    assert not Path("s/curve.pdf").exists()
+    assert "pip install matplotlib" in nafe("report", "a.csv", *MODEL, "-o", "b.html").err
+
+
+@pytest.mark.parametrize(
+    ("name", "n", "words"),
+    [
+        (
+            "true, a law",
+            100,
+            ["It rises from low-outcome", "That holds with a trend for each unit"],
+        ),
+        ("curvature", 100, ["It falls from", "fragile: the gradient", "with a common curvature"]),
+        ("exposure", 30, ["do not show that it differs", "small number of units"]),
+    ],
+)
+def test_the_answer_follows_the_findings(nafe, name, n, words):
+    write_panel(name, n, 20)
+    text = answer(nafe("report", "a.csv", *MODEL, "--time-effects"))
+    assert [each for each in words if each not in text] == []
+    assert len(re.findall(r"\. [A-Z]", text)) == 3
+
+
+def test_a_step_that_cannot_run_says_why_and_the_rest_goes_on(nafe, no_figures):
+    write_panel("true, continuous", n=12)
+    outcome = nafe("report", "a.csv", *MODEL, "-o", "a.html")
+    assert "the difference is" in answer(outcome)
+    assert "has not been checked against rival" in answer(outcome)
+    assert "The joint estimator could not run: 12 units are too few" in outcome.err
+    page = Path("a.html").read_text()
+    assert "The checks against rivals could not run" in page
+    assert "Lowest units" in page
+    assert "joint estimator finds" not in page
+    assert nafe("report", "a.csv", *MODEL, "-o", "b/", "--fail-on-warning").status == 4
+    assert not Path("b").exists()
+
+
+def test_the_answer_is_on_the_first_term_that_is_no_lagged_outcome(nafe):
+    x, y = dynamic(np.random.default_rng(0), 15, 12, 0.5)
+    frame_of(x[None], y).write_csv("a.csv")
+    line = ["report", "a.csv", *MODEL[:-4], "-x", "L.y,x1", "--reps", "20", "--jackknife"]
+    assert re.match("The effect of x1 .* - L.y: ", answer(nafe(*line)))
+    assert answer(nafe(*line, "--keep", "L.y")).startswith("The effect of L.y")
+
+
+@pytest.mark.slow
+def test_groups_have_an_answer_each(nafe):
+    panel = write_panel("true, continuous", n=45, periods=8)
+    panel.with_columns(half=(pl.col("unit") >= 30).cast(int)).write_csv("a.csv")
+    text = answer(nafe("report", "a.csv", *MODEL, "--by", "half", "--versus", "0", "-o", "s/"))
+    assert re.match("half = 0 The effect.*the gradient is.*half = 1 The.*the difference is", text)
+    assert "- x1: " in text.split("1 - 0")[1]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["--profile", "nothing"],
+        ["--keep", "nothing"],
+        ["--effect", "a=b[nothing]"],
+        ["-o", "table.tex"],
+        ["-o", "t/"],
+        ["-o", "missing/a.html"],
+    ],
+)
+def test_a_mistake_is_an_error_and_writes_nothing(nafe, flags):
+    write_panel(n=10)
+    outcome = nafe("report", "a.csv", *MODEL, "-o", "s/", *flags)
+    assert (outcome.status, outcome.out, os.listdir()) == (2, "", ["a.csv"])
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_it_never_replaces_a_file_that_it_did_not_write(nafe):
+    write_panel(periods=6)
+    line, folder = ["report", "a.csv", *MODEL, "-q", "-o", "s"], Path("s")
+    folder.mkdir()
+    (folder / "Makefile").write_text("mine")
+    (folder / "notes.txt").write_text("mine")
+    outcome = nafe(*line)
+    assert (outcome.status, "'Makefile', which nafe did not write" in outcome.err) == (2, True)
+    assert sorted(os.listdir(folder)) == ["Makefile", "notes.txt"]
+    (folder / "Makefile").unlink()
+    assert nafe(*line).status == 0
+    (folder / "Makefile").write_text("edited")
+    assert nafe(*line, "--where", "unit < 15").status == 0
+    assert (folder / "Makefile").read_text() == "edited"
+    assert not (folder / "joint.json").exists()  # it is of the earlier model
+    (folder / "table.tex").write_text("edited")
+    assert nafe(*line).status == 2
+    assert [(folder / name).read_text() for name in ("table.tex", "notes.txt")] == [
+        "edited",
+        "mine",
+    ]
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_pipe_serves_every_step(nafe, monkeypatch):
+    write_panel(periods=6)
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path("a.csv").read_bytes())))
+    assert nafe("report", "-", *MODEL, "-o", "s/").out == nafe("report", "a.csv", *MODEL).out
+    assert 'nafe report "$(or $(DATA)' in Path("s/Makefile").read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("data", ["my data.csv", "it's $5 #1.csv"])
+def test_the_makefile_rebuilds_and_verifies(nafe, data):
+    write_panel(n=12, path=data)
+    flags = ["--label", f"x1={ODD}", "--note", "two\nlines \\n"]
+    assert nafe("report", data, *MODEL, *flags, "-o", "out $dir/s/").status == 0
+    folder = Path("out $dir/s")
+    before = {path.name: path.read_bytes() for path in folder.iterdir()}
+    assert {"table.tex", "table.docx", "curve.pdf", "ranks.csv", "paper.json"} <= before.keys()
+    (folder / "table.tex").unlink()
+    assert shell("make", folder).count("nafe report") == 1
+    assert {path.name: path.read_bytes() for path in folder.iterdir()} == before
+    assert shell("make verify", folder).count("OK: ") == 4
+    write_panel(n=13, path=data)
+    assert "DIFFERENT" in shell("make verify || true", folder)
+    assert shell("make && make verify", folder).count("nafe report") == 1
+
+
+@pytest.fixture
+def odd_page(nafe):
+    panel = write_panel(n=30, periods=8)
+    panel.with_columns(unit=pl.format("<b>${}$</b>", "unit")).write_csv("a.csv")
+    flags = ["--label", f"x1={ODD}", "--title", "</title><i>$1 & $2", "--time-effects"]
+    assert nafe("report", "a.csv", *MODEL, *flags, "-o", "a.html").status == 0
+    return Path("a.html")
+
+
+@pytest.mark.slow
+def test_the_page_is_whole_and_names_stay_text(odd_page):
+    page = odd_page.read_text()
+    assert not re.search(r"<(script|b|i)\b|https?://|url\(|@import", page)
+    assert set(re.findall(r'(?:src|href)="(\w+):', page)) == {"data"}
+    assert f"The effect of {html.escape(ODD)} on y" in page
+    figures = [base64.b64decode(data).decode() for data in re.findall(r'base64,([^"]+)', page)]
+    assert len(figures) == 3
+    assert "&lt;b&gt;$" in figures[2]
+    order = ['class="answer"', "<img", "<table", "Checks of the", "The units", "Liu, X. (2026)"]
+    assert sorted(order, key=page.index) == order
+    assert re.search(r"<pre>nafe report a\.csv .* -o a\.html</pre>\s*</body>", page)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
+@pytest.mark.parametrize("width", [360, 1200])
+def test_the_page_fits_a_browser(odd_page, tmp_path, width):
+    """A frame gives the page its width, and a script around it measures."""
+    Path("frame.html").write_text(
+        f'<iframe width="{width}" srcdoc="{html.escape(odd_page.read_text())}" onload="'
+        "const page = this.contentDocument, root = page.documentElement;"
+        "document.title = [root.scrollWidth - root.clientWidth, page.scripts.length,"
+        ' [...page.images].filter(image => image.naturalWidth).length]"></iframe>'
+    )
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += ["--disable-background-networking", "--disable-component-update", "--dump-dom"]
+    flags += [f"--user-data-dir={tmp_path / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
+    command = ["chromium", *flags, (tmp_path / "frame.html").as_uri()]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    assert re.search("<title>(.*?)</title>", shown)[1] == "0,0,3"
