@@ -53,4 +53,6 @@ class Study:
             Alert("step-failed", f"{STEP_NAMES[step]} could not run: {why}")
             for step, why in self.failures.items()
         ]
-        return [*reversed(found.values()), *failed]
+        # A step that could fit only some groups gives their warnings as those of all.
+        of_groups = {(code, message, None) for code, message, group in found if group}
+        return [*(found[key] for key in reversed(found) if key not in of_groups), *failed]

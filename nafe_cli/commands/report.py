@@ -69,7 +69,7 @@ def report(
             notes += ["Kept the Makefile, which has been edited."] * folder.keeps_makefile
         alerts = dict.fromkeys([*study.alerts, *rendering.alerts])
         warnings = checked_warnings(alerts, run, study.first.diagnostics.by)
-        contents = dict.fromkeys(pages, files[PAGE])
+        contents = dict.fromkeys(pages, files[PAGE]) if pages else {}
         if folder:
             if stale := folder.write(files, contents, FOLDER_FILES):
                 notes.append(f"Removed {joined(stale)}, which an earlier run wrote.")

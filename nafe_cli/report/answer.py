@@ -127,6 +127,8 @@ class _Writer:
         rows = checked and refits.by_term(checked, self._selection).get(self._selection.name(term))
         if not rows:
             return "That has not been checked against rival explanations." * (self._step != FE_STEP)
+        if self._step != JOINT_STEP:
+            return f"By the joint estimator: {rows[-1]['verdict']}"
         fitted = [row for row in rows if refits.is_refit(row)]
         if rows[-1]["finding"] == "none":
             found = [row["how"] for row in fitted if row["outcome"] == "significant"]

@@ -45,8 +45,10 @@ def widen(result: ResultData) -> pl.DataFrame:
 
 def to_csv(table: pl.DataFrame) -> bytes:
     columns = []
+    # The flags of robustness are nafe's own, and are for a shell to read as they stand.
+    exempt = ["flags"] if {"check", "finding", "verdict"} <= set(table.columns) else []
     for column in table:
-        if column.dtype == pl.String:
+        if column.dtype == pl.String and column.name not in exempt:
             risky = column.filter(column.str.contains(r"^[\s=+@-]")).unique().to_list()
             column = column.replace(risky, list(map(for_spreadsheet, risky))) if risky else column
         name = for_spreadsheet(column.name)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import nafe_cli
 from nafe_cli import DataError, UsageError
@@ -233,7 +234,7 @@ def test_it_reads_a_pipe_and_reports_its_progress(nafe, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text)))
     monkeypatch.setattr(Pace, "update", lambda self, *step: stages.append(step))
     piped = nafe("robustness", "-", *shlex.split("--unit unit --time time -y y -x x1 --reps 40"))
-    assert pl.read_csv(piped.out.encode()).equals(checked(pl.read_csv(text)))
+    assert_frame_equal(pl.read_csv(piped.out.encode()), checked(pl.read_csv(text)))
     done = [share for stage, share in stages if stage == "Checks"]
     assert done == sorted(done)
     assert (done[0], done[-1], len(done)) == (0, 1, 10)

@@ -115,10 +115,10 @@ def test_the_answer_is_on_the_first_term_that_is_no_lagged_outcome(nafe):
 
 @pytest.mark.slow
 def test_groups_have_an_answer_each(nafe):
-    panel = write_panel("true, continuous", n=45, periods=8)
-    panel.with_columns(half=(pl.col("unit") >= 30).cast(int)).write_csv("a.csv")
+    panel = write_panel("true, continuous", n=60, periods=8)
+    panel.with_columns(half=pl.col("unit") // 24).write_csv("a.csv")
     text = answer(nafe("report", "a.csv", *MODEL, "--by", "half", "--versus", "0", "-o", "s/"))
-    assert re.match("half = 0 The effect.*the gradient is.*half = 1 The.*the difference is", text)
+    assert re.match("half = 0 The effect.*the gradient is.*half = 2 The.*the difference is", text)
     assert "- x1: " in text.split("1 - 0")[1]
 
 
