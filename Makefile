@@ -3,21 +3,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 DRIVING := sample_data/driving.csv --unit state --time year -y 'log(totfatrte)' -x perse \
-	--time-effects --controls bac08,bac10,sbprim,sbsecon,sl70plus,gdl \
-	--controls 'perc14_24,unem,log(vehicmilespc)' --keep perse --digits 3 --format table
+	--time-effects --controls 'bac08,bac10,sbprim,sbsecon,sl70plus,gdl,perc14_24,unem,log(vehicmilespc)' \
+	--keep perse --label 'perse=licence revocation' --label 'log(totfatrte)=log deaths'
 
 .PHONY: demo test test-slow lint format docs bench reproduce smoothing-study common-study real-study joint-study checks-study \
 	warnings-study quantities-study rivals-study jackknife-study clean
 
 demo: $(VENV)/.all
-	@mkdir -p build
-	@echo "Does revoking drunk drivers' licences save lives? First, the paper's estimator:"
-	$(BIN)/nafe bootstrap $(DRIVING) --se robust
+	@echo "Does revoking drunk drivers' licences save more lives where deaths are highest?"
+	$(BIN)/nafe report $(DRIVING) -o build/study/
 	@echo
-	@echo "The joint estimator pools states of similar rank:"
-	$(BIN)/nafe bootstrap $(DRIVING) --estimator joint --bands --tau 0.1:0.9:0.05 --plot build/demo.png
-	@echo
-	@echo "The plot is build/demo.png, and docs/example.md has the whole study."
+	@echo "Open build/study/study.html. docs/example.md takes the study step by step."
 	@echo "To run nafe yourself: . $(BIN)/activate"
 
 # Many tests start nafe anew. Compiling it first spares each of them that, and BLAS threads

@@ -1,14 +1,13 @@
-# The study of docs/example.md. Run it with: make -f sample_data/driving.mk
+# The steps of docs/example.md. Run it with: make -f sample_data/driving.mk
 DATA  := sample_data/driving.csv
 OUT   := build/driving
 PANEL := $(DATA) --unit state --time year
 MODEL := $(PANEL) -y 'log(totfatrte)' -x perse --time-effects \
 	--controls bac08,bac10,sbprim,sbsecon,sl70plus,gdl \
 	--controls 'perc14_24,unem,log(vehicmilespc)'
-SHOWN := --keep perse --digits 3 \
-	--label 'perse=Revocation' --label 'log(totfatrte)=Log death rate'
-RESULTS := $(addprefix $(OUT)/,joint.json paper.json mg.json fe.json)
-FILES   := $(addprefix $(OUT)/,columns.csv fit.csv checks.tex curve.pdf table.tex)
+SHOWN := --keep perse --label 'perse=licence revocation' --label 'log(totfatrte)=log deaths'
+RESULTS := $(addprefix $(OUT)/,joint.json paper.json fe.json)
+FILES   := $(addprefix $(OUT)/,columns.csv fit.csv robustness.tex checks.tex curve.pdf table.tex)
 
 all: $(FILES)
 
@@ -16,21 +15,20 @@ $(OUT)/columns.csv:
 	nafe describe $(PANEL) -o $@
 $(OUT)/fit.csv:
 	nafe fit $(MODEL) -o $@
+$(OUT)/robustness.tex:
+	nafe robustness $(MODEL) $(SHOWN) -o $@
 $(OUT)/checks.tex:
 	nafe diagnose $(MODEL) -o $@
 $(OUT)/joint.json:
-	nafe bootstrap $(MODEL) --estimator joint --contrast 0.75,0.25 -o $@
+	nafe bootstrap $(MODEL) --estimator joint -o $@
 $(OUT)/paper.json:
-	nafe bootstrap $(MODEL) --se robust --contrast 0.75,0.25 -o $@
-$(OUT)/mg.json:
-	nafe compare $(MODEL) --estimators mg -o $@
+	nafe bootstrap $(MODEL) --se robust --contrast average -o $@
 $(OUT)/fe.json:
 	nafe compare $(MODEL) --estimators fe-all -o $@
-$(OUT)/curve.pdf:
-	nafe bootstrap $(MODEL) --estimator joint --bands --tau 0.1:0.9:0.05 \
-		$(SHOWN) --plot $@ -o $(OUT)/curve.csv
+$(OUT)/curve.pdf: $(RESULTS)
+	nafe plot $(OUT)/joint.json $(OUT)/fe.json $(SHOWN) -o $@
 $(OUT)/table.tex: $(RESULTS)
-	nafe table $(RESULTS) $(SHOWN) --names Joint,Paper,MG,FE -o $@
+	nafe table $(RESULTS) $(SHOWN) --stars -o $@
 
 check:
 	for result in $(RESULTS); do nafe verify $$result || exit; done

@@ -53,7 +53,7 @@ def current(page, folder):
         shown = ""
         for command in re.findall(r"^\$ ((?:.*\\\n)*.*)", block, re.MULTILINE):
             shown += f"$ {command}\n{shell(variables + command, folder)}"
-            if re.match(r"\w+=\(", command):
+            if re.match(r"\w+\+?=\(", command):
                 variables += f"{command}\n"
         text = text.replace(block, shown)
     return text

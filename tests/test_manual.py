@@ -67,13 +67,13 @@ def test_the_python_examples_run(folder):
 @pytest.mark.slow
 def test_the_makefile_gives_the_table_of_the_worked_example(folder):
     make, built = "make --no-print-directory -f sample_data/driving.mk", folder / "build/driving"
-    assert manual.shell(f"{make} && {make} check", folder).count("reproduces") == 4
+    assert manual.shell(f"{make} && {make} check", folder).count("reproduces") == 3
     shown = TEXTS[manual.ROOT / "docs" / "example.md"].split("$ nafe table")[1]
     made, expected = (
-        re.findall(r"-?\d\.\d{3}", text.split("Outcome")[0])
+        re.findall(r"\d\.\d{3}", text.split("Observations")[0])
         for text in ((built / "table.tex").read_text(), shown)
     )
-    assert len(made) > 20
+    assert len(made) == 20
     assert made == expected
     assert "nafe" not in manual.shell(make, folder)
 
