@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import polars as pl
 
+from nafe_cli.cells.numbers import NumberStyle
 from nafe_cli.cells.reader import CellReader
 from nafe_cli.errors import DataError
 from nafe_cli.options.reading import ReadOptions
@@ -36,10 +37,11 @@ def cell_reader(
     time: int | None,
     numbers: Sequence[Field],
     step: str | None = None,
+    style: NumberStyle | None = None,
 ) -> CellReader:
     """A reader that has learnt from ``numbers`` how the file spells them."""
     period = None if time is None else Field(time, ReadAs.PERIOD)
-    reader = CellReader(source, options, Field(unit, ReadAs.TEXT), period, step)
+    reader = CellReader(source, options, Field(unit, ReadAs.TEXT), period, step, style)
     reader.prepare(numbers, valued=numbers, coded=())
     return reader
 

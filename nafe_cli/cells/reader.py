@@ -7,14 +7,16 @@ from functools import cache, cached_property, partial
 import polars as pl
 
 from nafe_cli.alerts import Alert
+from nafe_cli.cells.ids import are_numbers, without_missing_words
 from nafe_cli.cells.numbers import UNKNOWN_DECIMAL, NumberStyle, proved_marks
 from nafe_cli.options.reading import ReadOptions
 from nafe_cli.periods.calendar import Calendar
 from nafe_cli.periods.timeline import Timeline
 from nafe_cli.phrases import quoted
 from nafe_cli.sources.base import Field, RawRows, ReadAs, Source
+from nafe_cli.sources.joined import JoinedSource, first_rows
 from nafe_cli.sources.stata import StataSource
-from nafe_cli.sources.text import by_runs, comparable_text, trimmed_text
+from nafe_cli.sources.text import by_runs, comparable_text
 from nafe_cli.sources.value_labels import ValueLabels
 
 UNIT = "unit"  # the key of the ids in a frame of values
@@ -31,19 +33,24 @@ class CellReader:
         unit: Field,
         time: Field | None,
         period: str | None = None,
+        style: NumberStyle | None = None,
     ) -> None:
+        """``style`` is that of any joined keys, which note in it the words of --na they meet."""
         self._source, self._options, self._unit, self.time = source, options, unit, time
         self._period = period
-        self.style = NumberStyle(UNKNOWN_DECIMAL, options.na)
+        self.style = style or NumberStyle(UNKNOWN_DECIMAL, options.na)
         self.is_numeric: Callable[[int], bool] = cache(self._is_numeric)
         self._fields: Sequence[Field] = ()
         self._valued: Collection[Field] = ()
         self._coded: Collection[Field] = ()
         self._kept_words: set[tuple[str, str]] = set()  # a text column, and a word like NA in it
         self._numeric_ids = self.labels_are_periods = False
-        self._stata = source if isinstance(source, StataSource) else None
+        stored, ids = source, [unit.column]
+        if isinstance(source, JoinedSource):
+            stored, ids = source.stored, source.parts_of(unit.column)
+        self._stata = stored if isinstance(stored, StataSource) else None
         if self._stata and options.na:
-            self._stata.mark_missing(self.style.is_marked, spare=unit.column)
+            self._stata.mark_missing(self.style.is_marked, spare=ids)
         if self._stata and time and (labels := self.labels(time.column)):
             self.labels_are_periods = self._are_periods(labels)
             self._stata.periods_by_label = self.labels_are_periods
@@ -64,23 +71,23 @@ class CellReader:
 
     @cached_property
     def timeline(self) -> Timeline:
-        def first_rows() -> tuple[pl.Series, pl.Series]:
+        def first_periods() -> tuple[pl.Series, pl.Series]:
             assert self.time is not None
             fields = [self._unit, self.time]
-            frame = self._source.preview(fields)
-            if not len(frame):  # a format that stores types may give those alone
-                frame = next((job().frame for job in self._source.jobs(fields)), frame)
+            frame = first_rows(self._source, fields)
             ids, cells = (frame[field.key] for field in fields)
             return ids, self.calendar.read(cells, str)
 
-        return Timeline(self.calendar, self._period, first_rows)
+        return Timeline(self.calendar, self._period, first_periods)
 
     def labels(self, column: int) -> ValueLabels:
-        return self._stata.labels(column) if self._stata else ValueLabels({})
+        stata = self._stata_with(column)
+        return stata.labels(column) if stata else ValueLabels({})
 
     def codes(self, column: int) -> tuple[float, float] | None:
         """The range of the numbers that Stata stores behind a column's labels or dates."""
-        return self._stata.code_range(column) if self._stata else None
+        stata = self._stata_with(column)
+        return stata.code_range(column) if stata else None
 
     def spell_period(self, period: float) -> str:
         """A value under ``PERIOD_KEY``, as the user sees it in the file."""
@@ -100,7 +107,7 @@ class CellReader:
         self._fields, self._valued, self._coded = fields, valued, coded
         self.style = self._detect_style()
         self._source.plain_floats = self.style.plain_floats
-        self._numeric_ids = self._ids_are_numbers()
+        self._numeric_ids = are_numbers(self._source, self._unit, self.style)
         if self.time:
             self.calendar.style = self.style
 
@@ -124,9 +131,7 @@ class CellReader:
         """Trimmed ids, with null for a word like NA where the others are numbers."""
         if not self._numeric_ids or ids.dtype != pl.String:
             return ids
-        words = _words(ids).unique()
-        missing = words.filter(self.style.is_missing(words))
-        return ids.set(ids.is_in(missing.to_list()).fill_null(False), None) if len(missing) else ids
+        return without_missing_words(ids, self.style)
 
     def warnings(self) -> list[Alert]:
         """The warnings about missing-value words and labels, once all rows have been read."""
@@ -149,23 +154,13 @@ class CellReader:
         ]
         return unused + kept + encoded
 
+    def _stata_with(self, column: int) -> StataSource | None:
+        """The Stata file, if it stores this column. It does not store a joined one."""
+        return self._stata if self._stata and column < len(self._stata.names) else None
+
     def _is_numeric(self, column: int) -> bool:
         sample = self._source.preview([Field(column, ReadAs.NUMBER)], whole=True).to_series()
         return column != self._unit.column and self.style.looks_numeric(sample)
-
-    def _ids_are_numbers(self) -> bool:
-        """Whether the first ids are text that is all numbers, but for words like NA."""
-        for whole in (False, True):
-            sample = self._source.preview([self._unit], whole).to_series()
-            if sample.dtype not in (pl.String, pl.Categorical, pl.Enum):
-                return False
-            ids = trimmed_text(sample.unique()).drop_nulls()
-            words = _words(ids)
-            if not self.style.is_missing(words).all():
-                return False
-            if len(words) < len(ids):
-                return True
-        return False
 
     def _are_periods(self, labels: ValueLabels) -> bool:
         """Whether most codes have labels like 2001 or 2001Q3, and not like Wave 1."""
@@ -211,11 +206,6 @@ class CellReader:
         if usual and marks == [usual]:
             return replace(self.style, decimal=usual)
         return replace(self.style, point_is_decimal=usual == "." and not marks)
-
-
-def _words(text: pl.Series) -> pl.Series:
-    """The cells that are no numbers."""
-    return text.filter(text.cast(pl.Float64, strict=False).is_nan().fill_null(True)).drop_nulls()
 
 
 def missing_word(column: str, word: str) -> Alert:

@@ -9,6 +9,7 @@ import typer
 from nafe_cli.analyses.catalog import Analysis
 from nafe_cli.commands.delivery import deliver
 from nafe_cli.commands.framework import with_flags
+from nafe_cli.commands.repeated_flags import with_repeats_recorded
 from nafe_cli.names import INTERCEPT
 from nafe_cli.options.analyses import StdErrorOptions
 from nafe_cli.options.model import ModelOptions
@@ -41,7 +42,7 @@ def command_for(analysis: Analysis[Any]) -> Callable[..., None]:
             _check_outputs(analysis, options, outputs)
             if isinstance(options, ModelOptions):
                 _check_names(options, outputs)
-            result = analysis.run(data, options)
+            result = with_repeats_recorded(analysis.run(data, options))
             return result.with_p_values() if outputs.p_values else result
 
         deliver(compute, outputs, run, data)

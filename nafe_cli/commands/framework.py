@@ -2,13 +2,16 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import wraps
 from typing import Annotated, Any, get_args
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from nafe_cli.commands.repeated_flags import WATCHED, warning_of_repeats
 from nafe_cli.options.option import Option, OptionGroup
+from nafe_cli.options.output import WarningOptions
 
 SECTION_ORDER = (
     "Arguments",
@@ -24,30 +27,39 @@ SECTION_ORDER = (
 
 
 def with_flags(command: Callable[..., None], **groups: type[OptionGroup]) -> Callable[..., None]:
-    """``command`` as Typer should see it, with flags in place of each parameter in ``groups``."""
+    """``command`` as Typer should see it, with flags in place of each parameter in ``groups``.
+
+    A command that has ``WarningOptions`` warns of a second --unit and its kin.
+    """
+    warns = next((name for name, each in groups.items() if issubclass(each, WarningOptions)), None)
+    declared = [option for group in groups.values() for option in group.declared().values()]
+    watched = [option for option in declared if warns and option.flags[0] in WATCHED]
     flat: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
         if name in groups:
-            flat += map(_parameter, groups[name].declared().values())
+            flat += [_parameter(each, each in watched) for each in groups[name].declared().values()]
         else:
             flat.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
 
     @wraps(command)
     def gathering(**values: Any) -> None:
-        gathered = {
-            name: group(
-                **{key: _given(each, values.pop(key)) for key, each in group.declared().items()}
-            )
-            for name, group in groups.items()
-        }
-        command(**values, **gathered)
+        def gathered(name: str) -> Any:
+            own = groups[name].declared().items()
+            return groups[name](**{key: _given(each, values.pop(key)) for key, each in own})
+
+        typed = {option.flags[0]: values[option.name] or [None] for option in watched}
+        values |= {option.name: typed[option.flags[0]][-1] for option in watched}
+        first = {warns: gathered(warns)} if warns else {}
+        with warning_of_repeats(typed, first[warns]) if warns else nullcontext():
+            others = {name: gathered(name) for name in groups if name != warns}
+            command(**values, **first, **others)
 
     gathering.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     gathering.__annotations__ = {each.name: each.annotation for each in flat}
     return gathering
 
 
-def _parameter(option: Option[Any, Any]) -> inspect.Parameter:
+def _parameter(option: Option[Any, Any], every_value: bool) -> inspect.Parameter:
     def complete(incomplete: str) -> list[str]:
         return [value for value in option.suggest if value.startswith(incomplete)]
 
@@ -62,7 +74,7 @@ def _parameter(option: Option[Any, Any]) -> inspect.Parameter:
     default: object
     if option.metavar is None:
         kind, default = bool, False
-    elif option.repeats:
+    elif option.repeats or every_value:
         kind, default = list[str] | None, None
     else:
         accepted = get_args(option.given_type) or [option.given_type]

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from nafe_cli.alerts import Alert
+from nafe_cli.cells.numbers import UNKNOWN_DECIMAL, NumberStyle
 from nafe_cli.cells.plain_columns import cell_reader, reading_notes
 from nafe_cli.cells.reader import missing_word
 from nafe_cli.core.arrays import Floats
@@ -19,13 +20,14 @@ from nafe_cli.describing.description import ColumnFacts, Description, PanelFacts
 from nafe_cli.describing.keys import NO_SLOT, PeriodSlots, UnitSlots
 from nafe_cli.describing.kinds import Kind, as_level, as_number, column_kinds, is_infinity
 from nafe_cli.describing.tallies import NumberTally, Runs, TextTally, grown
-from nafe_cli.errors import DataError, UsageError
+from nafe_cli.errors import DataError
 from nafe_cli.options.preparing import DescribeOptions
 from nafe_cli.phrases import counted, quoted
 from nafe_cli.runtime import parallel_map, report_progress
 from nafe_cli.sources.base import Field, RawRows, ReadAs, ReadJob
 from nafe_cli.sources.opening import OpenInput
-from nafe_cli.terms.header_names import HeaderNames
+from nafe_cli.terms.further_key import FurtherKey
+from nafe_cli.terms.keys import Keys
 
 
 def describe(opened: OpenInput, options: DescribeOptions) -> Description:
@@ -47,14 +49,13 @@ class _Batch:
 
 class _Survey:
     def __init__(self, opened: OpenInput, options: DescribeOptions, texts: Collection[int]) -> None:
-        self._path, self._source, self._options = opened.path, opened.source, options
-        self._header = HeaderNames(opened.source.names)
-        self._unit = Field(self._header.index(options.unit, "--unit"), ReadAs.TEXT)
-        time = None if options.time is None else self._header.index(options.time, "--time")
-        if time == self._unit.column:
-            raise UsageError("--unit and --time name the same column. Give two different ones.")
-        self._time = None if time is None else Field(time, ReadAs.PERIOD)
-        self._kinds = column_kinds(opened.source, options, {self._unit.column, time})
+        style = NumberStyle(UNKNOWN_DECIMAL, options.na)
+        keys = Keys(opened.source, style, options.unit, options.time, options.period)
+        self._path, self._source, self._options = opened.path, keys.source, options
+        self._header, self._unit, self._time = keys.header, keys.unit, keys.time
+        self._further_key = FurtherKey(keys)
+        time = keys.time.column if keys.time else None
+        self._kinds = column_kinds(self._source, options, {self._unit.column, time})
         self._kinds |= dict.fromkeys(texts, Kind.TEXT)
         self._numbers = {c: NumberTally() for c, kind in self._kinds.items() if kind is Kind.NUMBER}
         self._texts = {
@@ -64,7 +65,7 @@ class _Survey:
         self._fields = [self._unit, *filter(None, [self._time]), *numbers]
         self._fields += [Field(column, ReadAs.TEXT) for column in self._texts]
         self._reader = cell_reader(
-            opened.source, options, self._unit.column, time, numbers, options.period
+            self._source, options, self._unit.column, time, numbers, options.period, style
         )
         self._units = UnitSlots(self._reader)
         self._periods = PeriodSlots(self._reader) if self._time else None
@@ -229,7 +230,7 @@ class _Survey:
                     f"{counted(pairs, '(unit, time) pair')} {'is' if pairs == 1 else 'are'} "
                     f"repeated, such as unit {quoted(example[0])} at {example[1]}.",
                     "A model with --time refuses them: remove the repeats, or keep one of each "
-                    "with --where.",
+                    f"with --where.{self._further_key.offer(example[0])}",
                 )
             )
         found += [

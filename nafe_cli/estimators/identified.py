@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import cache
 from itertools import product
 
+import numpy as np
+
 from nafe_cli.core.arrays import Ints
 from nafe_cli.core.common_part.fit import CommonFit
 from nafe_cli.core.common_part.identification import FreeChange
@@ -13,6 +15,17 @@ from nafe_cli.core.common_part.set_levels import PeriodsOf
 from nafe_cli.errors import DataError, NoRanking
 from nafe_cli.estimators.terms import Terms
 from nafe_cli.phrases import joined, quoted
+
+
+class SlopesAbsorbed(DataError):
+    """The fixed effects take up a slope of some ``units``, given by their places among the ranked.
+
+    So they do in a unit that is alone in its cells, as DC is under state-by-year effects.
+    """
+
+    def __init__(self, message: str, units: Ints | None = None) -> None:
+        super().__init__(message)
+        self.units = np.zeros(0, np.int64) if units is None else units
 
 
 def identified_reference(
@@ -39,10 +52,12 @@ def identified_reference(
         free.append((change, effects, "use fewer effects", place in trends))
     for change, effects, remedy, _ in free:
         if own := terms.regressors_at(change.slopes):
-            raise DataError(
+            moved = [each.units_moved(len(terms.regressors)) for each, *_ in free]
+            raise SlopesAbsorbed(
                 f"the effect of {own} cannot be told from {effects}: in some or all units it "
                 "changes only as they do, as a trend, experience or a policy that all adopt at "
-                f"once does. Take it out of -x, or {remedy}."
+                f"once does. Take it out of -x, or {remedy}.",
+                np.flatnonzero(np.any(moved, axis=0)),
             )
 
     @cache  # each takes a pass over the rows

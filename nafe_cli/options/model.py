@@ -110,12 +110,16 @@ PERIOD: Option[str | float | None, str | None] = Option(
 
 class ModelOptions(OptionGroup):
     unit: Plain[str] = Option(
-        "--unit", "COL", "The column that identifies units.", check.text, section="Model"
+        "--unit",
+        "COL",
+        "The column that identifies units, or several as A:B.",
+        check.text,
+        section="Model",
     )
     time: Plain[str | None] = Option(
         "--time",
         "COL",
-        "The period column: checks for repeats, and allows lags.",
+        "The period column, or two as in year:month: checks for repeats, and allows lags.",
         check.text,
         default=None,
         section="Model",
@@ -235,7 +239,7 @@ class ModelOptions(OptionGroup):
     by: Plain[str | None] = Option(
         "--by",
         "COL",
-        "Run on each level of this column, with each group ranked on its own.",
+        "Run on each level of this column, or of two as A:B, with each group ranked on its own.",
         check.text,
         default=None,
         section="Model",

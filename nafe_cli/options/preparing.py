@@ -103,11 +103,13 @@ class ReshapeOptions(ReadOptions):
 
 
 class DescribeOptions(ReadOptions):
-    unit: Plain[str] = Option("--unit", "COL", "The column that identifies units.", check.text)
+    unit: Plain[str] = Option(
+        "--unit", "COL", "The column that identifies units, or several as A:B.", check.text
+    )
     time: Plain[str | None] = Option(
         "--time",
         "COL",
-        "The period column: adds periods, gaps and repeats.",
+        "The period column, or two as in year:month: adds periods, gaps and repeats.",
         check.text,
         default=None,
     )

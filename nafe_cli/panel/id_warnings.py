@@ -41,6 +41,8 @@ def lookalike_warning(ids: pl.Series, grouping: str | None = None) -> list[Alert
     folded = folded.str.strip_suffix(".0").str.strip_suffix(".")
     if ids.str.starts_with("0").any():
         folded = folded.str.strip_chars_start("0")
+    if _are_joined(ids):
+        folded = folded.str.replace_all(r"(?:\.0?)?:0*", ":")
     if (folded == ids).all() or folded.n_unique() == len(ids):
         return []
     pair = ids.filter(folded == folded.filter(folded.is_duplicated())[0])
@@ -62,6 +64,9 @@ def aggregate_warning(ids: pl.Series) -> list[Alert]:
     if ids.dtype != pl.String:
         return []
     named = ids.str.to_lowercase().str.contains(_AGGREGATE)
+    if _are_joined(ids):
+        is_total = pl.element().str.contains(_AGGREGATE)
+        named |= ids.str.to_lowercase().str.split(":").list.eval(is_total).list.any()
     if len(ids) <= _MOST_COUNTRIES:
         coded = ids.is_in(_WORLD_BANK_CODES.split())
         named |= coded if ids.is_in(_SURE_CODES).any() else ids.is_in(_SURE_CODES)
@@ -78,3 +83,8 @@ def aggregate_warning(ids: pl.Series) -> list[Alert]:
             "If so, leave them out with --where.",
         )
     ]
+
+
+def _are_joined(ids: pl.Series) -> bool:
+    """Whether the ids are keys like ``state:county``, whose parts are then judged one by one."""
+    return len(ids) > 0 and ":" in (ids[0] or "")

@@ -224,4 +224,5 @@ def _repeats_error(repeats: Repeats, ids: pl.Series, model: Model) -> DataError:
         f"repeated among the rows used, such as unit {quoted(ids[repeats.slot])} at "
         f"{model.cells.spell_period(repeats.time)}. Remove the repeats, keep one of each "
         f"with --keep-if, or leave out --time if they are meant.{longer_period_hint(model)}"
+        + model.further_key.offer(ids[repeats.slot])
     )

@@ -265,6 +265,7 @@ def _refuse_ambiguous_lags(
             f"a lag is ambiguous: unit {quoted(frame[UNIT][row])} has more than one row for a "
             f"period that {period} looks back to. Lags are taken before --where: keep one row per "
             f"unit and period with --keep-if.{longer_period_hint(model)}"
+            + model.further_key.offer(frame[UNIT][row])
         )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -32,6 +32,7 @@ class Status(NamedTuple):
 
 
 OK = Status("ok")
+ABSORBED = Status("slope absorbed by the fixed effects")
 _TOO_SHORT = Status("too short to halve")
 _IN_A_HALF = "one half cannot estimate"
 _MANY_LOST = 0.1
@@ -57,6 +58,12 @@ class Roster:
         found = np.flatnonzero(np.bincount(self.status[~self.kept]))
         return {self.statuses[code]: np.flatnonzero(self.status == code) for code in found}
 
+    def without(self, places: Ints, reason: Status) -> Roster:
+        """The roster in which the kept units at ``places`` are dropped."""
+        status = self.status.copy()
+        status[np.flatnonzero(self.kept)[places]] = self.statuses.index(reason)
+        return replace(self, status=status)
+
     def slots_of(self, wanted: Bools) -> Ints:
         return self.slots if wanted.all() else self.slots[wanted]
 
@@ -81,7 +88,7 @@ def select_units(
     by_regressor = [status for pair in zip(collinear, constant, strict=True) for status in pair]
     in_a_half = [Status(_IN_A_HALF, name) for name in rule.regressors]
     # In the order in which they are reported.
-    statuses = [OK, too_few, *by_regressor, _TOO_SHORT, *in_a_half, excluded, incomplete]
+    statuses = [OK, too_few, *by_regressor, _TOO_SHORT, *in_a_half, ABSORBED, excluded, incomplete]
 
     def codes(chosen: list[Status]) -> Ints:
         return np.array([statuses.index(each) for each in chosen])

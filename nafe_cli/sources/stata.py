@@ -54,7 +54,7 @@ class StataSource(MemorySource):
         self._columns: dict[int, pl.Series] = {}
         self._labels: dict[int, ValueLabels] = {}
         self._is_marked: Callable[[pl.Series], pl.Series] | None = None
-        self._spared = -1
+        self._spared: Sequence[int] = ()
         self._guessed: set[int] = set()  # the columns whose text, or labels, are not UTF-8
         self._shown: set[int] = set()  # those whose text is used
         self.names = [self._decoded(stored) for stored in self._stored_names]
@@ -70,8 +70,10 @@ class StataSource(MemorySource):
             for column in sorted(self._guessed & self._shown)
         ]
 
-    def mark_missing(self, is_marked: Callable[[pl.Series], pl.Series], spare: int) -> None:
-        """Take a labelled value as missing if its label or code is marked, except in one column."""
+    def mark_missing(
+        self, is_marked: Callable[[pl.Series], pl.Series], spare: Sequence[int]
+    ) -> None:
+        """Take a labelled value as missing if its label or code is marked, except in ``spare``."""
         self._is_marked, self._spared = is_marked, spare
 
     def labels(self, column: int) -> ValueLabels:
@@ -136,7 +138,7 @@ class StataSource(MemorySource):
         codes = as_typed(series.drop_nulls().unique()).sort()
         texts = [self._decoded(stored.get(code) or "", column).strip() for code in codes]
         marked = pl.repeat(False, len(codes), eager=True)
-        if self._is_marked and column != self._spared:
+        if self._is_marked and column not in self._spared:
             labelled = self._is_marked(pl.Series(texts, dtype=pl.String))
             marked = labelled | self._is_marked(as_text(codes))
         kept = {code: text for code, text, out in zip(codes, texts, marked, strict=True) if not out}

@@ -12,6 +12,7 @@ from nafe_cli.errors import UsageError
 from nafe_cli.limits import MAX_REGRESSORS
 from nafe_cli.phrases import quoted
 from nafe_cli.sources.base import Field, ReadAs
+from nafe_cli.terms.crossing import crossed
 from nafe_cli.terms.expressions import Compiler
 from nafe_cli.terms.header_names import HeaderNames
 from nafe_cli.terms.operations import Expression, product
@@ -47,7 +48,7 @@ class Binder:
 
     def grouping(self, text: str, flag: str) -> Grouping:
         self._compiler.context = f"{flag} {quoted(text)}"
-        trees = map(self._tree, self._between_colons(text))
+        trees = map(self._tree, crossed(text, flag, self._header))
         bare = (tree.args[0] if tree.calls("factor") else tree for tree in trees)
         return Grouping(text, list(map(self._compiler.level, bare)))
 

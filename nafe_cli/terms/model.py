@@ -8,11 +8,10 @@ from dataclasses import replace
 from typing import Any
 
 from nafe_cli.alerts import Alert
+from nafe_cli.cells.numbers import UNKNOWN_DECIMAL, NumberStyle
 from nafe_cli.cells.reader import CellReader
 from nafe_cli.core.regression.rows import (
-    CLUSTER,
     OUTCOME,
-    PERIOD_LEVEL,
     WEIGHT,
     Column,
     Role,
@@ -21,24 +20,26 @@ from nafe_cli.core.regression.rows import (
 )
 from nafe_cli.errors import DataError, UsageError
 from nafe_cli.limits import MAX_REGRESSORS
-from nafe_cli.names import INTERCEPT, matching
+from nafe_cli.names import matching
 from nafe_cli.options.model import ModelOptions
 from nafe_cli.options.reading import ReadOptions
 from nafe_cli.periods.timeline import Timeline
 from nafe_cli.phrases import quoted
-from nafe_cli.sources.base import Field, ReadAs, Source
+from nafe_cli.sources.base import Source
 from nafe_cli.terms.binding import Binder, Grouping
 from nafe_cli.terms.changes import Change
 from nafe_cli.terms.conditions import Conditions
 from nafe_cli.terms.expressions import Compiler
 from nafe_cli.terms.formulas import formula_message
+from nafe_cli.terms.further_key import FurtherKey
+from nafe_cli.terms.groupings import groupings_of
 from nafe_cli.terms.habits import formula_habits
-from nafe_cli.terms.header_names import HeaderNames
+from nafe_cli.terms.keys import Keys
 from nafe_cli.terms.operations import Expression, apply
 from nafe_cli.terms.parts import TermParts
 from nafe_cli.terms.syntax import Node
-from nafe_cli.terms.term import Term, Variable
-from nafe_cli.terms.unit_slope_habits import as_unit_controls, refuse_absorbed_slopes
+from nafe_cli.terms.term import Term, Variable, check_terms
+from nafe_cli.terms.unit_slope_habits import as_unit_controls
 
 
 class Model:
@@ -48,18 +49,14 @@ class Model:
     """
 
     def __init__(self, spec: ModelOptions, source: Source, options: ReadOptions) -> None:
-        self.source, self.options = source, options
-        self.header = HeaderNames(source.names)
-        self.unit = Field(self.header.index(spec.unit, "--unit"), ReadAs.TEXT)
-        self.time = None
-        if spec.time is not None:
-            self.time = Field(self.header.index(spec.time, "--time"), ReadAs.PERIOD)
-            if self.time.column == self.unit.column:
-                raise UsageError("--unit and --time name the same column. Give two different ones.")
+        style, conditions = NumberStyle(UNKNOWN_DECIMAL, options.na), (spec.where, spec.keep_if)
+        keys = Keys(source, style, spec.unit, spec.time, spec.period, spec.by, conditions)
+        self.source, self.header, self.options = keys.source, keys.header, options
+        self.unit, self.time, self.further_key = keys.unit, keys.time, FurtherKey(keys)
         for text in (spec.y, *spec.x, *spec.controls, *spec.unit_controls):
             if text not in self.header and (said := formula_message(text, spec.unit, spec.time)):
                 raise UsageError(said)
-        self.cells = CellReader(source, options, self.unit, self.time, spec.period)
+        self.cells = CellReader(self.source, options, self.unit, self.time, spec.period, style)
         self._compiler = Compiler(self.header, self.cells)
         self._binder = Binder(self._compiler, self.header, self.cells, self.time)
         self.outcome = self._binder.variable(spec.y, "-y")
@@ -70,7 +67,7 @@ class Model:
             self.unreported.append(self._binder.trend())
         if spec.jackknife:
             self.cells.timeline.require_order("--jackknife")
-        self._check_terms()
+        check_terms(self._by_flag(), self.outcome)
         self.weights = (
             None if spec.weights is None else self._binder.variable(spec.weights, "--weights")
         )
@@ -85,7 +82,7 @@ class Model:
         if spec.by is not None:
             self._compiler.context = "--by"
             self.by = self._binder.category(spec.by, Node("column", spec.by))
-        self.groupings = self._groupings(spec)
+        self.groupings, self._habits = groupings_of(spec, self._binder, self.header)
         self.unexpanded = {
             Column(Role.CATEGORY, place): term
             for place, term in enumerate(self.terms)
@@ -199,7 +196,7 @@ class Model:
                     "Take it out of the model."
                 )
         model = self._with_terms(terms)
-        model._check_terms()
+        check_terms(model._by_flag(), model.outcome)
         model._bind_parts()
         return model
 
@@ -271,7 +268,7 @@ class Model:
         lags = self.lags if self._compiler.takes_lags else []
         periods = self.timeline.warnings(lags) if self.timeline else []
         read = [*self.source.warnings(), *unmatched, *self.cells.warnings()]
-        return [*read, *periods, *self._conditions.warnings(), *habits]
+        return [*read, *periods, *self._conditions.warnings(), *habits, *self._habits]
 
     def notes(self) -> list[str]:
         """Better ways to write some of the controls."""
@@ -284,39 +281,3 @@ class Model:
 
     def _by_flag(self) -> dict[str, list[Term]]:
         return {"-x": self.x, "--controls": self.common, "--unit-controls": self.unreported}
-
-    def _check_terms(self) -> None:
-        names = [INTERCEPT]
-        for flag, terms in self._by_flag().items():
-            variables = [variable for term in terms for variable in term.variables]
-            if len(variables) > MAX_REGRESSORS:
-                raise UsageError(
-                    f"{flag} has more than the limit of {MAX_REGRESSORS} columns. Use fewer."
-                )
-            for each in variables:
-                if each.name in names:
-                    raise UsageError(
-                        f"the term {quoted(each.name)} is in the model twice. Give it once."
-                    )
-                if each.parts == self.outcome.parts or (
-                    each.plain and each.plain == self.outcome.plain
-                ):
-                    raise UsageError(
-                        f"{quoted(each.name)} is both outcome and regressor. Take it out of {flag}."
-                    )
-                names.append(each.name)
-
-    def _groupings(self, spec: ModelOptions) -> dict[Column, Grouping]:
-        absorbed = [spec.time] if spec.time_effects and spec.time else []
-        absorbed += self._binder.split(spec.absorb, "--absorb")
-        for text in absorbed:
-            refuse_absorbed_slopes(text, spec, self.header)
-        groupings = {
-            Column(Role.LEVEL, place): self._binder.grouping(text, "--absorb")
-            for place, text in enumerate(dict.fromkeys(absorbed))
-        }
-        if spec.cce and spec.time:
-            groupings[PERIOD_LEVEL] = self._binder.grouping(spec.time, "--time")
-        if spec.cluster is not None:
-            groupings[CLUSTER] = self._binder.grouping(spec.cluster, "--cluster")
-        return groupings

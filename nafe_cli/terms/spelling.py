@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from nafe_cli.terms.crossing import crossed
 from nafe_cli.terms.model import Model
-from nafe_cli.terms.syntax import split_at
+from nafe_cli.terms.syntax import parse
 from nafe_cli.terms.term import Term, Variable
 
 _PLAIN_NAME = re.compile(r"(?!(?:and|or|not|in)$)[^\W\d]\w*", re.IGNORECASE)
@@ -43,10 +44,13 @@ def expression(variable: Variable, term: Term, model: Model) -> str:
 def all_but(grouping: str, level: Sequence[Any], model: Model) -> str:
     """The condition that leaves out one ``level`` of a grouping like ``state`` or ``a:b``."""
     sides = []
-    parts = [grouping] if grouping in model.header else split_at(grouping, ":")
-    for part, value in zip(parts, level, strict=True):
-        name = part if part in model.header else part.removeprefix("i.")
-        sides.append((operand(name, model), text(str(value)) if name in model.header else value))
+    for part, value in zip(crossed(grouping, "--cluster", model.header), level, strict=True):
+        tree = parse(part, model.header.__contains__)
+        if (inner := tree.args[0] if tree.calls("factor") else tree).op == "column":
+            sides.append((column(inner.value), text(str(value))))
+        else:
+            bare = re.sub(r"^i\.|^factor\s*(?=\()", "", part, flags=re.IGNORECASE)
+            sides.append((operand(bare, model), value))
     return " or ".join(f"{left} != {right}" for left, right in sides)
 
 

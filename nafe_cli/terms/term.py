@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import polars as pl
 
+from nafe_cli.errors import UsageError
+from nafe_cli.limits import MAX_REGRESSORS
+from nafe_cli.names import INTERCEPT
+from nafe_cli.phrases import quoted
 from nafe_cli.sources.base import Field
 from nafe_cli.terms.operations import Expression, indicator, product
 from nafe_cli.terms.syntax import Node
@@ -119,3 +123,24 @@ class Term:
             trees.append(tree)
         name = ":".join(names)
         return Variable(name, self.text, product(factors), None, tuple(trees), levels, tuple(cell))
+
+
+def check_terms(by_flag: Mapping[str, Sequence[Term]], outcome: Variable) -> None:
+    """Refuse too many columns, a column that is given twice, and the outcome among them."""
+    names = [INTERCEPT]
+    for flag, terms in by_flag.items():
+        variables = [variable for term in terms for variable in term.variables]
+        if len(variables) > MAX_REGRESSORS:
+            raise UsageError(
+                f"{flag} has more than the limit of {MAX_REGRESSORS} columns. Use fewer."
+            )
+        for each in variables:
+            if each.name in names:
+                raise UsageError(
+                    f"the term {quoted(each.name)} is in the model twice. Give it once."
+                )
+            if each.parts == outcome.parts or (each.plain and each.plain == outcome.plain):
+                raise UsageError(
+                    f"{quoted(each.name)} is both outcome and regressor. Take it out of {flag}."
+                )
+            names.append(each.name)

@@ -6,31 +6,42 @@ from nafe_cli.errors import UsageError
 from nafe_cli.names import matching
 from nafe_cli.options.model import ModelOptions
 from nafe_cli.phrases import quoted
+from nafe_cli.terms.crossing import crossed
 from nafe_cli.terms.header_names import HeaderNames
+from nafe_cli.terms.syntax import split_at
 from nafe_cli.terms.term import Term
 
 _FIXEST = re.compile(r"([^\[\]]+?)\s*\[\[?([^\[\]]+)\]\]?")  # id[x, year], or id[[year]]
-_STATA = re.compile(r"(?:i\.)?([^:#]+?)\s*(?::|##?)\s*c\.([^:#]+)")  # id#c.year
-_STATA_REVERSED = re.compile(r"c\.([^:#]+?)\s*(?::|##?)\s*(?:i\.)?([^:#]+)")
+
+
+class SlopesInAbsorb(UsageError):
+    """An item of ``--absorb`` asks for slopes."""
 
 
 def refuse_absorbed_slopes(text: str, spec: ModelOptions, header: HeaderNames) -> None:
     """Refuse an item of ``--absorb`` that asks for slopes, and say how to ask for them."""
-    if text in header or any(part.strip() in header for part in re.findall(r"c\.[^:#]+", text)):
+    if text in header:
         return
-    if found := _FIXEST.fullmatch(text) or _STATA.fullmatch(text):
-        levels, numbers = found.groups()
-    elif found := _STATA_REVERSED.fullmatch(text):
-        numbers, levels = found.groups()
+    if found := _FIXEST.fullmatch(text):
+        parts, slopes = crossed(found[1], "--absorb", header), split_at(found[2], ",")
     else:
-        return
-    slopes = [each.strip() for each in numbers.split(",")]
+        parts = crossed(text, "--absorb", header)
+        numbers = [part for part in parts if part.startswith("c.") and part not in header]
+        parts = [part for part in parts if part not in numbers]
+        if not (numbers and parts):
+            return
+        slopes = [":".join(number.removeprefix("c.") for number in numbers)]
+    names = [part if part in header else part.removeprefix("i.") for part in parts]
+    levels = ":".join(names)
     if matching(levels, [spec.unit]):
         remedy = f"For a slope in each unit, give {_flags(slopes, spec)}."
     else:
-        controls = ",".join(f"i.{levels}:{each}" for each in slopes)
+        dummies = ":".join(f"i.{name}" for name in names)
+        controls = ",".join(f"{dummies}:{each}" for each in slopes)
         remedy = f"For a slope in each level, give --absorb {levels} --controls '{controls}'."
-    raise UsageError(f"--absorb {quoted(text)} asks for slopes, and absorbs only levels. {remedy}")
+    raise SlopesInAbsorb(
+        f"--absorb {quoted(text)} asks for slopes, and absorbs only levels. {remedy}"
+    )
 
 
 def as_unit_controls(term: Term, spec: ModelOptions) -> str | None:

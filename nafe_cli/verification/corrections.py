@@ -120,11 +120,6 @@ CORRECTIONS = [
         _ties,
     ),
 ]
-REFUSED = (
-    "Correction 'category-controls': a category in --controls that trades against the units' "
-    "levels is refused, as such fixed effects are. The recorded ranking depended on the order of "
-    "the terms."
-)
 
 
 def may_be_corrected(old: dict[str, Any]) -> bool:
@@ -132,13 +127,13 @@ def may_be_corrected(old: dict[str, Any]) -> bool:
 
 
 def explained(
-    moved: Sequence[Difference], result: ResultData
+    moved: Sequence[Difference], result: ResultData, among: Sequence[Correction]
 ) -> dict[Correction, list[Difference]]:
     """The differences under the correction that explains each. Any other difference is left out."""
     found: dict[Correction, list[Difference]] = {}
     parts: dict[str | None, ResultData] = {name: result.group(name) for name in result.groups or ()}
     for each in moved:
         part = parts.get(each.group, result)
-        if correction := next((c for c in CORRECTIONS if c.explains(each, part)), None):
+        if correction := next((c for c in among if c.explains(each, part)), None):
             found.setdefault(correction, []).append(each)
     return found

@@ -7,11 +7,11 @@ from typing import Any
 
 from nafe_cli.analyses.catalog import ANALYSES
 from nafe_cli.analyses.saved import load, read_document, recorded_options
-from nafe_cli.errors import DataError, NoRanking, UsageError
+from nafe_cli.errors import DataError, NafeError, UsageError
 from nafe_cli.phrases import counted, quoted
 from nafe_cli.report.document import to_document
 from nafe_cli.result import Result
-from nafe_cli.verification import corrections
+from nafe_cli.verification import corrections, other_models
 from nafe_cli.verification.differences import Difference, differences, drop_differences, lines
 from nafe_cli.version import __version__
 
@@ -49,19 +49,20 @@ def verify(name: str, data: str | None, rtol: float) -> Verdict:
             names = [group for group, each in result.groups.items() if each.difference_of]
             parts = [to_document(result.group(group)) for group in names] or [new]
             new = min(parts, key=lambda part: len(differences(old, part, rtol)))
-    except NoRanking as error:
-        if not (corrections.may_be_corrected(old) and old["settings"].get("controls")):
-            raise
-        told = [corrections.REFUSED, f"Today {error}"]
-        return Verdict(f"DIFFERENT: {name} has no result any more.", told, notes, holds=False)
-    except UsageError as error:
-        raise DataError(f"the settings in {quoted(name)} do not run: {error}") from error
-    moved, aside = differences(old, new, rtol), drop_differences(old, new)
+    except NafeError as error:
+        if corrections.may_be_corrected(old) and (why := other_models.refusal(old, error)):
+            told = [why, f"Today {error}"]
+            return Verdict(f"DIFFERENT: {name} has no result any more.", told, notes, holds=False)
+        if isinstance(error, UsageError):
+            raise DataError(f"the settings in {quoted(name)} do not run: {error}") from error
+        raise
+    moved, aside, corrected = differences(old, new, rtol), drop_differences(old, new), {}
     if new["input"] and (was := old["input"].get("sha256")) != new["input"]["sha256"]:
         aside.insert(0, f"input SHA-256: {was} -> {new['input']['sha256']}")
-    corrected = {}
-    if corrections.may_be_corrected(old) and not aside:  # another input could explain anything
-        corrected = corrections.explained(moved, result)
+    elif corrections.may_be_corrected(old):  # another input could explain anything
+        among = other_models.rereadings(old, result)
+        if among or not aside:
+            corrected = corrections.explained(moved, result, [*among, *corrections.CORRECTIONS])
     told = [
         line
         for correction, own in corrected.items()
@@ -71,7 +72,7 @@ def verify(name: str, data: str | None, rtol: float) -> Verdict:
     if others := [each for each in moved if id(each) not in explained]:
         headline = f"DIFFERENT: {name} does not reproduce (recorded -> now)."
         return Verdict(headline, aside + lines(others) + told, notes, holds=False)
-    if any(each.is_estimate for each in moved):
+    if any(each.is_estimate and not other_models.is_period_reading(each) for each in moved):
         headline = f"DIFFERENT: estimates in {name} have since been corrected (recorded -> now)."
         return Verdict(headline, told, notes, holds=False)
     if moved:

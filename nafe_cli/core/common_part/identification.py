@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nafe_cli.core.arrays import ROUNDING, Floats, Ints
+from nafe_cli.core.arrays import ROUNDING, Bools, Floats, Ints
 from nafe_cli.core.common_part.connected import centred
 from nafe_cli.core.common_part.fit import Coefficients, CommonFit
 from nafe_cli.core.common_part.reference import Reference
@@ -69,8 +69,17 @@ class FreeChange:
     @cached_property
     def slopes(self) -> list[int]:
         """The places of the regressors whose slopes take up the change."""
-        squares = self._slopes**2 * self.factors.sums_of_squares()[:-1]
-        return [j for j, length in enumerate(np.sqrt(squares.sum(axis=1))) if length > self.floor]
+        lengths = np.sqrt(self._squares.sum(axis=1))
+        return [j for j, length in enumerate(lengths) if length > self.floor]
+
+    def units_moved(self, regressors: int) -> Bools:
+        """The units in which a slope of one of the first ``regressors`` takes up the change.
+
+        Each unit has an equal share of the floor, so the others together stay below it.
+        """
+        squares = self._squares[[j for j in self.slopes if j < regressors]]
+        moved: Bools = squares.max(axis=0, initial=0) > self.floor**2 / len(self.factors)
+        return moved
 
     def moves_ranks(self, reference: Reference, within_sets: bool = False) -> bool:
         """Whether the change moves the units' levels apart, with the regressors at their mean.
@@ -89,6 +98,12 @@ class FreeChange:
             return float(np.sqrt(factors.weight @ deviations**2))
 
         return spread(net) > self.floor + 1e-9 * spread(levels)
+
+    @cached_property
+    def _squares(self) -> Floats:
+        """The squared length of the change that each slope takes up, as (regressors, units)."""
+        squares: Floats = self._slopes**2 * self.factors.sums_of_squares()[:-1]
+        return squares
 
     @cached_property
     def _slopes(self) -> Floats:

@@ -1,0 +1,65 @@
+"""Warn of a flag that names a column and is given twice. The last counts, as Makefiles expect."""
+
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
+from typing import TYPE_CHECKING, TypeVar
+
+from nafe_cli.alerts import Alert
+from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
+from nafe_cli.options.output import WarningOptions
+from nafe_cli.phrases import joined, quoted
+
+if TYPE_CHECKING:
+    from nafe_cli.result_data import ResultData
+
+Found = TypeVar("Found", bound="ResultData")
+
+# For each flag: the sign that joins its values, and the advice that the joined value follows.
+WATCHED = {
+    "--unit": (":", "For a key of several columns, write"),
+    "--time": (":", "For a year with its month, quarter or week, write"),
+    "--by": (":", "For a group for each combination, write"),
+    "--cluster": (":", "Two-way clustering is not offered. For a cluster for each cell, write"),
+    "--weights": ("*", "For their product, write"),
+}
+
+_told: ContextVar[Sequence[Alert]] = ContextVar("repeated flags", default=())
+
+
+@contextmanager
+def warning_of_repeats(given: Mapping[str, Sequence[str]], run: WarningOptions) -> Iterator[None]:
+    """Warn at once, since the repeat may be why the run fails. ``given`` has values by flag."""
+    alerts = [_alert(flag, values) for flag, values in given.items() if len(set(values)) > 1]
+    if alerts:
+        tell_warnings(checked_warnings(alerts, run))
+        run.ignore_warning = [*run.ignore_warning, "repeated-flag"]  # so that it is told once
+    before = _told.set(alerts)
+    try:
+        yield
+    finally:
+        _told.reset(before)
+
+
+def with_repeats_recorded(result: Found) -> Found:
+    """The result with this command line's repeated flags among its warnings."""
+    if not (alerts := _told.get()):
+        return result
+    every = [*alerts, *result.diagnostics.alerts]
+    return replace(result, diagnostics=replace(result.diagnostics, alerts=every))
+
+
+def _alert(flag: str, values: Sequence[str]) -> Alert:
+    sign, advice = WATCHED[flag]
+    if sign == "*":
+        parts = [value if value.isidentifier() else f"({value})" for value in values]
+    else:
+        parts = [part for value in values for part in value.split(sign)]
+    return Alert(
+        "repeated-flag",
+        f"{flag} is given as {joined([quoted(value) for value in dict.fromkeys(values)])}, and "
+        f"only the last, {quoted(values[-1])}, counts.",
+        f"{advice} {flag} {shlex.quote(sign.join(dict.fromkeys(parts)))}.",
+    )

@@ -1,0 +1,157 @@
+"""The last step of loading: set up the units that were read, as the estimators take them."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nafe_cli.core.arrays import Bools, Ints
+from nafe_cli.core.ranks.ranking import pooled_mean
+from nafe_cli.core.regression.factors import Factors
+from nafe_cli.core.regression.jackknife import factors_of_halves
+from nafe_cli.core.regression.period_means import PeriodMeans
+from nafe_cli.core.regression.rows import (
+    PERIOD,
+    PERIOD_LEVEL,
+    ChangedRows,
+    RowBlock,
+    Rows,
+    factors_of,
+    regressor,
+)
+from nafe_cli.core.regression.sample_periods import Clock
+from nafe_cli.errors import DataError, UsageError
+from nafe_cli.estimators.identified import SlopesAbsorbed
+from nafe_cli.estimators.terms import Terms
+from nafe_cli.estimators.units import Units, UnitSet, numbered
+from nafe_cli.options.analyses import DataOptions
+from nafe_cli.panel.kept_rows import ChosenRows
+from nafe_cli.panel.model_terms import terms_of
+from nafe_cli.panel.reading import PanelNeeds, UnitsRead
+from nafe_cli.panel.unit_rule import ABSORBED, Roster, UnitRule, select_units
+from nafe_cli.runtime import parallel_map
+from nafe_cli.terms.model import Model
+
+
+def chosen_units(
+    reading: UnitsRead, options: DataOptions, needs: PanelNeeds
+) -> tuple[Roster, Bools, Units]:
+    """Every unit's status, which of them are usable, and the usable units.
+
+    Only the fit of the fixed effects shows whether they take up some units' slopes. Those units
+    are then dropped like any other that has no regression of its own, and so stay usable.
+    """
+    model, means = reading.model, None
+    own = [variable.name for variable in model.own]
+    if options.cce and reading.factors.count.any():
+        reading, means = _with_period_means(reading, model)
+        averaged = [*model.regressors, model.outcome]
+        own += [f"period mean of {averaged[place].name}" for place in means.kept]
+    halves = partial(_factors_of_halves, reading, means) if options.jackknife else None
+    roster = select_units(reading, unit_rule(own, options, needs), halves)
+    usable = roster.periods > 0 if needs.all_units or options.common_part else roster.kept
+    while True:
+        units = _units(reading, roster, usable, means, options, needs)
+        try:
+            if needs.own_fits and (units.terms.absorbed or units.terms.dummies):
+                _ = units.response  # which is remembered for the estimators
+        except SlopesAbsorbed as absorbed:
+            if not 0 < len(absorbed.units) <= len(units.places) - 2:
+                raise
+            roster = roster.without(absorbed.units, ABSORBED)
+        else:
+            return roster, usable, units
+
+
+def unit_rule(regressors: list[str], options: DataOptions, needs: PanelNeeds) -> UnitRule:
+    given, coefficients = options.min_periods, len(regressors) + options.intercept
+    if not needs.own_fits:
+        return UnitRule(1, [], options.intercept)
+    if given is not None and given < coefficients:
+        raise UsageError(
+            f"--min-periods {given} is below the model's {coefficients} coefficients. Give at "
+            f"least {coefficients}."
+        )
+    return UnitRule(given or coefficients + 1, regressors, options.intercept)
+
+
+def _units(
+    reading: UnitsRead,
+    roster: Roster,
+    usable: Bools,
+    means: PeriodMeans | None,
+    options: DataOptions,
+    needs: PanelNeeds,
+) -> Units:
+    period_means = len(means.kept) if means else 0
+    terms = terms_of(reading.model, reading.levels, period_means, options.intercept)
+    unit_set = _unit_set(reading, roster.slots_of(usable))
+    # With ten million units each such array counts, so the usual one is not made twice.
+    as_read = unit_set.factors is reading.factors and roster.kept.all()
+    places = roster.slots if as_read else np.flatnonzero(roster.kept[usable])
+    if means:
+        unit_set = replace(unit_set, rows=ChangedRows(unit_set.rows, means.appended))
+    if terms.unreported:
+        unit_set = _with_unreported_centred(unit_set, places, terms)
+    if unit_set.clusters is not None and np.ptp(unit_set.clusters[places]) == 0:
+        raise DataError("all kept units are in one cluster. Give --cluster a finer column.")
+    return Units(
+        terms, unit_set, places, parallel_map, *_clock(reading), needs.to_rank, options.jackknife
+    )
+
+
+def _clock(reading: UnitsRead) -> tuple[Clock | None, bool]:
+    """How the kept periods count, and whether they have an order. Irregular ones count by one."""
+    timeline = reading.model.timeline
+    if not timeline or PERIOD not in reading.rows.columns:
+        return None, False
+
+    def steps(periods: NDArray[Any]) -> Ints:
+        found = timeline.steps(periods)
+        return np.arange(len(periods)) if found is None else found
+
+    return steps, timeline.ordered
+
+
+def _unit_set(reading: UnitsRead, slots: Ints) -> UnitSet:
+    every = len(slots) == len(reading.ids) and (slots[1:] > slots[:-1]).all()
+    return UnitSet(
+        reading.factors if every else reading.factors[slots],
+        ChosenRows(reading.rows, reading.factors.count, slots),
+        None if reading.clusters is None else numbered(reading.clusters[slots]),
+    )
+
+
+def _with_period_means(reading: UnitsRead, model: Model) -> tuple[UnitsRead, PeriodMeans]:
+    """The means over all usable rows, and factors that have them after the regressors."""
+    n = len(reading.ids)
+    rows: Rows = ChosenRows(reading.rows, reading.factors.count, np.arange(n))
+    periods = len(reading.levels[PERIOD_LEVEL])
+    means = PeriodMeans.of(rows, periods, reading.factors, len(model.regressors))
+    return replace(reading, factors=factors_of(rows, means.appended, n, parallel_map)), means
+
+
+def _factors_of_halves(reading: UnitsRead, means: PeriodMeans | None) -> Factors:
+    n = len(reading.ids)
+    rows: Rows = ChosenRows(reading.rows, reading.factors.count, np.arange(n))
+    return factors_of_halves(ChangedRows(rows, means.appended) if means else rows, n, parallel_map)
+
+
+def _with_unreported_centred(units: UnitSet, ranked: Ints, terms: Terms) -> UnitSet:
+    """Centre the unit controls and period means on the ranked rows.
+
+    An intercept then holds at their mean, and so does not depend on the calendar's origin.
+    """
+    places, means = range(len(terms.regressors), terms.own), units.factors.mean.copy()
+    centre = pooled_mean(units.factors[ranked])
+    means[places] -= centre[places, None]
+
+    def centred(block: RowBlock) -> RowBlock:
+        columns = {j: regressor(j) for j in places if regressor(j) in block.values}
+        moved = {key: block.values[key] - centre[j] for j, key in columns.items()}
+        return replace(block, values={**block.values, **moved})
+
+    factors = replace(units.factors, mean=means)
+    return replace(units, factors=factors, rows=ChangedRows(units.rows, centred))
