@@ -20,6 +20,16 @@ EXPECTED = {
     "number-before-category": (3, {"category-controls", "unit-errors"}),
     "ties": (3, {"ties"}),
     "ties-smooth": (3, {"ties"}),
+    "absorb-caret": (3, {"crossed-columns"}),
+    "absorb-star": (3, {"crossed-columns"}),
+    "cluster-caret": (3, {"crossed-columns"}),
+    "cluster-star": (3, {"crossed-columns"}),
+    "absorbed-slopes": (3, {"absorbed-slopes"}),
+    "absorbed-units": (3, {"absorbed-units", "unit-errors"}),
+    "business-days": (3, {"business-days"}),
+    "business-days-no-lag": (0, {"business-days"}),
+    "excel-dates": (3, {"excel-dates"}),
+    "excel-dates-no-condition": (0, {"excel-dates"}),
 }
 
 
@@ -48,6 +58,24 @@ def test_a_correction_excuses_nothing_else(nafe, write, change):
     change(saved := json.loads((FOLDER / "unit-errors.json").read_text()))
     path = write(json.dumps(saved), "a.json")
     status, out, _ = nafe("verify", path, "--data", SAMPLES / "gapminder.csv")
+    assert (status, "does not reproduce" in out) == (3, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("business-days-no-lag", lambda saved: saved["results"][0].update(estimate=1.5)),
+        ("business-days", lambda saved: saved["sample"].update(period_reading="weekdays")),
+        ("excel-dates", lambda saved: saved["sample"].update(period_reading="years")),
+        ("excel-dates", lambda saved: saved["input"].update(sha256="other")),
+        ("absorb-caret", lambda saved: saved["settings"].update(absorb=["t^2"])),
+        ("absorb-caret", lambda saved: saved.update(nafe_version=nafe_cli.__version__)),
+    ],
+)
+def test_another_reading_excuses_only_results_that_had_the_old_one(nafe, write, name, change):
+    change(saved := json.loads((FOLDER / f"{name}.json").read_text()))
+    path = write(json.dumps(saved), "a.json")
+    status, out, _ = nafe("verify", path, "--data", ROOT / saved["input"]["path"])
     assert (status, "does not reproduce" in out) == (3, True)
 
 
