@@ -143,9 +143,10 @@ class Calendar:
         return numbers.set((numbers <= STRAY).fill_null(False), None) if self.strays else numbers
 
     def not_numbers(self) -> str:
+        typed = self.name if self.name.isidentifier() else f"`{self.name}`"
         return (
             f"the periods of {quoted(self.name)} are not numbers. Compare them with one in "
-            f"quotes, as in {self.name} >= {quoted(self.example or '2001-01-31')}"
+            f"quotes, as in {typed} >= {quoted(self.example or '2001-01-31')}"
         )
 
     def number(self, cell: str) -> float | None:

@@ -101,6 +101,26 @@ def test_a_unit_alone_in_its_cells_is_as_if_it_were_absent(monkeypatch, levels, 
     assert_same(result, nafe_cli.fit(PANEL.filter(pl.col("id") != 5), **WHOLE, **flags))
 
 
+def test_dummies_among_the_controls_take_up_a_slope_as_absorbed_effects_do():
+    result = nafe_cli.fit(with_a_state(5), **WHOLE, controls="i.state:i.t")
+    assert dropped(result) == {ABSORBED: ["5"]}
+    expected = nafe_cli.fit(PANEL.filter(pl.col("id") != 5), **WHOLE, absorb="state:t")
+    slopes = (each.table.filter(term="x")["estimate"] for each in (result, expected))
+    np.testing.assert_allclose(*slopes)
+
+
+@pytest.mark.slow
+def test_among_many_units_only_the_lone_ones_are_dropped():
+    unit = pl.col("id")
+    panel = counties(n=6000, periods=30).with_columns(
+        state=pl.when(unit < 3).then(-1 - unit).otherwise(unit % 70), size=10.0 ** (unit % 7)
+    )
+    result = nafe_cli.fit(panel, **WHOLE, absorb="state:t,t", weights="size")
+    assert dropped(result) == {ABSORBED: ["0", "1", "2"]}
+    with pytest.raises(DataError, match="'t' cannot be told"):
+        nafe_cli.fit(panel, **WHOLE | {"x": "x,t"}, absorb="state:t", weights="size")
+
+
 def test_a_unit_whose_neighbour_tells_nothing():
     short = (pl.col("id") != 6) | pl.col("t").is_in([12, 13])
     panel = with_a_state(5, 6).filter(short)

@@ -36,7 +36,10 @@ def test_models_agree(of_parts, of_whole):
     assert_same(nafe_cli.fit(panel, **PARTS | of_parts), expected)
 
 
-@pytest.mark.parametrize("kind", ["csv", "parquet", "xlsx", "dta"])
+@pytest.mark.parametrize(
+    "kind",
+    ["csv", "parquet", *(pytest.param(each, marks=pytest.mark.slow) for each in ("xlsx", "dta"))],
+)
 def test_each_format_in_small_batches(kind, tmp_path, request):
     panel, path = counties(1), tmp_path / f"a.{kind}"
     expected = nafe_cli.fit(panel, **WHOLE | LAG, where="year > 2001")
@@ -131,6 +134,7 @@ def test_parts_are_judged_as_ids_are():
         ({"unit": "state#county"}, UsageError, "write state:county"),
         ({"unit": "state:year", "time": "year"}, UsageError, "the same column"),
         ({"time": "year:month:t"}, UsageError, "one column, or two"),
+        ({"x": "year:month"}, UsageError, "as in `year:month` >= '200"),
         ({"time": "t:month"}, DataError, "four digits"),
         ({"time": "year:y"}, DataError, "is no month, quarter or week"),
     ],
@@ -176,13 +180,14 @@ def test_groups_of_two_columns(by):
     assert_same(group, nafe_cli.fit(panel, **PARTS, where=group.settings["where"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [
         {},
-        pytest.param({"cluster": "state^`odd one`"}, marks=pytest.mark.slow),
-        pytest.param({"cluster": "i.state#factor(county)"}, marks=pytest.mark.slow),
-        pytest.param({"by": "band^side"}, marks=pytest.mark.slow),
+        {"cluster": "state^`odd one`"},
+        {"cluster": "i.state#factor(county)"},
+        {"by": "band^side"},
     ],
 )
 def test_robustness_writes_conditions_on_the_keys(flags):
