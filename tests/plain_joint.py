@@ -1,4 +1,4 @@
-"""The joint estimator and its standard errors as plain loops, to be read beside docs/joint.md.
+"""The joint estimator and its standard errors as plain loops, to be read beside docs/curves.md.
 
 Nothing here comes from nafe_cli. It covers weights, clusters, controls and time effects in one
 connected set. It leaves out ties in Y*, the variance function and the thinned draws of many units.

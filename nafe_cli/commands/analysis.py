@@ -83,7 +83,7 @@ def _check_outputs(
 
 def _check_names(model: ModelOptions, outputs: PanelOutputOptions) -> None:
     """Refuse a mistyped --keep, --drop or --label now, if the flags alone name the terms."""
-    from nafe_cli.report.selection import Selection
+    from nafe_cli.report.selection import Selection, other_columns
     from nafe_cli.terms.syntax import split_terms
 
     texts, chosen = [*model.x, *model.controls, *model.profiled], [*outputs.keep, *outputs.drop]
@@ -94,4 +94,4 @@ def _check_names(model: ModelOptions, outputs: PanelOutputOptions) -> None:
         return  # either may span a comma that is a part of a column's name
     terms = [term for text in texts for term in split_terms(text, is_column=lambda _: False)]
     terms += model.quantity_names if isinstance(model, QuantityOptions) else []
-    Selection.among([*terms, INTERCEPT], [model.y], outputs)
+    Selection.among([*terms, INTERCEPT], [model.y, *other_columns(model.record())], outputs)

@@ -4,6 +4,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ from nafe_cli import runtime
 from nafe_cli.commands.analysis import DataArgument
 from nafe_cli.commands.console import tell, writing_stdout
 from nafe_cli.commands.delivery import running
+from nafe_cli.commands.repeated_flags import with_repeats_recorded
 from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
 from nafe_cli.errors import UsageError
 from nafe_cli.options.output import PaperOptions, WarningOptions
@@ -58,6 +60,8 @@ def report(
             study = analysis.run(data, options)
         finally:
             runtime.hash_input.reset(hashing)
+        results = {step: with_repeats_recorded(each) for step, each in study.results.items()}
+        study = replace(study, results=results)
         found, rendering = answers(study, display), StudyFiles(study, display)
         arguments, files, notes = _without_outputs(runtime.command_line.get()), {}, study.notes
         if outputs.output:

@@ -44,7 +44,7 @@ _WEIGHTED = (
 
 
 def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
-    """The joint estimator, which extends Liu's section 3.1 as docs/joint.md describes.
+    """The joint estimator, which extends Liu's section 3.1 as docs/curves.md describes.
 
     The slopes b(τ) are a local quadratic regression of the units' slopes on the ranks of Y*_i = ȳ_i
     + (x* − x̄_i)'b(rank_i), and the two are iterated to convergence. The intercept is the τ

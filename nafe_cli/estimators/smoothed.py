@@ -33,7 +33,7 @@ _FEW_RESIDUAL_DOF = 4
 
 
 def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
-    """The smoothed estimator, which extends Liu's section 3.1 as docs/smoothing.md describes.
+    """The smoothed estimator, which extends Liu's section 3.1 as docs/curves.md describes.
 
     β(τ) is a local quadratic regression of the units' coefficients on the paper's ranks,
     extrapolated to no noise in Y*. ``core.curves.smooth.smooth`` has the formula.

@@ -23,9 +23,11 @@ def test_units_that_fit_exactly_cannot_tell_their_own_periods_effects(monkeypatc
     model = MODEL | {"x": "x1", "time_effects": True, "min_periods": 2}
     both = pl.concat([long, short])
     assert nafe_cli.fit(both, **model).sample.n_units > 20
-    for panel in (short, pl.concat([long, short.with_columns(pl.col("time") + 50)])):
-        with pytest.raises(DataError, match="effect of 'x1' cannot be told"):
-            nafe_cli.fit(panel, **model)
+    with pytest.raises(DataError, match="effect of 'x1' cannot be told"):
+        nafe_cli.fit(short, **model)
+    apart = pl.concat([long, short.with_columns(pl.col("time") + 50)])
+    reasons = {each.reason for each in nafe_cli.fit(apart, **model).sample.dropped_units}
+    assert "slope absorbed by the fixed effects" in reasons
 
 
 def test_period_dummies_are_refused_where_period_effects_are():

@@ -55,7 +55,9 @@ class Cell:
     def measure(self):
         rows = pl.DataFrame([row for found in replications(self, REPS) for row in found])
         means = rows.group_by("jackknife", "estimator", "term").mean().sort(pl.all())
-        return means.select(design=pl.lit(self.design), lag=self.lag).hstack(means)
+        return means.select(
+            pl.lit(self.design).alias("design"), pl.lit(self.lag).alias("lag"), pl.all()
+        )
 
 
 def main():

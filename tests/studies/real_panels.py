@@ -1,4 +1,4 @@
-"""``make real-study``: every estimator on real regressors and residuals, for docs/inference.md."""
+"""``make real-study``: every estimator on real regressors and residuals, for docs/curves.md."""
 
 import os
 import sys

@@ -1,4 +1,4 @@
-"""``make smoothing-study``: the evidence that docs/smoothing.md shows."""
+"""``make smoothing-study``: the evidence that docs/curves.md shows."""
 
 import sys
 from dataclasses import dataclass

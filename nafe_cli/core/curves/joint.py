@@ -1,4 +1,4 @@
-"""Ranks and curve estimated together: nafe's extension, described in docs/joint.md.
+"""Ranks and curve estimated together: nafe's extension, described in docs/curves.md.
 
 The paper's Y*_i = ȳ_i + (x* − x̄_i)'b_i carries the noise of the unit's own slopes b_i, which are
 also what is to be averaged. Here Y*_i takes the curve's slopes at the unit's rank in their place,
@@ -256,7 +256,7 @@ def iterate_to_convergence(lines: UnitLines, ranking: Ranking, bandwidth: float)
         ȳ_i + (x* − x̄_i)'(s_i·b(rank_i) + (1 − s_i)·b_i),
 
     with s_i the share from ``trust_of``. It has converged when the curve's deciles move by less
-    than 0.02 of a rough standard error in two rounds running. See docs/joint.md.
+    than 0.02 of a rough standard error in two rounds running. See docs/curves.md.
 
     Args:
         lines: The regressions of n units, as one sample.

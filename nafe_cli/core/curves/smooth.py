@@ -1,4 +1,4 @@
-"""The smoothed estimator: nafe's extension of the paper's, described in docs/smoothing.md.
+"""The smoothed estimator: nafe's extension of the paper's, described in docs/curves.md.
 
 β(τ) is a local quadratic regression of the unit coefficients on rank. Noise in Y* blurs the
 ranking and biases that curve. To see how, each unit is split into two copies, moved up and down by
@@ -118,7 +118,7 @@ def smooth(
 
         β(τ) = Σ w_λ·b_λ(τ)  over λ = 0, 1 and 1.5,
 
-    where the weights w extrapolate to no noise (docs/smoothing.md). A draw resamples units or
+    where the weights w extrapolate to no noise (docs/curves.md). A draw resamples units or
     clusters, with their copies, and ranks and smooths them again. Past 1,000 of them it resamples
     1,000 random groups. Standard errors follow Liu's Algorithm 1.
 
