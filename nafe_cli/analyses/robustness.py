@@ -153,7 +153,8 @@ def _rows(
 
 def _new_warnings(baseline: Result, results: Mapping[Refit, Result | str]) -> list[str]:
     """A note on the warnings that a refit has, and the baseline has not."""
-    known = {alert.code for alert in baseline.diagnostics.alerts}
+    # That a part of the sample cannot estimate some control is no news.
+    known = {"dropped-control", *(alert.code for alert in baseline.diagnostics.alerts)}
     checks: dict[str, dict[str, None]] = {}
     for refit, result in results.items():
         for alert in () if isinstance(result, str) else result.diagnostics.alerts:

@@ -201,7 +201,7 @@ def test_shell_completion(words, expected):
 
 def test_help_lists_each_command_under_a_task_with_its_whole_summary(nafe):
     sections = nafe("--help").out.split("\n\n")
-    first = next(i for i, each in enumerate(sections) if each.startswith("Prepare data:"))
+    first = next(i for i, each in enumerate(sections) if each.startswith("The whole study:"))
     lines = [line for each in sections[first:] for line in each.splitlines()[1:]]
     assert sorted(line.split()[0] for line in lines if line[2] != " ") == sorted(COMMANDS)
     assert not any(line.endswith("...") for line in lines)
