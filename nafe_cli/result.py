@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self, Unpack
 import polars as pl
 
 from nafe_cli.errors import UsageError
-from nafe_cli.options.output import Display, DisplayOptions, Paper, PaperOptions
+from nafe_cli.options.display import Display, DisplayOptions, Paper, PaperOptions
 from nafe_cli.report import markup
 from nafe_cli.result_data import ResultData
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 from nafe_cli.analyses.saved import each_loaded
 from nafe_cli.errors import UsageError
+from nafe_cli.options.display import Labels
 from nafe_cli.options.figures import AUTO, FigureOptions, Pair
 from nafe_cli.options.model import Texts
-from nafe_cli.options.output import Labels
 from nafe_cli.report import files
 from nafe_cli.result import Result
 

@@ -8,8 +8,8 @@ import polars as pl
 
 from nafe_cli.analyses.saved import each_loaded
 from nafe_cli.errors import UsageError
+from nafe_cli.options.display import Labels, TableOptions
 from nafe_cli.options.model import Texts
-from nafe_cli.options.output import Labels, TableOptions
 from nafe_cli.report import atomic, files, latex, markup
 from nafe_cli.report.grid import Publication
 from nafe_cli.report.side_by_side import side_by_side

@@ -14,8 +14,9 @@ from nafe_cli.names import INTERCEPT
 from nafe_cli.options.analyses import StdErrorOptions
 from nafe_cli.options.model import ModelOptions
 from nafe_cli.options.option import OptionGroup
-from nafe_cli.options.output import OutputOptions, PanelOutputOptions, WarningOptions
+from nafe_cli.options.output import OutputOptions, PanelOutputOptions
 from nafe_cli.options.quantities import QuantityOptions
+from nafe_cli.options.running import WarningOptions
 from nafe_cli.result_data import no_draws
 
 if TYPE_CHECKING:

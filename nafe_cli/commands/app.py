@@ -18,15 +18,11 @@ from nafe_cli.commands.reshape import reshape, tell_line
 from nafe_cli.commands.table import table
 from nafe_cli.commands.verify import VerifyOptions, verify
 from nafe_cli.errors import NafeError
+from nafe_cli.options.display import PaperOptions, TableOptions
 from nafe_cli.options.figures import FigureOptions, FigureOutputOptions
-from nafe_cli.options.output import (
-    PaperOptions,
-    RunOptions,
-    TableOptions,
-    TableOutputOptions,
-    WarningOptions,
-)
+from nafe_cli.options.output import TableOutputOptions
 from nafe_cli.options.preparing import DescribeOptions, DescribeOutputOptions, ReshapeOptions
+from nafe_cli.options.running import RunOptions, WarningOptions
 from nafe_cli.options.simulation import GenerateOptions
 from nafe_cli.options.study import StudyOptions, StudyOutputOptions
 from nafe_cli.runtime import command_line

@@ -11,7 +11,9 @@ from nafe_cli.alerts import Alert
 from nafe_cli.commands.console import ProgressBar, tell, writing_stdout
 from nafe_cli.commands.pace import Pace
 from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
-from nafe_cli.options.output import OutputOptions, PaperOptions, RunOptions, WarningOptions
+from nafe_cli.options.display import PaperOptions
+from nafe_cli.options.output import OutputOptions
+from nafe_cli.options.running import RunOptions, WarningOptions
 from nafe_cli.phrases import joined
 from nafe_cli.report import atomic
 

@@ -6,8 +6,8 @@ from nafe_cli.commands.console import tell, writing_stdout
 from nafe_cli.commands.delivery import running
 from nafe_cli.commands.reshape import tell_line
 from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
-from nafe_cli.options.output import WarningOptions
 from nafe_cli.options.preparing import DescribeOptions, DescribeOutputOptions
+from nafe_cli.options.running import WarningOptions
 from nafe_cli.report import atomic
 
 

@@ -11,7 +11,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from nafe_cli.commands.repeated_flags import WATCHED, warning_of_repeats
 from nafe_cli.options.option import Option, OptionGroup
-from nafe_cli.options.output import WarningOptions
+from nafe_cli.options.running import WarningOptions
 
 SECTION_ORDER = (
     "Arguments",

@@ -2,7 +2,7 @@ import sys
 
 from nafe_cli.commands.console import tell, writing_stdout
 from nafe_cli.commands.delivery import running
-from nafe_cli.options.output import RunOptions
+from nafe_cli.options.running import RunOptions
 from nafe_cli.options.simulation import GenerateOptions
 
 

@@ -6,7 +6,7 @@ from nafe_cli.alerts import Alert
 from nafe_cli.commands.delivery import running
 from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
 from nafe_cli.options.figures import FigureOptions, FigureOutputOptions
-from nafe_cli.options.output import WarningOptions
+from nafe_cli.options.running import WarningOptions
 from nafe_cli.report import atomic
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from nafe_cli.alerts import Alert
 from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
-from nafe_cli.options.output import WarningOptions
+from nafe_cli.options.running import WarningOptions
 from nafe_cli.phrases import joined, quoted
 
 if TYPE_CHECKING:

@@ -15,7 +15,8 @@ from nafe_cli.commands.delivery import running
 from nafe_cli.commands.repeated_flags import with_repeats_recorded
 from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
 from nafe_cli.errors import UsageError
-from nafe_cli.options.output import PaperOptions, WarningOptions
+from nafe_cli.options.display import PaperOptions
+from nafe_cli.options.running import WarningOptions
 from nafe_cli.options.study import StudyOptions, StudyOutputOptions
 from nafe_cli.phrases import joined, quoted
 from nafe_cli.report import atomic

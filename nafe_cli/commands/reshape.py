@@ -8,8 +8,8 @@ from nafe_cli.alerts import Alert
 from nafe_cli.commands.console import tell, writing_stdout
 from nafe_cli.commands.delivery import running
 from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
-from nafe_cli.options.output import WarningOptions
 from nafe_cli.options.preparing import ReshapeOptions
+from nafe_cli.options.running import WarningOptions
 from nafe_cli.phrases import counted, listed, quoted
 from nafe_cli.report import atomic
 from nafe_cli.report.escaping import for_console

@@ -7,7 +7,9 @@ from nafe_cli.alerts import Alert
 from nafe_cli.commands.console import tell, writing_stdout
 from nafe_cli.commands.delivery import about_tables, running, stdout_format
 from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
-from nafe_cli.options.output import TableOptions, TableOutputOptions, WarningOptions
+from nafe_cli.options.display import TableOptions
+from nafe_cli.options.output import TableOutputOptions
+from nafe_cli.options.running import WarningOptions
 from nafe_cli.report import atomic
 
 

@@ -8,7 +8,7 @@ from nafe_cli.commands.delivery import running
 from nafe_cli.errors import UsageError
 from nafe_cli.options import checks as check
 from nafe_cli.options.option import Option, OptionGroup, Plain
-from nafe_cli.options.output import RunOptions
+from nafe_cli.options.running import RunOptions
 from nafe_cli.report.escaping import for_console
 
 DIFFERENT = 3

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from nafe_cli.alerts import Alert
 from nafe_cli.commands.console import tell
 from nafe_cli.errors import FailedOnWarning
-from nafe_cli.options.output import WarningOptions
+from nafe_cli.options.running import WarningOptions
 from nafe_cli.phrases import counted
 
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from nafe_cli.alerts import Alert
 from nafe_cli.names import AVERAGE, DECISIVE_CHECKS, GRADIENT, INTERCEPT, OVERALL
-from nafe_cli.options.output import DisplayOptions
+from nafe_cli.options.display import DisplayOptions
 from nafe_cli.phrases import counted, in_sentence, joined, kept_size, p_value_text
 from nafe_cli.report import caveats, facts, refits
 from nafe_cli.report.grid import Record, paper_precision, showing

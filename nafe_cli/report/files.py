@@ -6,7 +6,7 @@ from importlib.util import find_spec
 import polars as pl
 
 from nafe_cli.errors import UsageError
-from nafe_cli.options.output import DisplayOptions
+from nafe_cli.options.display import DisplayOptions
 from nafe_cli.phrases import install_hint
 from nafe_cli.report import atomic, frames
 from nafe_cli.report.document import to_json

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from nafe_cli.options.output import STATS
+from nafe_cli.options.display import STATS
 from nafe_cli.report.columns import Column
 from nafe_cli.report.grid import Cell, Row, number, p_value_cell
 

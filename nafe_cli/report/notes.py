@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from nafe_cli.estimators.catalog import COMMON
 from nafe_cli.names import GRADIENT
-from nafe_cli.options.output import DisplayOptions, PaperOptions
+from nafe_cli.options.display import DisplayOptions, PaperOptions
 from nafe_cli.phrases import counted, in_sentence, joined
 from nafe_cli.report import caveats, facts, foot
 from nafe_cli.report.columns import Column, group_columns, holders, named

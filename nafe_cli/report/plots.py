@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from nafe_cli.alerts import Alert
 from nafe_cli.errors import UsageError
+from nafe_cli.options.display import DisplayOptions
 from nafe_cli.options.figures import AUTO, FigureOptions
-from nafe_cli.options.output import DisplayOptions
 from nafe_cli.report.figures import curves, fonts, frame, ranks, refits, scan
 from nafe_cli.report.layout import check_chart
 from nafe_cli.report.selection import Selection

@@ -12,17 +12,24 @@ import polars as pl
 
 from nafe_cli.errors import UsageError
 from nafe_cli.estimators.catalog import COMMON
-from nafe_cli.names import INTERCEPT, INTERCEPT_WORDS, factors_in, matching
-from nafe_cli.options.output import DisplayOptions
-from nafe_cli.phrases import listed, quoted, suggestion
+from nafe_cli.names import INTERCEPT, factors_in
+from nafe_cli.options.display import DisplayOptions
+from nafe_cli.phrases import quoted
 from nafe_cli.report import facts
 from nafe_cli.report.over_ranks import with_recorded_rows
+from nafe_cli.report.term_names import (
+    LEVEL,
+    exactly,
+    labelled,
+    level_terms,
+    listed_terms,
+    without_marks,
+)
 from nafe_cli.result_data import Diagnostics, ResultData
 
 Value = TypeVar("Value")
 Options = TypeVar("Options", bound=DisplayOptions)
 
-_LEVEL = re.compile(r"\[(.*?)\](?=:|$)")  # as in region[North]:x
 # The pieces of a condition: a text in quotes, a column's name, or a comparison.
 _PIECE = re.compile(
     r"""'[^']*'|"[^"]*"|`(?P<quoted>[^`]+)`|(?P<name>[^\W\d][\w.]*)"""
@@ -60,7 +67,7 @@ class Selection:
         """Select among the ``known`` terms. The ``typed`` names can be labelled too."""
         known = sorted(known, key=lambda term: term == INTERCEPT)
         kept, dropped = (
-            _distinct(term for item in items for term in _listed_terms(item, known, flag))
+            _distinct(term for item in items for term in listed_terms(item, known, flag))
             for flag, items in (("--keep", options.keep), ("--drop", options.drop))
         )
         terms = [term for term in kept or known if term not in dropped]
@@ -68,7 +75,7 @@ class Selection:
             raise UsageError("--drop leaves no term to show. Drop fewer.")
         labels: dict[str, str] = {}
         for readings in options.label:
-            labels |= _labelled(readings, known, typed)
+            labels |= labelled(readings, known, typed)
         return cls(terms, labels)
 
     def name(self, term: str) -> str:
@@ -110,17 +117,19 @@ class Selection:
     def hidden(self, result: ResultData, typed: Iterable[str]) -> list[str]:
         """Those of the ``typed`` terms that have a coefficient which is not shown."""
         known = _terms(result)
-        own = {term: _exactly(term, known) or _levels(term, known) for term in typed}
+        own = {term: exactly(term, known) or level_terms(term, known) for term in typed}
         return [term for term, names in own.items() if not {*names} <= {*self.terms}]
 
     def category(self, term: str) -> str:
         """The name of a typed term, without the mark of a category."""
-        labelled = (text for each, text in self.labels.items() if _plain(each) == _plain(term))
-        return next(labelled, _plain(term))
+        texts = (
+            text for each, text in self.labels.items() if without_marks(each) == without_marks(term)
+        )
+        return next(texts, without_marks(term))
 
     def shows_levels(self, category: str) -> bool:
-        factors = (part for term in self.terms for part in factors_in(term) if _LEVEL.search(part))
-        return _plain(category) in {_LEVEL.sub("", part) for part in factors}
+        factors = (part for term in self.terms for part in factors_in(term) if LEVEL.search(part))
+        return without_marks(category) in {LEVEL.sub("", part) for part in factors}
 
     def described(self, result: ResultData) -> ResultData:
         """``result`` for the sentences around its table: with labels, and with all of its rows."""
@@ -198,7 +207,7 @@ class Selection:
         texts = {quoted(term): quoted(text) for term, text in self.labels.items()}
         pattern = re.compile("|".join(map(re.escape, texts)))
 
-        def labelled(message: str) -> str:
+        def with_labels(message: str) -> str:
             return pattern.sub(lambda match: texts[match[0]], message) if texts else message
 
         return replace(
@@ -213,7 +222,7 @@ class Selection:
                 )
                 for name, record in found.estimators.items()
             },
-            alerts=[replace(alert, message=labelled(alert.message)) for alert in found.alerts],
+            alerts=[replace(alert, message=with_labels(alert.message)) for alert in found.alerts],
         )
 
 
@@ -263,63 +272,3 @@ def other_columns(given: Mapping[str, Any]) -> list[str]:
     for condition in filter(None, (given.get("where"), given.get("keep_if"))):
         names += (match["quoted"] or match["name"] for match in _PIECE.finditer(condition))
     return [name for name in names if name not in (None, "and", "or", "not", "in")]
-
-
-def _listed_terms(item: str, known: list[str], flag: str) -> list[str]:
-    """The known terms that one value of ``--keep`` or ``--drop`` names.
-
-    A comma parts two terms unless it lies within one, as in ``lag(x,2)``.
-    """
-    if whole := _exactly(item, known):
-        return whole
-    for end in [*(comma.start() for comma in re.finditer(",", item)), len(item)]:
-        head, rest = item[:end].strip(), item[end + 1 :]
-        if found := _exactly(head, known) or _levels(head, known) or _wildcard(head, known):
-            return found + (_listed_terms(rest, known, flag) if rest.strip() else [])
-    raise _unknown(flag, re.split(r",(?![^(\[]*[)\]])", item)[0].strip(), known)
-
-
-def _labelled(
-    readings: list[tuple[str, str]], known: list[str], typed: list[str]
-) -> dict[str, str]:
-    """Map the terms that one ``--label`` names to its text, with each level of a category."""
-    for wanted, text in readings:
-        named = dict.fromkeys(_exactly(wanted, _distinct(known + typed)), text.strip())
-        if levels := _levels(wanted, known):
-            named |= {term: text.strip() for term in typed if _plain(term) == _plain(wanted)}
-            named |= {term: f"{text.strip()}: {', '.join(_LEVEL.findall(term))}" for term in levels}
-        if named and not text.strip():
-            raise UsageError(f"--label gives {quoted(wanted)} no text. Write TERM=TEXT.")
-        if named:
-            return named
-    raise _unknown("--label", readings[0][0], _distinct(known + typed))
-
-
-def _exactly(wanted: str, known: list[str]) -> list[str]:
-    found = [known[place] for place in matching(wanted, known, expressions=True)]
-    if not found and wanted.strip().lower() in INTERCEPT_WORDS and INTERCEPT in known:
-        return [INTERCEPT]
-    return found
-
-
-def _levels(wanted: str, known: list[str]) -> list[str]:
-    """The columns of a category, named as ``law``, ``i.law`` or ``factor(law)``."""
-    levels = [term for term in known if _LEVEL.search(term)]
-    categories = [_LEVEL.sub("", term) for term in levels]
-    return [levels[place] for place in matching(_plain(wanted), categories, expressions=True)]
-
-
-def _plain(term: str) -> str:
-    return re.sub(r"(?:^|(?<=:))(?:[ic]\.|factor\((.*?)\)(?=:|$))", r"\1", term.strip())
-
-
-def _wildcard(wanted: str, known: list[str]) -> list[str]:
-    pattern = re.compile(".*".join(map(re.escape, re.split(r"\*+", wanted))), re.DOTALL)
-    return [term for term in known if pattern.fullmatch(term)]
-
-
-def _unknown(flag: str, wanted: str, known: list[str]) -> UsageError:
-    return UsageError(
-        f"{flag} {quoted(wanted)} matches no term. {suggestion(wanted, known)}The terms are "
-        f"{listed([quoted(term) for term in known], most=12)}."
-    )

@@ -8,7 +8,7 @@ import polars as pl
 
 from nafe_cli.estimators.catalog import COMMON, ESTIMATORS
 from nafe_cli.names import AVERAGE, GRADIENT, INTERCEPT
-from nafe_cli.options.output import PaperOptions, TableOptions
+from nafe_cli.options.display import PaperOptions, TableOptions
 from nafe_cli.report import facts, notes
 from nafe_cli.report.columns import Column, estimate_columns, headed
 from nafe_cli.report.foot import foot

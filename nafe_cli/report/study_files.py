@@ -8,7 +8,7 @@ import polars as pl
 
 from nafe_cli.alerts import Alert
 from nafe_cli.errors import UsageError
-from nafe_cli.options.output import PaperOptions
+from nafe_cli.options.display import PaperOptions
 from nafe_cli.report import files, latex
 from nafe_cli.report.grid import Publication
 from nafe_cli.report.p_values import with_p_values

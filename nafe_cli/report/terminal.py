@@ -9,7 +9,7 @@ from rich.console import Console, RenderableType
 
 from nafe_cli.estimators.catalog import COMMON
 from nafe_cli.names import INTERCEPT
-from nafe_cli.options.output import DisplayOptions
+from nafe_cli.options.display import DisplayOptions
 from nafe_cli.report import facts, ranks, refits
 from nafe_cli.report.escaping import visible
 from nafe_cli.report.grid import Grid, Row, number, precision

@@ -1,5 +1,7 @@
 """--jackknife, against the halves fitted one unit at a time."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -7,13 +9,15 @@ from numpy.testing import assert_allclose
 
 import nafe_cli
 from nafe_cli import DataError, UsageError
+from nafe_cli.core.curves.joint import UnitLines
 from nafe_cli.core.disturbances.noise import Noise
 from nafe_cli.core.regression.jackknife import JackknifedFits
 from nafe_cli.core.regression.lstsq import lstsq
 from nafe_cli.core.regression.rows import PERIOD, RowsInMemory
 from tests.dense import dense_fit, dummies
 from tests.helpers import MODEL, column, fit, hc2, random_panel, rows_of, unit_designs
-from tests.studies.balanced import frame_of
+from tests.studies.balanced import frame_of, units_of
+from tests.studies.smoothing import Case
 from tests.worlds import dynamic
 
 PANEL = random_panel(n=24, shortest=8, longest=15)
@@ -123,3 +127,36 @@ def test_what_cannot_be_halved_is_refused():
         fit(PANEL, x="time > 2001", jackknife=True, where="time < 2008")
     with pytest.raises(DataError, match="A unit needs 8 complete rows"):
         fit(PANEL, jackknife=True, where="time < 2006")
+
+
+def test_the_noise_share_and_robust_standard_errors_are_of_the_jackknifed_coefficients():
+    result = nafe_cli.bootstrap(PANEL, **MODEL, jackknife=True, se="robust", exact=True)
+    plain = nafe_cli.bootstrap(PANEL, **MODEL, jackknife=True, exact=True)
+    point, rho = np.array([1, *result.xstar.values()]), result.diagnostics.rho
+    noise, own = [], {}
+    for unit, design, y in unit_designs(PANEL):
+        weights, inverse = weights_on_y(design), np.linalg.pinv(design)
+        squares, periods = np.linalg.lstsq(design, y)[1][0], np.arange(len(y))
+        noise.append(squares / (len(y) - 3) * ((point @ weights) ** 2).sum())
+        related = rho ** np.abs(periods[:, None] - periods)
+        covariance = inverse @ related @ inverse.T + weights @ weights.T - inverse @ inverse.T
+        variance = squares / np.trace(related - design @ inverse @ related)
+        own[str(unit)] = np.sqrt(variance * covariance[1, 1])
+    assert result.diagnostics.noise_share == pytest.approx(
+        np.mean(noise) / result.units["y_star"].var()
+    )
+    selected = [own[unit] for unit in column(result, "unit", term="x1")]
+    drawn = column(plain, "std_error", term="x1")
+    assert (np.array(selected) > drawn).any()
+    assert_allclose(column(result, "std_error", term="x1"), np.maximum(selected, drawn))
+
+
+def test_joint_weighs_all_but_erratic_units_alike_and_never_weighs_rows():
+    case = Case(100, 20, "constant", "variance rising in x")
+    units = units_of(*case.draw(case.generator(0))[:2])
+    assert units.efficient_fits[1]
+    fits, weighted = replace(units, jackknife=True).efficient_fits
+    assert (fits.is_jackknifed, weighted) == (True, False)
+    weights = UnitLines.of(fits, units.ranking()).precision
+    assert np.mean(weights == 1) > 0.8
+    assert weights.max() == 1

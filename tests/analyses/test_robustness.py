@@ -16,8 +16,9 @@ from nafe_cli import DataError, UsageError
 from nafe_cli.analyses.findings import Fitted, judged, overall
 from nafe_cli.analyses.refits import Refit
 from nafe_cli.commands.pace import Pace
+from nafe_cli.core.checks.regressor_kinds import regressor_kinds
 from nafe_cli.records import t_test
-from tests.studies.balanced import MODEL, frame_of
+from tests.studies.balanced import MODEL, frame_of, units_of
 from tests.worlds import dynamic, world
 
 COLUMNS = "check term flags units average average_se gradient gradient_se p_value finding verdict"
@@ -238,3 +239,28 @@ def test_it_reads_a_pipe_and_reports_its_progress(nafe, monkeypatch):
     done = [share for stage, share in stages if stage == "Checks"]
     assert done == sorted(done)
     assert (done[0], done[-1], len(done)) == (0, 1, 10)
+
+
+def test_among_many_units_influence_finds_one_that_was_planted():
+    panel = panel_of("true, continuous", n=300, periods=8)
+    top = panel.group_by("unit").agg(pl.col("y").mean()).sort("y")["unit"][-4]
+    away = pl.col("x1") - pl.col("x1").mean().over("unit")
+    panel = panel.with_columns(pl.col("y") + 8 * away * (pl.col("unit") == top))
+    assert checked(panel).filter(check="influence")["flags"].item().endswith(f"'{top}'\"")
+
+
+@pytest.mark.parametrize(
+    ("path", "continuous", "switches_on"),
+    [
+        ([0, 0, 0, 0.4, 1, 1, 1, 1], False, True),  # a law that begins within a year
+        ([0, 0, 1, 1, 0, 0, 1, 1], False, False),  # membership
+        ([1, 1, 1, 1, 0, 0, 0, 0], False, False),
+        ([0, 0, 1, 2, 3, 3, 4, 5], True, True),  # a dose
+        ([3, 1, 4, 1, 5, 9, 2, 6], True, False),
+    ],
+)
+def test_the_kind_of_a_regressor(path, continuous, switches_on):
+    x = np.tile(np.array(path, float), (1, 4, 1))
+    units = units_of(x, x[0])
+    found = regressor_kinds(units.ranked.rows, np.array([[x.min(), x.max()]]), units.periods)
+    assert (found.continuous.item(), found.switches_on.item()) == (continuous, switches_on)

@@ -14,7 +14,7 @@ from docx.oxml.ns import qn
 
 import nafe_cli
 from nafe_cli.alerts import Alert
-from nafe_cli.options.output import STATS, DisplayOptions
+from nafe_cli.options.display import STATS, DisplayOptions
 from nafe_cli.report import notes
 from nafe_cli.report.files import render
 from tests.helpers import FLAGS, MODEL, random_panel
