@@ -1,6 +1,6 @@
 """The results of ``nafe report``, which its page and its files are made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from nafe_cli.alerts import Alert
 from nafe_cli.result_data import ResultData
@@ -24,7 +24,8 @@ STEP_NAMES = {
 class Study:
     results: dict[str, ResultData]  # by step
     failures: dict[str, str]  # by step: why it could not run
-    main_terms: list[str]  # the regressors that are no lagged outcome; the answer is on the first
+    lagged_outcomes: list[str]  # among the terms of -x
+    tied_terms: list[str]  # the terms of -x that are made from one another, like x and x^2
 
     @property
     def estimates(self) -> dict[str, ResultData]:
@@ -43,16 +44,30 @@ class Study:
 
     @property
     def alerts(self) -> list[Alert]:
-        """The warnings of all steps, each once, and one for each step that could not run."""
-        found = {
-            (alert.code, alert.message, alert.group): alert
-            for result in reversed(self.results.values())
-            for alert in reversed(result.diagnostics.alerts)
-        }
+        """The warnings of all steps, each once, and one for each step that could not run.
+
+        A warning that the first step lacks names its own.
+        """
+        found: dict[tuple[str, str, str | None], Alert] = {}
+        for step, result in self.results.items():
+            for alert in result.diagnostics.alerts:
+                key = alert.code, alert.message, alert.group
+                # A step that could fit only some groups gives their warnings as those of all.
+                if alert.group is None and any(key[:2] == other[:2] for other in found):
+                    continue
+                found.setdefault(key, self._named(alert, step))
         failed = [
             Alert("step-failed", f"{STEP_NAMES[step]} could not run: {why}")
             for step, why in self.failures.items()
         ]
-        # A step that could fit only some groups gives their warnings as those of all.
-        of_groups = {(code, message, None) for code, message, group in found if group}
-        return [*(found[key] for key in reversed(found) if key not in of_groups), *failed]
+        return [*found.values(), *failed]
+
+    def _named(self, alert: Alert, step: str) -> Alert:
+        if alert.code == "group-failed":
+            return replace(alert, message=f"{STEP_NAMES[step]} could not run for this group.")
+        if self.results[step] is self.first:
+            return alert
+        # The remedy for the paper's estimator is nearly always joint, which the study has.
+        is_followed = step in (PAPER_STEP, DIAGNOSE_STEP) and JOINT_STEP in self.results
+        message = f"{STEP_NAMES[step]}: {alert.message}"
+        return replace(alert, message=message, advice=None if is_followed else alert.advice)

@@ -53,20 +53,21 @@ def judged(refit: Refit, fitted: Fitted | str | None, baseline: HypothesisTest) 
     if not is_significant(baseline):
         clause = "the gradient is not significant either"
         if is_significant(gradient):
-            clause = "the gradient is significant, unlike in the baseline"
+            sign = "positive" if (gradient.estimate or 0) > 0 else "negative"
+            clause = f"the gradient is {sign} and significant, unlike in the baseline"
         return Judged(refit, fitted, "none", significance(gradient), clause)
     share = _share(gradient, baseline)
     if share > 0 and gradient.p_value is not None and gradient.p_value / 2 < _SIZE:
         return Judged(refit, fitted, "holds", "holds", f"the gradient holds{kept_size(share)}")
     if share < 0:
-        outcome = "reverses" if is_significant(gradient) else "vanishes"
+        outcome = "reverses" if is_significant(gradient) else "changes sign"
         clause = f"the gradient {outcome}"
     elif share < NEARLY_WHOLE:
         outcome = "shrinks"
         clause = f"the gradient shrinks to {share:.0%} of its size, and is not significant"
     else:
         outcome = "imprecise"
-        clause = f"the gradient keeps {share:.0%} of its size, but loses precision"
+        clause = f"the gradient keeps {'most of ' * (share < 1)}its size, but loses precision"
     return Judged(refit, fitted, "fragile", outcome, clause)
 
 
@@ -82,6 +83,9 @@ def overall(baseline: HypothesisTest, checks: Sequence[Judged]) -> tuple[str, st
     """A term's finding and verdict. A rival that could not be checked has not been ruled out."""
     start = of_baseline(baseline)
     if not is_significant(baseline):
+        fitted = [each.fitted.gradient for each in checks if each.fitted]
+        if count := sum(map(is_significant, fitted)):
+            return "none", f"{start}, though it has one in {count} of {len(fitted)} refits."
         return "none", f"{start}."
     decisive = [each for each in checks if each.refit.check in DECISIVE_CHECKS]
     failing = [each.verdict for each in decisive if each.finding == "fragile"]

@@ -22,6 +22,7 @@ from nafe_cli.options.analyses import BootstrapOptions
 from nafe_cli.terms import spelling
 from nafe_cli.terms.habits import left_behind, looks_back_at
 from nafe_cli.terms.model import Model
+from nafe_cli.terms.syntax import Node
 
 _NO_ORDER = "that needs periods in time order, and the model has none"
 _HALVES = {"early": ("<=", "up to"), "late": (">", "after")}
@@ -97,22 +98,34 @@ def _with_controls(refit: Refit, controls: list[str], model: Model) -> Refit:
     """The refit that adds those of the ``controls`` that the model does not have yet."""
     known = {model.parts.tree(variable) for variable in model.own + model.controls}
     if not (new := [text for text in controls if model.parts.parsed(text) not in known]):
-        return replace(refit, needless="the model has those controls already")
+        return replace(refit, needless="the model has those terms already")
     return replace(refit, changes=(("controls", ",".join(new)),))
 
 
 def _curvature(prepared: PreparedPanel, kinds: RegressorKinds) -> Refit:
     refit, model = Refit("curvature", "with a common curvature"), prepared.panel.model
+    if not kinds.continuous.any():
+        return replace(refit, needless="no term is continuous")
+    trees = [model.parts.tree(variable) for variable in model.own + model.controls]
+    squared = [each for tree in trees if (base := _squared(tree)) for each in (base, tree)]
     squares = [
         f"({text} {'+' if centre < 0 else '-'} {abs(centre):.6g})^2"
-        for text, centre, continuous in zip(
-            _expressions(model), prepared.xstar, kinds.continuous, strict=False
+        for text, tree, centre, continuous in zip(
+            _expressions(model), trees, prepared.xstar, kinds.continuous, strict=False
         )
-        if continuous
+        if continuous and tree not in squared
     ]
-    if not squares:
-        return replace(refit, needless="no term is continuous")
     return _with_controls(refit, squares, model)
+
+
+def _squared(tree: Node) -> Node | None:
+    """The x of x^2, (x − c)^2 or x*x."""
+    if tree.op == "*" and len(tree.args) == 2 and tree.args[0] == tree.args[1]:
+        return tree.args[0]
+    if tree.op != "^" or tree.args[1] != Node("number", "2.0"):
+        return None
+    base = tree.args[0]
+    return base.args[0] if base.op in ("+", "-") and not base.args[1].columns() else base
 
 
 def _trends(prepared: PreparedPanel) -> Refit:

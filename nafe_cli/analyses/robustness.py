@@ -1,5 +1,6 @@
 """``nafe robustness``: refit the model against each rival explanation of its gradient."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -98,7 +99,9 @@ def _refitted(
         placed = place_xstar(prepared.panel, changed.xstar)
         return bootstrap.drawn(replace(prepared, options=changed, placed=placed), changed)
     except NafeError as error:
-        return str(error).partition(". ")[0]  # the cause, without the remedy
+        cause = str(error).partition(". ")[0]  # without the remedy
+        # Under --by a refit reads the whole file, so its count of all units would mislead.
+        return re.sub(r"(?<=usable unit)(s?) of [\d,]+", r"\1", cause)
 
 
 def _fitted(result: Result, term: str, baseline: Result) -> Fitted | str:

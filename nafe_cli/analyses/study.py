@@ -21,7 +21,7 @@ from nafe_cli.study_data import (
     STEP_NAMES,
     Study,
 )
-from nafe_cli.terms.habits import looks_back_at
+from nafe_cli.terms.habits import left_behind, looks_back_at
 from nafe_cli.terms.model import Model
 
 # Options that fixed effects have no use for.
@@ -33,6 +33,9 @@ def run(data: object, options: StudyOptions) -> Study:
     with opened_once(data, options) as opened:
         steps = _Steps(opened, options)
         steps.run(JOINT_STEP, "bootstrap", estimator=JOINT)
+        if JOINT_STEP in steps.failures and options.versus is not None:
+            # A group that is too small for a curve should not cost the others theirs.
+            steps.run(JOINT_STEP, "bootstrap", estimator=JOINT, versus=None)
         _paper(steps, options)
         steps.run(FE_STEP, "compare", estimators=FE_ALL, **_OF_THE_UNITS_FITS)
         if not steps.results:
@@ -43,8 +46,10 @@ def run(data: object, options: StudyOptions) -> Study:
             {} if JOINT_STEP in steps.results else {"estimator": PAPER, "bandwidth": None}
         )
         steps.run(RANKS_STEP, "ranks", **without_joint)
-        main = _main_terms(Model(options, opened.source, options), steps.results)
-    return Study(steps.results, {step: str(why) for step, why in steps.failures.items()}, main)
+        model = Model(options, opened.source, options)
+    lagged = [term.text for term in model.x if looks_back_at(model.outcome, term.trees)]
+    failures = {step: str(why) for step, why in steps.failures.items()}
+    return Study(steps.results, failures, lagged, _tied(model))
 
 
 class _Steps:
@@ -88,7 +93,7 @@ def _paper(steps: _Steps, options: StudyOptions) -> None:
             )
 
 
-def _main_terms(model: Model, results: dict[str, ResultData]) -> list[str]:
-    """The regressors that are no lagged outcome."""
-    lagged = {term.text for term in model.x if looks_back_at(model.outcome, term.trees)}
-    return [name for name in next(iter(results.values())).xstar or () if name not in lagged]
+def _tied(model: Model) -> list[str]:
+    """The terms of -x that are made from one another, as a square is, and mean little alone."""
+    regressors = model.regressors
+    return [each.name for j, each in enumerate(regressors) if any(left_behind([j], regressors))]

@@ -24,6 +24,11 @@ from nafe_cli.report import atomic
 if TYPE_CHECKING:
     from nafe_cli.report.answer import Answer
 
+_KEPT_MAKEFILE = (
+    "Kept the Makefile, which has been edited: make will run its command, and not this one. "
+    "Delete it to get a new one."
+)
+
 
 def report(
     data: DataArgument,
@@ -71,7 +76,7 @@ def report(
         if folder:
             files |= rendering.others()
             files[MAKEFILE] = os.fsencode(makefile(arguments, folder.name, data, list(files)))
-            notes += ["Kept the Makefile, which has been edited."] * folder.keeps_makefile
+            notes += [_KEPT_MAKEFILE] * folder.keeps_makefile
         alerts = dict.fromkeys([*study.alerts, *rendering.alerts])
         warnings = checked_warnings(alerts, run, study.first.diagnostics.by)
         contents = dict.fromkeys(pages, files[PAGE]) if pages else {}

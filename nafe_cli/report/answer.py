@@ -1,6 +1,7 @@
 """A study's answer in plain sentences, made from its numbers."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import polars as pl
@@ -10,6 +11,7 @@ from nafe_cli.names import AVERAGE, DECISIVE_CHECKS, GRADIENT, INTERCEPT, OVERAL
 from nafe_cli.options.display import DisplayOptions
 from nafe_cli.phrases import counted, in_sentence, joined, kept_size, p_value_text
 from nafe_cli.report import caveats, facts, refits
+from nafe_cli.report.foot import capitalised
 from nafe_cli.report.grid import Record, paper_precision, showing
 from nafe_cli.report.over_ranks import with_recorded_rows
 from nafe_cli.report.p_values import with_p_values
@@ -18,6 +20,7 @@ from nafe_cli.result_data import ResultData
 from nafe_cli.study_data import FE_STEP, JOINT_STEP, PAPER_STEP, ROBUSTNESS_STEP, Study
 
 _SIZE = 0.05
+_BY_THE_PAPER = "By the paper's estimator"
 # Warnings of these kinds bias an estimate, and so come before those on its precision.
 _GRAVEST = (
     "missing-code",
@@ -35,12 +38,13 @@ _GRAVEST = (
 
 class Answer(NamedTuple):
     group: str  # its name in a heading; empty without --by
-    sentences: list[str]  # on the main term
-    others: list[str]  # one on each other regressor, effect and change that is shown
+    term: str  # that the sentences are about
+    sentences: list[str]
+    others: list[str]  # one on each contrast of that term, and on each other term that is shown
 
 
 def answers(study: Study, display: DisplayOptions) -> list[Answer]:
-    """The answer of each group that has estimates by rank."""
+    """The answer of each group, from the first estimator that could run on it."""
     selection = Selection.of(list(study.results.values()), display)
     every = (group for each in study.estimates.values() for group in each.groups or [None])
     found = []
@@ -48,23 +52,22 @@ def answers(study: Study, display: DisplayOptions) -> list[Answer]:
         parts = {step: part for step, r in study.results.items() if (part := _of_group(r, group))}
         step = next(step for step in study.estimates if step in parts)
         name = "" if group is None else facts.group_name(study.results[step], group)
-        is_difference = bool(group and (study.results[step].groups or {})[group].difference_of)
         writer = _Writer(parts, step, selection, display.digits)
         if not (terms := writer.terms()):
             continue
-        wanted = [] if display.keep else [t for t in terms if t in study.main_terms]
-        main = (wanted or terms)[0]
-        if is_difference:
-            found.append(Answer(name, [], list(map(writer.in_brief, [main, *_but(terms, main)]))))
+        # The reader's choice, or else a term whose coefficient is an effect by itself.
+        lesser = [] if display.keep else [*study.lagged_outcomes, *study.tied_terms]
+        main = min(terms, key=lambda term: (term in lesser, term in study.lagged_outcomes))
+        others = [writer.in_brief(term) for term in terms if term != main]
+        if group and (study.results[step].groups or {})[group].difference_of:
+            found.append(Answer(name, main, [], [writer.in_brief(main), *others]))
             continue
-        sentences = [writer.average(main), writer.by_rank(main), writer.holding(main)]
-        others = list(map(writer.in_brief, _but(terms, main)))
-        found.append(Answer(name, [*filter(None, sentences), writer.caveat()], others))
+        caveat = writer.caveat(main in study.tied_terms)
+        sentences = [writer.average(main), writer.by_rank(main), writer.holding(main), caveat]
+        found.append(
+            Answer(name, main, list(filter(None, sentences)), writer.contrasts(main) + others)
+        )
     return found
-
-
-def _but(terms: list[str], main: str) -> list[str]:
-    return [term for term in terms if term != main]
 
 
 def _of_group(result: ResultData, group: str | None) -> ResultData | None:
@@ -86,23 +89,26 @@ class _Writer:
             self._rows = self._rows.with_columns(contrast=pl.lit(None, pl.String))
 
     def terms(self) -> list[str]:
-        """The regressors, effects and changes that are shown."""
+        """The regressors, effects and changes that are shown or, if none is, all of them."""
         rows = self._rows.drop_nulls("tau") if self._step != FE_STEP else self._rows
-        known = set(rows["term"]) - {INTERCEPT, *self._own.settings["controls"]}
-        return [term for term in self._selection.terms if term in known]
+        others = [INTERCEPT, *self._own.settings["controls"]]
+        known = [term for term in rows["term"].unique(maintain_order=True) if term not in others]
+        return [term for term in self._selection.terms if term in known] or known
 
     def average(self, term: str) -> str:
-        sample, settings = self._own.sample, self._own.settings
-        assert sample is not None
-        outcome = in_sentence(self._selection.name(settings["y"]))
-        text = f"The effect of {self._name(term)} on {outcome}"
+        assert self._own.sample is not None
+        outcome, ranked = self._name(self._own.settings["y"]), self._own.sample.n_units
+        text = f"the effect of {self._name(term)} on {outcome}"
         if term not in (self._own.xstar or ()):
-            text = f"The estimate of {self._name(term)}"
+            text = f"the estimate of {self._name(term)}"
         if self._step == FE_STEP:
-            return f"{text} is {self._mean(term)} by fixed effects."
-        text += f" averages {self._mean(term)} over the {sample.n_units:,} ranked units"
+            return f"By fixed effects, {text} is {self._mean(term)}."
+        text = capitalised(text) if self._step == JOINT_STEP else f"{_BY_THE_PAPER}, {text}"
+        text += f" averages {self._mean(term)} over the {ranked:,} ranked units"
         if (fe := self._parts.get(FE_STEP)) and len(rows := fe.table.filter(term=term)):
-            text += f"; fixed effects give {self._number(term, rows['estimate'][0])}"
+            assert fe.sample is not None
+            wider = f" on all {fe.sample.n_units:,}" if fe.sample.n_units != ranked else ""
+            text += f"; fixed effects{wider} give {self._number(term, rows['estimate'][0])}"
         return f"{text}."
 
     def by_rank(self, term: str) -> str:
@@ -116,28 +122,34 @@ class _Writer:
             return f"It is {at}."
         name = "gradient" if test["contrast"] == GRADIENT else "difference"
         value = f"{self._number(term, test['estimate'])} ({p_value_text(test['p_value'])})"
-        start = "The data do not show that it differs by rank"
+        start = "The data show no trend in it across ranks"
         if test["p_value"] < _SIZE:
             way = "rises" if test["estimate"] > 0 else "falls"
             start = f"It {way} from low-outcome to high-outcome units"
         return f"{start}: it is {at}, and the {name} is {value}."
 
+    def contrasts(self, term: str) -> list[str]:
+        """The differences between two ranks that the user asked for, but for any in ``by_rank``."""
+        pairs = [each for each in self._own.settings["contrast"] if not isinstance(each, str)]
+        found = []
+        for high, low in pairs:
+            for row in self._rows.filter(term=term, contrast=f"{high}-{low}").to_dicts():
+                if row != self._trend(term):
+                    test = "" if row["p_value"] is None else f" ({p_value_text(row['p_value'])})"
+                    value = self._number(term, row["estimate"])
+                    found.append(f"Rank {high} less rank {low}: {value}{test}.")
+        return found
+
     def holding(self, term: str) -> str:
-        checked = self._parts.get(ROBUSTNESS_STEP)
-        rows = checked and refits.by_term(checked, self._selection).get(self._selection.name(term))
-        if not rows:
-            return "That has not been checked against rival explanations." * (self._step != FE_STEP)
-        if self._step != JOINT_STEP:
-            return f"By the joint estimator: {rows[-1]['verdict']}"
+        checked = self._parts.get(ROBUSTNESS_STEP) if self._step == JOINT_STEP else None
+        alone = replace(self._selection, terms=[term])
+        if not (rows := checked and refits.by_term(checked, alone).get(alone.name(term))):
+            if self._trend(term):
+                return "That has not been checked against rival explanations."
+            return "No test says whether that is more than noise." * (self._step != FE_STEP)
         fitted = [row for row in rows if refits.is_refit(row)]
         if rows[-1]["finding"] == "none":
-            found = [row["how"] for row in fitted if row["outcome"] == "significant"]
-            if not found:
-                return f"Nor does any of {counted(len(fitted), 'refit')} show a gradient."
-            return (
-                f"Of {counted(len(fitted), 'refit')}, {len(found)} show{'s' * (len(found) == 1)} a "
-                f"significant gradient: {joined(found)}."
-            )
+            return _without_gradient(fitted, [row for row in rows if row["finding"] == "failed"])
         decisive = [row for row in rows if row["check"] in DECISIVE_CHECKS]
         if rows[-1]["finding"] == "holds":
             passed = [
@@ -150,8 +162,13 @@ class _Writer:
             return f"{text}, though not {joined(weak, 'or')}." if weak else f"{text}."
         return f"That finding is fragile: {joined(list(_faults(decisive)))}."
 
-    def caveat(self) -> str:
+    def caveat(self, is_tied: bool) -> str:
         """The gravest warning on the estimates, or else the assumption behind all of them."""
+        if is_tied:
+            return (
+                "The main caveat is that this term also enters another, so its coefficient alone "
+                "is not its effect."
+            )
 
         def gravity(alert: Alert) -> int:
             return _GRAVEST.index(alert.code) if alert.code in _GRAVEST else len(_GRAVEST)
@@ -170,11 +187,18 @@ class _Writer:
             way = "rising" if test["estimate"] > 0 else "falling"
             trend = f"{way} with rank" if test["p_value"] < _SIZE else "with no clear trend by rank"
             text += f", {trend} ({p_value_text(test['p_value'])})"
-        if checked := self._parts.get(ROBUSTNESS_STEP):
-            found = checked.table.filter(term=term, check=OVERALL)["finding"].to_list()
-            endings = {"holds": ", which holds", "fragile": ", which is fragile"}
-            text += "".join(endings.get(finding, "") for finding in found)
-        return f"{text}."
+            if test["p_value"] < _SIZE:
+                text += f", which {self._finding(term)}"
+        return f"{text}." if self._step != PAPER_STEP else f"{text}, {_BY_THE_PAPER.lower()}."
+
+    def _finding(self, term: str) -> str:
+        checked = self._parts.get(ROBUSTNESS_STEP) if self._step == JOINT_STEP else None
+        found = (
+            checked.table.filter(term=term, check=OVERALL)["finding"].to_list() if checked else []
+        )
+        if not found:
+            return "has not been checked against rivals"
+        return "holds against its rivals" if found == ["holds"] else "is fragile"
 
     def _name(self, term: str) -> str:
         return in_sentence(self._selection.name(term))
@@ -200,6 +224,20 @@ class _Writer:
             return "undefined"
         spec = paper_precision(self._rows.filter(term=term)["estimate"], self._digits)
         return format(value, showing(value, spec)).replace("-", "−")
+
+
+def _without_gradient(fitted: list[Record], failed: list[Record]) -> str:
+    """What the refits add where the baseline has no gradient."""
+    ways: dict[str, list[str]] = {}
+    for row in fitted:
+        if row["outcome"] == "significant":
+            ways.setdefault("rises" if row["gradient"] > 0 else "falls", []).append(row["how"])
+    text = f"Nor does any of {counted(len(fitted), 'refit')} show one"
+    if ways:
+        count = sum(map(len, ways.values()))
+        shown = ", but ".join(f"it {way} {joined(hows)}" for way, hows in ways.items())
+        text = f"Of {counted(len(fitted), 'refit')}, {count} show{'s' * (count == 1)} one: {shown}"
+    return f"{text}; {len(failed)} more could not be fitted." if failed else f"{text}."
 
 
 def _faults(decisive: list[Record]) -> Iterator[str]:

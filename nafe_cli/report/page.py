@@ -66,10 +66,11 @@ class Page:
         self._selection = Selection.of(list(study.results.values()), display)
 
     def html(self, title: str | None, command: str) -> str:
-        study, heading = self._study, for_html(title or self._question())
+        study, found = self._study, answers(self._study, self._display)
+        heading = for_html(title or self._question(found))
         body = [
             f"<h1>{heading}</h1>",
-            *(line for each in answers(study, self._display) for line in _answer(each)),
+            *(line for each in found for line in _answer(each)),
             self._figure(CURVE),
             "<h2>Estimates</h2>",
             self._table(TABLE),
@@ -99,15 +100,12 @@ class Page:
         start = ["<!DOCTYPE html>", '<html lang="en">', "<head>", *head, "</head>", "<body>"]
         return "\n".join([*start, *filter(None, body), "</body>", "</html>\n"])
 
-    def _question(self) -> str:
-        selection, settings = self._selection, self._study.first.settings
-        shown = [t for t in selection.terms if t in (self._study.first.xstar or ())]
-        main = [] if self._display.keep else [t for t in shown if t in self._study.main_terms]
-        term, outcome = (
-            in_sentence(selection.name(each))
-            for each in ((main or shown or settings["x"])[0], settings["y"])
-        )
-        return f"Does the effect of {term} on {outcome} differ by rank?"
+    def _question(self, found: list[Answer]) -> str:
+        first = self._study.first
+        term = found[0].term if found else first.settings["x"][0]
+        name, outcome = (in_sentence(self._selection.name(t)) for t in (term, first.settings["y"]))
+        subject = f"the effect of {name} on {outcome}" if term in (first.xstar or ()) else name
+        return f"Does {subject} differ by rank?"
 
     def _figure(self, name: str) -> str:
         if name not in self._figures:
@@ -128,7 +126,8 @@ class Page:
     def _robustness(self) -> list[str]:
         if not (result := self._study.results.get(ROBUSTNESS_STEP)):
             return [self._skipped(ROBUSTNESS_STEP)]
-        verdicts = [f"{name}: {text}" for name, text in refits.answers(result, self._selection)]
+        shown = Selection.of([result], self._selection.options_for([result], self._display))
+        verdicts = [f"{name}: {text}" for name, text in refits.answers(result, shown)]
         said = map(_paragraph, verdicts)
         return [*said, self._figure(ROBUSTNESS_STEP), self._table(ROBUSTNESS_STEP)]
 

@@ -32,7 +32,7 @@ HOW_TO_READ = (
     "give its line."
 )
 _SIZE = 0.05
-_FIGURES = ["Units", "Average", "", "Gradient", "", "p-value", "Finding"]
+_FIGURES = ["Units", "Average", "(SE)", "Gradient", "(SE)", "p-value", "Finding"]
 _KINDS = dict.fromkeys(["curvature", "trends", "exposure", "dynamics"], "Rivals")
 _KINDS |= dict.fromkeys(["xstar", "bandwidth"], "Tuning")
 _KINDS |= dict.fromkeys(["influence", "early", "late"], "Sample")

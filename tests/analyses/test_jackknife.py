@@ -130,11 +130,12 @@ def test_what_cannot_be_halved_is_refused():
 
 
 def test_the_noise_share_and_robust_standard_errors_are_of_the_jackknifed_coefficients():
-    result = nafe_cli.bootstrap(PANEL, **MODEL, jackknife=True, se="robust", exact=True)
-    plain = nafe_cli.bootstrap(PANEL, **MODEL, jackknife=True, exact=True)
+    panel = PANEL.with_columns(pl.col("y") + (pl.col("unit") % 4 == 0) * pl.col("time").sin())
+    flags = MODEL | {"jackknife": True, "exact": True, "tau": "0.1:0.9:0.1"}
+    result, plain = (nafe_cli.bootstrap(panel, **flags, se=se) for se in ("robust", "bootstrap"))
     point, rho = np.array([1, *result.xstar.values()]), result.diagnostics.rho
     noise, own = [], {}
-    for unit, design, y in unit_designs(PANEL):
+    for unit, design, y in unit_designs(panel):
         weights, inverse = weights_on_y(design), np.linalg.pinv(design)
         squares, periods = np.linalg.lstsq(design, y)[1][0], np.arange(len(y))
         noise.append(squares / (len(y) - 3) * ((point @ weights) ** 2).sum())

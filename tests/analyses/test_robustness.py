@@ -169,9 +169,9 @@ def gradient_of(estimate, std_error):
     [
         (-1.0, 1 / 1.66, "holds", "holds"),  # the one-sided p is 0.048
         (-0.5, 0.1, "holds", "at 50% of its size"),
-        (-1.0, 1 / 1.63, "fragile", "keeps 100% of its size, but loses precision"),
+        (-1.0, 1 / 1.63, "fragile", "keeps its size, but loses precision"),
         (-0.4, 0.3, "fragile", "shrinks to 40%"),
-        (0.1, 0.3, "fragile", "vanishes"),
+        (0.1, 0.3, "fragile", "changes sign"),
         (1.0, 0.3, "fragile", "reverses"),
     ],
 )
@@ -264,3 +264,9 @@ def test_the_kind_of_a_regressor(path, continuous, switches_on):
     units = units_of(x, x[0])
     found = regressor_kinds(units.ranked.rows, np.array([[x.min(), x.max()]]), units.periods)
     assert (found.continuous.item(), found.switches_on.item()) == (continuous, switches_on)
+
+
+@pytest.mark.parametrize("flags", [{"x": "x1,x1^2"}, {"controls": "(x1 - 1)^2"}, {"x": "x1,x1:x1"}])
+def test_a_model_that_has_a_square_gets_no_other(flags):
+    table = checked(panel_of("curvature", n=24, periods=8), **flags)
+    assert set(table.filter(check="curvature")["finding"]) == {"skipped"}

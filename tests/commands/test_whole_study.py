@@ -65,7 +65,7 @@ def test_each_result_is_that_of_its_own_command(nafe):
     record = joint["diagnostics"]["estimators"]["joint"]
     average, gradient = (record[name]["x1"]["estimate"] for name in ("average", "gradient"))
     assert f"The effect of x1 on y averages {average:.3f} (90% interval" in text
-    assert f"fixed effects give {fe['results'][0]['estimate']:.3f}." in text
+    assert f"fixed effects on all 40 give {fe['results'][0]['estimate']:.3f}." in text
     assert f"the gradient is {gradient:.3f}" in text
     assert f"- twice: {2 * average:.3f} (90% interval" in text
     assert not Path("s/curve.pdf").exists()
@@ -81,7 +81,7 @@ def test_each_result_is_that_of_its_own_command(nafe):
             ["It rises from low-outcome", "That holds with a trend for each unit"],
         ),
         ("curvature", 100, ["It falls from", "fragile: the gradient", "with a common curvature"]),
-        ("exposure", 30, ["do not show that it differs", "small number of units"]),
+        ("exposure", 30, ["show no trend in it", "small number of units"]),
     ],
 )
 def test_the_answer_follows_the_findings(nafe, name, n, words):
@@ -109,8 +109,8 @@ def test_the_answer_is_on_the_first_term_that_is_no_lagged_outcome(nafe):
     x, y = dynamic(np.random.default_rng(0), 15, 12, 0.5)
     frame_of(x[None], y).write_csv("a.csv")
     line = ["report", "a.csv", *MODEL[:-4], "-x", "L.y,x1", "--reps", "20", "--jackknife"]
-    assert re.match("The effect of x1 .* - L.y: ", answer(nafe(*line)))
-    assert answer(nafe(*line, "--keep", "L.y")).startswith("The effect of L.y")
+    assert re.match("By the paper.s estimator, the effect of x1 .* - L.y: ", answer(nafe(*line)))
+    assert "the effect of L.y" in answer(nafe(*line, "--keep", "L.y"))
 
 
 @pytest.mark.slow
@@ -118,7 +118,7 @@ def test_groups_have_an_answer_each(nafe):
     panel = write_panel("true, continuous", n=60, periods=8)
     panel.with_columns(half=pl.col("unit") // 24).write_csv("a.csv")
     text = answer(nafe("report", "a.csv", *MODEL, "--by", "half", "--versus", "0", "-o", "s/"))
-    assert re.match("half = 0 The effect.*the gradient is.*half = 2 The.*the difference is", text)
+    assert re.match("half = 0 The effect.*the gradient is.*half = 2 By.*the difference is", text)
     assert "- x1: " in text.split("1 - 0")[1]
 
 
@@ -229,3 +229,24 @@ def test_the_page_fits_a_browser(odd_page, tmp_path, width):
     command = ["chromium", *flags, (tmp_path / "frame.html").as_uri()]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     assert re.search("<title>(.*?)</title>", shown)[1] == "0,0,3"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("flags", "pattern"),
+    [
+        ("-x x1^2 --change x1=0:1", r"The estimate of x1: 0 to 1 .* has not been checked against"),
+        ("-x x1^2", "its coefficient alone is not its effect"),
+        ("--controls w --keep w", "^The effect of x1 on y"),
+        ("--contrast 0.9,0.1", r"- Rank 0\.9 less rank 0\.1: \S+ \(p "),
+        ("--min-periods 8 --where time+unit>1", "28 ranked units; fixed effects on all 30 give"),
+        (
+            "--by small --versus 0",
+            r"small = 0 The effect .* 1 - 0 - x1: .* by the paper's estimator",
+        ),
+    ],
+)
+def test_the_answer_says_what_its_numbers_are(nafe, flags, pattern):
+    panel = write_panel("true, continuous", n=30, periods=8)
+    panel.with_columns(small=(pl.col("unit") < 6).cast(int)).write_csv("a.csv")
+    assert re.search(pattern, answer(nafe("report", "a.csv", *MODEL, *flags.split())))

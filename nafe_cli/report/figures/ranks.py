@@ -41,7 +41,8 @@ def draw(figure: Figure, result: ResultData, selection: Selection, options: Figu
         if options.ylim:
             axes.set_xlim(options.ylim)
         axes.set_title(frame.wrapped(name, 36))
-        label = f"Predicted {in_sentence(outcome).removeprefix('the ')} at x*, with {facts.level(group)} intervals"
+        what = in_sentence(outcome).removeprefix("the ")
+        label = f"Predicted {what} at x*, with {facts.level(group)} intervals"
         axes.set_xlabel(frame.wrapped(label, 60 // columns))
 
 

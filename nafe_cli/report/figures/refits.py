@@ -1,5 +1,7 @@
 """The chart of ``nafe robustness``: the gradient under each check, with its interval."""
 
+from collections.abc import Iterable
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -12,44 +14,60 @@ from nafe_cli.report.grid import Record
 from nafe_cli.report.selection import Selection
 from nafe_cli.result_data import ResultData
 
-_LINE_HEIGHT = 0.21  # inches
-_MOST_PANELS = 24
+_LINE_HEIGHT = 0.19  # inches
+_SIDE_BY_SIDE, _MOST_BANDS = 3, 12
 
 
 def draw(figure: Figure, result: ResultData, selection: Selection) -> None:
-    """A panel for each term and group, one below the other, since the checks' names are long."""
-    panels = [
-        (", ".join(filter(None, [term, name])), [row for row in rows[:-1] if row["units"]])
-        for name, group in facts.by_group(result).items()
-        for term, rows in refits.by_term(group, selection).items()
-    ]
-    if not 0 < len(panels) <= _MOST_PANELS:
+    """Each group has a band of panels, one for each term, which share the names of the checks."""
+    bands = []
+    for group, own in facts.by_group(result).items():
+        every = list(refits.by_term(own, selection).items())
+        bands += [
+            (group, dict(every[at : at + _SIDE_BY_SIDE]))
+            for at in range(0, len(every), _SIDE_BY_SIDE)
+        ]
+    if not 0 < len(bands) <= _MOST_BANDS:
         raise UsageError(
-            f"the plot would have {len(panels):,} panels, and can have 1 to {_MOST_PANELS}. Choose "
-            "terms of -x with --keep, or groups with --where."
+            f"the plot would have {len(bands):,} rows of panels, and can have 1 to {_MOST_BANDS}. "
+            "Choose terms of -x with --keep, or groups with --where."
         )
-    heights = [len(rows) + 3 for _, rows in panels]
+    names = [_checks_of(terms.values()) for _, terms in bands]
+    heights = [len(each) + 4 for each in names]
+    columns = max(len(terms) for _, terms in bands)
     figure.set_size_inches(frame.PAGE_WIDTH, _LINE_HEIGHT * sum(heights) + 0.4)
-    grid = figure.add_gridspec(len(panels), height_ratios=heights)
-    for place, (name, rows) in enumerate(panels):
-        axes = figure.add_subplot(grid[place])
-        _checks(axes, rows)
-        axes.set_xlabel(frame.wrapped(f"Gradient over ranks: {name}", 60))
+    grid = figure.add_gridspec(len(bands), columns, height_ratios=heights)
+    for band, ((group, terms), checks) in enumerate(zip(bands, names, strict=True)):
+        for column, (term, rows) in enumerate(terms.items()):
+            axes = figure.add_subplot(grid[band, column])
+            _panel(axes, [row for row in rows[:-1] if row["units"]], checks)
+            labels = [frame.wrapped(capitalised(how), 44) if column == 0 else "" for how in checks]
+            axes.set_yticks(range(len(checks)), labels)
+            axes.set_title(frame.wrapped(group, 60 // columns))
+            axes.set_xlabel(frame.wrapped(f"Gradient over ranks: {term}", 60 // columns))
 
 
-def _checks(axes: Axes, rows: list[Record]) -> None:
+def _checks_of(terms: Iterable[list[Record]]) -> list[str]:
+    """The refits that some term has figures for, in the order of their checks."""
+    rows = [row for own in terms for row in own[:-1]]
+    order = list(dict.fromkeys(row["check"] for row in rows))
+    rows.sort(key=lambda row: order.index(row["check"]))
+    return list(dict.fromkeys(row["how"] for row in rows if row["units"]))
+
+
+def _panel(axes: Axes, rows: list[Record], checks: list[str]) -> None:
     colour = frame.look(0).colour
     axes.axvline(0, color="0.55", linewidth=0.5)
     axes.axvline(rows[0]["gradient"], color=colour, linewidth=0.7, linestyle=":", label="Baseline")
-    for place, row in enumerate(rows):
+    for row in rows:
+        place = checks.index(row["how"])
         for level, width in ((0.95, 0.7), (0.9, 1.9)) if row["gradient_se"] is not None else ():
             reach = critical_value(level, row["dof"]) * row["gradient_se"]
             ends = [row["gradient"] - reach, row["gradient"] + reach]
             label = f"{level:.0%} interval"
             axes.plot(ends, [place] * 2, color=colour, lw=width, solid_capstyle="butt", label=label)
         axes.plot(row["gradient"], place, "o", color=colour, markersize=4.5)
-    names = [frame.wrapped(capitalised(row["how"]), 44) for row in rows]
-    axes.set_yticks(range(len(rows)), names)
-    axes.set_ylim(len(rows) - 0.4, -0.6)
+    axes.set_ylim(len(checks) - 0.4, -0.6)
+    axes.locator_params(axis="x", nbins=4)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
