@@ -5,7 +5,7 @@ from __future__ import annotations
 import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from math import ceil
+from math import ceil, inf, isnan
 from typing import Any
 
 import numpy as np
@@ -70,7 +70,7 @@ def refits(prepared: PreparedPanel, baseline: EstimatorResult) -> dict[str, list
     kinds = regressor_kinds(units.ranked.rows, extremes, units.periods if units.ordered else None)
     rivals = [
         _curvature(prepared, kinds),
-        _trends(prepared),
+        _trends(prepared, kinds),
         _exposure(prepared, kinds),
         _dynamics(prepared),
     ]
@@ -128,33 +128,35 @@ def _squared(tree: Node) -> Node | None:
     return base.args[0] if base.op in ("+", "-") and not base.args[1].columns() else base
 
 
-def _trends(prepared: PreparedPanel) -> Refit:
-    refit = Refit("trends", "with a trend for each unit")
-    model = prepared.panel.model
-    typed = (model.parts.tree(variable) for variable in model.own)
-    if prepared.options.unit_trends or any(map(model.parts.is_calendar, typed)):
+def _trends(prepared: PreparedPanel, kinds: RegressorKinds) -> Refit:
+    refit, options = Refit("trends", "with a trend for each unit"), prepared.options
+    if options.unit_trends or kinds.spans_trend:
         return replace(refit, needless="the model has unit trends already")
     if not prepared.units.ordered:
         return replace(refit, impossible=_NO_ORDER)
-    return replace(refit, changes=(("unit_trends", True),))
+    coefficients = prepared.units.terms.own + 2  # with the intercept and the trend
+    longer = [("min_periods", coefficients)] * ((options.min_periods or inf) < coefficients)
+    return replace(refit, changes=(("unit_trends", True), *longer))
 
 
 def _exposure(prepared: PreparedPanel, kinds: RegressorKinds) -> Refit:
     refit, model = Refit("exposure", "with an effect that grows over time"), prepared.panel.model
     if not prepared.units.ordered and not kinds.continuous.all():
         return replace(refit, impossible=_NO_ORDER)
-    laws = [
-        text[1:-1] if text.startswith("(") else text
-        for text, variable, switches in zip(
-            _expressions(model), model.regressors, kinds.switches_on, strict=True
-        )
-        if switches and not any(node.calls("since") for node in model.parts.tree(variable).walk())
-    ]
-    if not laws:
-        return replace(refit, needless="no term switches on and stays")
-    return _with_controls(
-        refit, [f"since({x}){power}" for x in laws for power in ("", "^2")], model
-    )
+    controls = []
+    for text, variable, start in zip(
+        _expressions(model), model.regressors, kinds.switches_from.tolist(), strict=True
+    ):
+        if isnan(start) or any(node.calls("since") for node in model.parts.tree(variable).walk()):
+            continue
+        if start:
+            text = f"{text} != {str(start).removesuffix('.0')}"
+        elif text.startswith("("):
+            text = text[1:-1]
+        controls += [f"since({text})", f"since({text})^2"]
+    if not controls:
+        return replace(refit, needless="no term switches once and stays")
+    return _with_controls(refit, controls, model)
 
 
 def _dynamics(prepared: PreparedPanel) -> Refit:
@@ -211,7 +213,7 @@ def _halves(prepared: PreparedPanel) -> list[Refit]:
     periods, model = prepared.units.periods, prepared.panel.model
     if not (periods and prepared.units.ordered and prepared.options.time):
         return [Refit(name, f"in the {name} periods", impossible=_NO_ORDER) for name in _HALVES]
-    number = periods.numbers[periods.places < len(periods) // 2][-1]
+    number = periods.numbers[periods.places < len(periods) // 2][-1].item()
     time, last = spelling.column(prepared.options.time), spelling.period(number, model)
     written = model.cells.spell_period(number)
     return [

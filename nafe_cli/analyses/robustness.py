@@ -1,6 +1,5 @@
 """``nafe robustness``: refit the model against each rival explanation of its gradient."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -64,10 +63,10 @@ def _checked(
     joint = {JOINT: prepared.estimate(JOINT, settings)}
     baseline = result_of(prepared, settings, joint, prepared.rows(joint, settings))
     by_term = refits(prepared, joint[JOINT])
-    if (group := prepared.panel.group) is not None:  # a refit reads only this group
+    if (group := prepared.panel.group) is not None:  # a refit leaves out the other groups
         chosen = f"{spelling.column(str(model.by))} == {spelling.text(group)}"
         where = [*filter(None, [model.where]), chosen]
-        model = BootstrapOptions.of(model.record() | {"by": None, "where": where})
+        model = BootstrapOptions.of(model.record() | {"where": where})
     distinct = list(dict.fromkeys(each for own in by_term.values() for each in own if each.changes))
     results: dict[Refit, Result | str] = {}
     for refit in with_progress("Checks", distinct, len(distinct)):
@@ -94,14 +93,14 @@ def _refitted(
     try:
         changed = refit.applied(model)
         if refit.check not in ("xstar", "bandwidth") or changed.xstar.from_parts:
-            return bootstrap.run(data, changed)
+            result, group = bootstrap.run(data, changed), prepared.panel.group
+            return result if group is None else result.group(group)
         # The units' regressions are those of the baseline, so the input need not be read again.
         placed = place_xstar(prepared.panel, changed.xstar)
         return bootstrap.drawn(replace(prepared, options=changed, placed=placed), changed)
     except NafeError as error:
-        cause = str(error).partition(". ")[0]  # without the remedy
-        # Under --by a refit reads the whole file, so its count of all units would mislead.
-        return re.sub(r"(?<=usable unit)(s?) of [\d,]+", r"\1", cause)
+        cause = error.__cause__ if isinstance(error.__cause__, NafeError) else error
+        return str(cause).partition(". ")[0]  # without the remedy
 
 
 def _fitted(result: Result, term: str, baseline: Result) -> Fitted | str:

@@ -58,7 +58,7 @@ class Binder:
     def trend(self) -> Term:
         """The period as a number, whatever the time column's spelling."""
         assert self._time is not None
-        name, periods = "the unit's trend", self._compiler.periods("--unit-trends")
+        name, periods = "unit trend", self._compiler.periods("--unit-trends")
         tree = Node("trend", name)
         return Term(
             name, [Part(name, tree, periods)], [Variable(name, name, periods, None, (tree,))]

@@ -36,7 +36,7 @@ def expression(variable: Variable, term: Term, model: Model) -> str:
         factor = operand(part.text, model)
         if part.is_category:
             level = part.name_of(next(levels))
-            factor = f"({factor} == {level if _NUMBER.fullmatch(level) else text(level)})"
+            factor = f"({factor} == {text(level) if part.text in model.header else level})"
         factors.append(factor)
     return factors[0] if len(factors) == 1 else f"({' * '.join(factors)})"
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pyreadstat
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -66,7 +67,7 @@ def test_each_rows_flags_give_that_row_in_bootstrap(nafe, model):
     )
     rows = json.loads(nafe("robustness", *line).out)["results"]
     fitted = [row for row in rows if row["units"]]
-    assert {row["check"] for row in fitted} >= {"curvature", "trends", "xstar", "influence"}
+    assert {row["check"] for row in fitted} >= {"trends", "xstar", "influence", "late"}
     documents = {
         flags: json.loads(
             nafe("bootstrap", *line, "--estimator", "joint", *shlex.split(flags or "")).out
@@ -250,23 +251,65 @@ def test_among_many_units_influence_finds_one_that_was_planted():
 
 
 @pytest.mark.parametrize(
-    ("path", "continuous", "switches_on"),
+    ("path", "continuous", "start"),
     [
-        ([0, 0, 0, 0.4, 1, 1, 1, 1], False, True),  # a law that begins within a year
-        ([0, 0, 1, 1, 0, 0, 1, 1], False, False),  # membership
-        ([1, 1, 1, 1, 0, 0, 0, 0], False, False),
-        ([0, 0, 1, 2, 3, 3, 4, 5], True, True),  # a dose
-        ([3, 1, 4, 1, 5, 9, 2, 6], True, False),
+        ([0, 0, 0, 0.4, 1, 1, 1, 1], False, 0),  # a law that begins within a year
+        ([0, 0, 1, 1, 0, 0, 1, 1], False, np.nan),  # membership
+        ([1, 1, 1, 1, 0, 0, 0, 0], False, 1),  # a ban that is lifted
+        ([1, 1, 1, 2, 2, 2, 2, 2], False, 1),
+        ([2, 0, 0, 1, 2, 0, 1, 2], True, np.nan),  # a scale of three points
+        ([0, 0, 1, 2, 3, 3, 4, 5], True, 0),  # a dose
+        ([3, 1, 4, 1, 5, 9, 2, 6], True, np.nan),
     ],
 )
-def test_the_kind_of_a_regressor(path, continuous, switches_on):
+def test_the_kind_of_a_regressor(path, continuous, start):
     x = np.tile(np.array(path, float), (1, 4, 1))
     units = units_of(x, x[0])
     found = regressor_kinds(units.ranked.rows, np.array([[x.min(), x.max()]]), units.periods)
-    assert (found.continuous.item(), found.switches_on.item()) == (continuous, switches_on)
+    np.testing.assert_equal((found.continuous[0], found.switches_from[0]), (continuous, start))
 
 
 @pytest.mark.parametrize("flags", [{"x": "x1,x1^2"}, {"controls": "(x1 - 1)^2"}, {"x": "x1,x1:x1"}])
 def test_a_model_that_has_a_square_gets_no_other(flags):
     table = checked(panel_of("curvature", n=24, periods=8), **flags)
     assert set(table.filter(check="curvature")["finding"]) == {"skipped"}
+
+
+@pytest.mark.slow
+def test_exposure_does_not_depend_on_how_the_law_is_coded(tmp_path):
+    panel = panel_of("levels off", n=60, periods=10).with_columns(code=pl.col("x1") + 1)
+    panel = panel.with_columns(phase=pl.col("x1").replace_strict({0: "pre", 1: "post"}))
+    labels = {"code": {1: "0", 2: "1"}}  # as Stata's encode leaves them
+    pyreadstat.write_dta(panel.to_pandas(), tmp_path / "a.dta", variable_value_labels=labels)
+    found = [
+        checked(data, x=x, time_effects=True).filter(check="exposure")["gradient"].item() * sign
+        for data, x, sign in [
+            (panel, "x1", 1),
+            (panel, "code", 1),
+            (panel, "1-x1", -1),
+            (panel, "i.phase", -1),
+            (tmp_path / "a.dta", "i.code", 1),
+        ]
+    ]
+    assert found == pytest.approx([found[0]] * 5, rel=1e-5)
+
+
+def test_a_group_is_refitted_on_all_its_units_however_its_level_is_written(write):
+    panel = panel_of("curvature", n=44, periods=6)
+    ending = pl.when(pl.col("unit") % 3 == 0).then(pl.lit(".0")).otherwise(pl.lit(""))
+    path = write(panel.with_columns(h=pl.format("{}{}", pl.col("unit") % 2, ending)).write_csv())
+    assert set(checked(path, by="h").filter(check="curvature")["units"]) == {22}
+
+
+@pytest.mark.parametrize("kind", [pl.Date, pl.Datetime])
+def test_typed_dates_are_halved(kind):
+    panel = panel_of("curvature", n=22, periods=8)
+    dated = checked(panel.with_columns(time=pl.date(2001, pl.col("time") + 1, 1).cast(kind)))
+    assert_frame_equal(*(each.drop("flags", "verdict") for each in (dated, checked(panel))))
+
+
+def test_trends_are_found_in_the_model_and_fit_its_shortest_units():
+    panel = panel_of("curvature", n=22, periods=8).with_columns(age=pl.col("time") + pl.col("unit"))
+    assert checked(panel, unit_controls="age").filter(check="trends")["finding"].item() == "skipped"
+    row = checked(panel, min_periods=2).row(2, named=True)
+    assert (row["flags"], row["units"]) == ("--unit-trends --min-periods 3", 22)
