@@ -9,6 +9,7 @@ from nafe_cli.phrases import NEARLY_WHOLE, joined, kept_size, p_value_text
 from nafe_cli.records import HypothesisTest
 
 _SIZE = 0.05
+_NEXT_TO_NOTHING = 0.25  # of a gradient's size, whatever the sign
 
 
 class Fitted(NamedTuple):
@@ -59,7 +60,9 @@ def judged(refit: Refit, fitted: Fitted | str | None, baseline: HypothesisTest) 
     share = _share(gradient, baseline)
     if share > 0 and gradient.p_value is not None and gradient.p_value / 2 < _SIZE:
         return Judged(refit, fitted, "holds", "holds", f"the gradient holds{kept_size(share)}")
-    if share < 0:
+    if -_NEXT_TO_NOTHING < share < 0 and not is_significant(gradient):
+        outcome, clause = "shrinks", "the gradient shrinks to next to nothing"
+    elif share < 0:
         outcome = "reverses" if is_significant(gradient) else "changes sign"
         clause = f"the gradient {outcome}"
     elif share < NEARLY_WHOLE:

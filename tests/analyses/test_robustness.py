@@ -172,7 +172,8 @@ def gradient_of(estimate, std_error):
         (-0.5, 0.1, "holds", "at 50% of its size"),
         (-1.0, 1 / 1.63, "fragile", "keeps its size, but loses precision"),
         (-0.4, 0.3, "fragile", "shrinks to 40%"),
-        (0.1, 0.3, "fragile", "changes sign"),
+        (0.1, 0.3, "fragile", "shrinks to next to nothing"),
+        (0.4, 0.3, "fragile", "changes sign"),
         (1.0, 0.3, "fragile", "reverses"),
     ],
 )
