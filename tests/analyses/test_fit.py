@@ -23,6 +23,7 @@ def test_agrees_with_the_four_steps_done_plainly(seed, intercept):
 @pytest.mark.parametrize("kind", ["csv", "parquet", "frame"])
 @pytest.mark.parametrize("ids", ["small", "text", "huge"])
 @pytest.mark.usefixtures("any_batches")
+@pytest.mark.slow
 def test_row_order_format_and_batches_change_nothing(panel, tmp_path, order, kind, ids):
     unit = pl.col("unit")
     spelled = {"small": unit, "text": pl.format("u{}", unit), "huge": unit + (unit % 2) * 2**60}

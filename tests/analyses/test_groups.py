@@ -36,6 +36,7 @@ def batch_scale():
 )
 @pytest.mark.parametrize("shuffled", [False, True])
 @pytest.mark.usefixtures("any_batches")
+@pytest.mark.slow
 def test_each_group_is_a_run_of_its_own(command, by, model, shuffled):
     run, model = getattr(nafe_cli, command), MODEL | model
     panel = PANEL.sample(fraction=1, shuffle=True, seed=0) if shuffled else PANEL

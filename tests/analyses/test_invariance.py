@@ -186,6 +186,7 @@ def test_a_scale_of_x_divides_its_slopes_and_a_shift_moves_only_the_intercepts(n
 
 
 @every_model
+@pytest.mark.slow
 def test_whole_number_weights_are_copies_of_units(name):
     """A unit's copies share its cluster, so that both runs make the same draws.
 

@@ -124,6 +124,7 @@ def test_the_flags_are_those_of_the_design():
 
 
 @pytest.mark.parametrize("cluster", [None, "pair"])
+@pytest.mark.slow
 def test_influence_finds_what_leaving_out_each_in_turn_finds(cluster):
     panel = panel_of("true, continuous", seed=2, n=30, periods=8)
     panel = panel.with_columns(pair=(29 - pl.col("unit")) // 2).reverse()
@@ -271,6 +272,7 @@ def test_the_kind_of_a_regressor(path, continuous, start):
 
 
 @pytest.mark.parametrize("flags", [{"x": "x1,x1^2"}, {"controls": "(x1 - 1)^2"}, {"x": "x1,x1:x1"}])
+@pytest.mark.slow
 def test_a_model_that_has_a_square_gets_no_other(flags):
     table = checked(panel_of("curvature", n=24, periods=8), **flags)
     assert set(table.filter(check="curvature")["finding"]) == {"skipped"}
@@ -295,6 +297,7 @@ def test_exposure_does_not_depend_on_how_the_law_is_coded(tmp_path):
     assert found == pytest.approx([found[0]] * 5, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_group_is_refitted_on_all_its_units_however_its_level_is_written(write):
     panel = panel_of("curvature", n=44, periods=6)
     ending = pl.when(pl.col("unit") % 3 == 0).then(pl.lit(".0")).otherwise(pl.lit(""))
@@ -303,6 +306,7 @@ def test_a_group_is_refitted_on_all_its_units_however_its_level_is_written(write
 
 
 @pytest.mark.parametrize("kind", [pl.Date, pl.Datetime])
+@pytest.mark.slow
 def test_typed_dates_are_halved(kind):
     panel = panel_of("curvature", n=22, periods=8)
     dated = checked(panel.with_columns(time=pl.date(2001, pl.col("time") + 1, 1).cast(kind)))

@@ -168,6 +168,8 @@ QUICK = {
     "ranks": {"--reps": "20"},
     "robustness": {"--reps": "20"},
 }
+# The flags of the other commands are tested among the slow tests.
+QUICKLY_TESTED = ("fit", "bootstrap", "simulate")
 # These change no result, and each has its test below.
 DELIVERY = {"--output", "--format", "--wide", "--digits", "--units-output", "--plot"}
 DELIVERY |= {"--keep", "--drop", "--label", "--p-values"}  # see tests/report
@@ -236,7 +238,7 @@ def test_no_flag_is_left_out():
 @pytest.mark.parametrize(
     ("command", "flag"),
     [
-        pytest.param(command, flag, marks=[pytest.mark.slow] * (command == "robustness"))
+        pytest.param(command, flag, marks=[pytest.mark.slow] * (command not in QUICKLY_TESTED))
         for command, cases in CASES.items()
         for flag in cases
         if (command, flag) != ("robustness", "--no-intercept")  # which it refuses
@@ -278,6 +280,7 @@ def test_the_files_beside_the_table(nafe, files, command):
 
 
 @pytest.mark.parametrize("command", CASES)
+@pytest.mark.slow
 def test_the_flags_of_delivery(nafe, files, command):
     line = command_line(command, files)
     plain = nafe(*line).out

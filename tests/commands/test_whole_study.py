@@ -84,6 +84,7 @@ def test_each_result_is_that_of_its_own_command(nafe):
         ("exposure", 30, ["show no trend in it", "small number of units"]),
     ],
 )
+@pytest.mark.slow
 def test_the_answer_follows_the_findings(nafe, name, n, words):
     write_panel(name, n, 20)
     text = answer(nafe("report", "a.csv", *MODEL, "--time-effects"))
@@ -164,6 +165,7 @@ def test_it_never_replaces_a_file_that_it_did_not_write(nafe):
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_a_pipe_serves_every_step(nafe, monkeypatch):
     write_panel(periods=6)
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path("a.csv").read_bytes())))
