@@ -56,8 +56,8 @@ def answers(study: Study, display: DisplayOptions) -> list[Answer]:
         if not (terms := writer.terms()):
             continue
         # The reader's choice, or else a term whose coefficient is an effect by itself.
-        lesser = [] if display.keep else [*study.lagged_outcomes, *study.tied_terms]
-        main = min(terms, key=lambda term: (term in lesser, term in study.lagged_outcomes))
+        ranked = sorted(terms, key=lambda t: (t in study.lagged_outcomes, t in study.tied_terms))
+        main = (terms if display.keep else ranked)[0]
         others = [writer.in_brief(term) for term in terms if term != main]
         if group and (study.results[step].groups or {})[group].difference_of:
             found.append(Answer(name, main, [], [writer.in_brief(main), *others]))

@@ -111,7 +111,7 @@ def test_the_answer_is_on_the_first_term_that_is_no_lagged_outcome(nafe):
     frame_of(x[None], y).write_csv("a.csv")
     line = ["report", "a.csv", *MODEL[:-4], "-x", "L.y,x1", "--reps", "20", "--jackknife"]
     assert re.match("By the paper.s estimator, the effect of x1 .* - L.y: ", answer(nafe(*line)))
-    assert "the effect of L.y" in answer(nafe(*line, "--keep", "L.y"))
+    assert "the effect of L.y" in answer(nafe(*line, "--keep", "L.y,x1"))
 
 
 @pytest.mark.slow
