@@ -7,12 +7,7 @@ import numpy as np
 from nafe_cli.core.arrays import Floats
 from nafe_cli.core.common_part.unit_errors import UnitStdErrors
 from nafe_cli.core.curves.influence import most_influential
-from nafe_cli.core.curves.joint import (
-    JointFit,
-    UnitLines,
-    default_bandwidth,
-    iterate_to_convergence,
-)
+from nafe_cli.core.curves.joint import JointFit, default_bandwidth, iterate_to_convergence
 from nafe_cli.core.curves.joint_errors import (
     StdErrorRule,
     bias,
@@ -21,6 +16,7 @@ from nafe_cli.core.curves.joint_errors import (
     thinned_size,
 )
 from nafe_cli.core.curves.smooth import min_bandwidth
+from nafe_cli.core.curves.unit_lines import UnitLines
 from nafe_cli.core.inference import Estimates
 from nafe_cli.core.quantities import Sampling
 from nafe_cli.core.ranks.ranking import effective_count, noise_share, sort_with_ties
@@ -59,16 +55,22 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     check_smoothable(units.fits, settings.bandwidth)
     terms, m = units.terms.reported, len(settings.taus)
     check_draws(settings.reps, (m + 1) * len(units.fits.coef))
-    # The columns of the figures: the τ asked for, the whole curve, the gradient and the average.
-    taus = np.concatenate([settings.taus, WHOLE_CURVE])
-    asked, whole, gradient, average = slice(m), slice(m, -2), slice(-2, -1), slice(-1, None)
+    # The columns of the figures: the τ asked for, the gradient, the average and the whole curve.
+    asked, gradient, average, whole = (
+        slice(m),
+        slice(m, m + 1),
+        slice(m + 1, m + 2),
+        slice(m + 2, None),
+    )
+    taus = np.array(settings.taus)
     ranking, (fits, weighted) = units.ranking(settings.xstar), units.efficient_fits
     size = effective_count(ranking.weights, len(fits))
     bandwidth = settings.bandwidth or max(default_bandwidth(size), min_bandwidth(size))
     fit = iterate_to_convergence(UnitLines.of(fits, ranking), ranking, bandwidth)
+    fit = replace(fit, further=WHOLE_CURVE)
     figures = fit.figures(fit.lines, fit.curves, taus)[..., 0]
     coef, level = figures[:, asked], settings.level
-    figures[np.abs(figures[:, -2]) <= 1e-10 * np.abs(coef).max(axis=1), -2] = 0  # rounding error
+    figures[np.abs(figures[:, m]) <= 1e-10 * np.abs(coef).max(axis=1), m] = 0  # rounding error
     estimates, rule, alerts = Estimates(coef), None, []
     if settings.reps:
         deviations = _deviations(fit, taus, units, settings)

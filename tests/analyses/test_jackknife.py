@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import nafe_cli
 from nafe_cli import DataError, UsageError
-from nafe_cli.core.curves.joint import UnitLines
+from nafe_cli.core.curves.unit_lines import UnitLines
 from nafe_cli.core.disturbances.noise import Noise
 from nafe_cli.core.regression.jackknife import JackknifedFits
 from nafe_cli.core.regression.lstsq import lstsq

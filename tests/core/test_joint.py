@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from nafe_cli.core.curves import joint
-from nafe_cli.core.curves.joint import UnitLines, iterate_to_convergence
+from nafe_cli.core.curves.joint import iterate_to_convergence
+from nafe_cli.core.curves.unit_lines import UnitLines
 from nafe_cli.core.disturbances.variance_function import fit_variance
 from nafe_cli.estimators.base import EstimatorSettings
 from tests.studies.balanced import answer, covered, units_of

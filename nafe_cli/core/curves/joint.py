@@ -20,75 +20,18 @@ from functools import cached_property
 import numpy as np
 
 from nafe_cli.core.arrays import Floats, Ints, unit_chunks
-from nafe_cli.core.curves.local import OnGrid, Windows, unless_erratic
+from nafe_cli.core.curves.local import OnGrid, Windows
+from nafe_cli.core.curves.unit_lines import ORDINARY_SIZE, UnitLines
 from nafe_cli.core.ranks.ranking import Ranking, snapped
-from nafe_cli.core.regression.lstsq import UnitFits
 
 MOST_ROUNDS = 60
 
 _MOST_GAIN = 0.6
 _LEAST_GAIN = -2  # below −3, half steps would overshoot more each time
 _DECILES = np.arange(1, 10) / 10  # gains are measured from each of these to the next but one
-_PRIOR_DOF = 4  # the weight of the median in a unit's residual variance
-_VARIANCE_FLOOR = 0.3  # times the median, so that no unit counts as exact
 _FULL_STEPS = 12  # then steps shrink, which ends the swapping of near ties
-_ORDINARY_SIZE = 30  # of Y*, in its standard deviations
 _CONVERGED = 0.02  # a round's move of the curve, in its standard errors
 _NEARLY_CONVERGED = 0.5  # the same; among few units, one swapping pair can move it this much
-
-
-@dataclass(frozen=True)
-class UnitLines:
-    """Each unit's regression, as a level at its own mean regressors and slopes from there."""
-
-    level: Floats  # (samples, n) ȳ, less a constant that keeps its digits
-    level_std_error: Floats  # (samples, n) its standard error, under independent disturbances
-    away: Floats  # (k, samples, n) x* − x̄
-    slopes: Floats  # (k, samples, n)
-    precision: Floats  # (k, samples, n)
-    mass: Floats  # (samples, n) how much the unit counts
-    origin: float = 0  # the constant that was taken off ``level``
-
-    @classmethod
-    def of(cls, fits: UnitFits, ranking: Ranking) -> UnitLines:
-        factors, known, weights = fits.factors, fits.dof > 0, ranking.weights
-        # With weights on rows, a residual variance is per unit of weight.
-        mean_weight = factors.weight / factors.count
-        squares = factors.residual_squares / mean_weight
-        typical = float(np.median(squares[known] / fits.dof[known])) if known.any() else 0
-        residual = (squares + _PRIOR_DOF * typical) / (fits.dof + _PRIOR_DOF)
-        variance = fits.coef_leverage()[1:] * mean_weight * (residual if typical else 1)
-        precision = 1 / (variance / np.median(variance, axis=1, keepdims=True) + _VARIANCE_FLOOR)
-        if fits.is_jackknifed:  # those weights depend on the outcome's lags, and would undo it
-            precision = np.tile(unless_erratic(variance), (len(variance), 1))
-        mass = np.ones(len(fits)) if weights is None else weights / weights.mean()
-        away, origin = ranking.xstar[:, None] - factors.x_mean, float(np.median(factors.y_mean))
-        if abs(origin) <= _ORDINARY_SIZE * factors.y_mean.std():
-            origin = 0  # no digits are at risk
-        return cls(
-            snapped(factors.y_mean - origin, ranking.rounding)[None],
-            np.sqrt(residual / factors.count)[None],
-            away[:, None],
-            fits.slopes[:, None],
-            precision[:, None],
-            mass[None],
-            origin,
-        )
-
-    def at_xstar(self, slopes: Floats) -> Floats:
-        """Each unit's Y* = ȳ + (x* − x̄)'b, for the slopes b (k, samples, n)."""
-        y_star: Floats = self.level + sum(a * b for a, b in zip(self.away, slopes, strict=True))
-        return y_star
-
-    def leaning(self, curve: Floats, trust: Floats) -> Floats:
-        """Each unit's Y*, from slopes that are ``trust`` parts the curve's and else its own."""
-        return self.at_xstar(self.slopes + trust * (curve - self.slopes))
-
-    def taken(self, units: Ints) -> UnitLines:
-        """Make new samples from the ``units`` (samples, m) of this one."""
-        arrays = self.level, self.level_std_error, self.away, self.slopes, self.precision, self.mass
-        level, se, away, slopes, precision, mass = (a[..., 0, :].take(units, -1) for a in arrays)
-        return UnitLines(level, se, away, slopes, precision, mass, self.origin)
 
 
 @dataclass(frozen=True)
@@ -129,6 +72,7 @@ class JointFit:
     spans: Floats  # of Y*, between the deciles that gains are measured over
     converged: bool = False
     denied: float = 0  # the share of units with a gain above 1
+    further: Floats | None = None  # ranks at which ``figures`` gives the curve too, after the rest
 
     @cached_property
     def curves(self) -> Curves:
@@ -159,7 +103,16 @@ class JointFit:
         mean = (mass * in_order).sum(1) / mass.sum(1) + lines.origin
         y_star = np.column_stack([curves.quantiles(taus) + lines.origin, rise, mean])
         intercept = y_star - np.tensordot(self.xstar, slopes, axes=1)
-        return np.concatenate([intercept[None], slopes]).transpose(0, 2, 1)
+        found = np.concatenate([intercept[None], slopes])
+        if self.further is not None:  # apart, so that they move no digit of the others
+            found = np.dstack([found, self._coefficients(curves, self.further)])
+        return found.transpose(0, 2, 1)
+
+    def _coefficients(self, curves: Curves, taus: Floats) -> Floats:
+        """The intercept and slopes at each τ: (K, samples, m)."""
+        slopes = curves.slopes(self.windows(taus))
+        levels = curves.quantiles(taus) + self.lines.origin
+        return np.concatenate([(levels - np.tensordot(self.xstar, slopes, axes=1))[None], slopes])
 
     def curve(self, taus: Floats) -> Floats:
         """The sample's own intercept and slopes (K, m), for any number of τ."""
@@ -223,7 +176,7 @@ class JointFit:
         instead, which keeps the draws of results that were saved that way.
         """
         size, spread = np.abs(self.start + self.lines.origin).mean(), self.start.std()
-        scale = float(size if size <= _ORDINARY_SIZE * spread else spread)
+        scale = float(size if size <= ORDINARY_SIZE * spread else spread)
         return 1e-9 * scale
 
     @property

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nafe_cli.core.arrays import Floats, Ints, Mapper
-from nafe_cli.core.curves.joint import JointFit, UnitLines
+from nafe_cli.core.curves.joint import JointFit
+from nafe_cli.core.curves.unit_lines import UnitLines
 from nafe_cli.core.draws.resample import Draws
 from nafe_cli.core.inference import Estimates, band_critical
 from nafe_cli.core.ranks.ranking import effective_count

@@ -1,0 +1,70 @@
+"""The units' regressions as the joint estimator takes them, with their weights in its curve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nafe_cli.core.arrays import Floats, Ints
+from nafe_cli.core.curves.local import unless_erratic
+from nafe_cli.core.ranks.ranking import Ranking, snapped
+from nafe_cli.core.regression.lstsq import UnitFits
+
+_PRIOR_DOF = 4  # the weight of the median in a unit's residual variance
+_VARIANCE_FLOOR = 0.3  # times the median, so that no unit counts as exact
+ORDINARY_SIZE = 30  # of Y*, in its standard deviations
+
+
+@dataclass(frozen=True)
+class UnitLines:
+    """Each unit's regression, as a level at its own mean regressors and slopes from there."""
+
+    level: Floats  # (samples, n) ȳ, less a constant that keeps its digits
+    level_std_error: Floats  # (samples, n) its standard error, under independent disturbances
+    away: Floats  # (k, samples, n) x* − x̄
+    slopes: Floats  # (k, samples, n)
+    precision: Floats  # (k, samples, n)
+    mass: Floats  # (samples, n) how much the unit counts
+    origin: float = 0  # the constant that was taken off ``level``
+
+    @classmethod
+    def of(cls, fits: UnitFits, ranking: Ranking) -> UnitLines:
+        factors, known, weights = fits.factors, fits.dof > 0, ranking.weights
+        # With weights on rows, a residual variance is per unit of weight.
+        mean_weight = factors.weight / factors.count
+        squares = factors.residual_squares / mean_weight
+        typical = float(np.median(squares[known] / fits.dof[known])) if known.any() else 0
+        residual = (squares + _PRIOR_DOF * typical) / (fits.dof + _PRIOR_DOF)
+        variance = fits.coef_leverage()[1:] * mean_weight * (residual if typical else 1)
+        precision = 1 / (variance / np.median(variance, axis=1, keepdims=True) + _VARIANCE_FLOOR)
+        if fits.is_jackknifed:  # those weights depend on the outcome's lags, and would undo it
+            precision = np.tile(unless_erratic(variance), (len(variance), 1))
+        mass = np.ones(len(fits)) if weights is None else weights / weights.mean()
+        away, origin = ranking.xstar[:, None] - factors.x_mean, float(np.median(factors.y_mean))
+        if abs(origin) <= ORDINARY_SIZE * factors.y_mean.std():
+            origin = 0  # no digits are at risk
+        return cls(
+            snapped(factors.y_mean - origin, ranking.rounding)[None],
+            np.sqrt(residual / factors.count)[None],
+            away[:, None],
+            fits.slopes[:, None],
+            precision[:, None],
+            mass[None],
+            origin,
+        )
+
+    def at_xstar(self, slopes: Floats) -> Floats:
+        """Each unit's Y* = ȳ + (x* − x̄)'b, for the slopes b (k, samples, n)."""
+        y_star: Floats = self.level + sum(a * b for a, b in zip(self.away, slopes, strict=True))
+        return y_star
+
+    def leaning(self, curve: Floats, trust: Floats) -> Floats:
+        """Each unit's Y*, from slopes that are ``trust`` parts the curve's and else its own."""
+        return self.at_xstar(self.slopes + trust * (curve - self.slopes))
+
+    def taken(self, units: Ints) -> UnitLines:
+        """Make new samples from the ``units`` (samples, m) of this one."""
+        arrays = self.level, self.level_std_error, self.away, self.slopes, self.precision, self.mass
+        level, se, away, slopes, precision, mass = (a[..., 0, :].take(units, -1) for a in arrays)
+        return UnitLines(level, se, away, slopes, precision, mass, self.origin)
