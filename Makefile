@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 DRIVING := sample_data/driving.csv --unit state --time year -y 'log(totfatrte)' -x perse \
 	--time-effects --controls 'bac08,bac10,sbprim,sbsecon,sl70plus,gdl,perc14_24,unem,log(vehicmilespc)' \
-	--keep perse --label 'perse=licence revocation' --label 'log(totfatrte)=log deaths'
+	--keep perse --label 'perse=licence revocation' --label 'log(totfatrte)=the log death rate'
 
 .PHONY: demo test test-slow lint format docs bench reproduce smoothing-study common-study real-study joint-study checks-study \
 	warnings-study quantities-study rivals-study jackknife-study clean

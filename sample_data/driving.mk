@@ -5,7 +5,7 @@ PANEL := $(DATA) --unit state --time year
 MODEL := $(PANEL) -y 'log(totfatrte)' -x perse --time-effects \
 	--controls bac08,bac10,sbprim,sbsecon,sl70plus,gdl \
 	--controls 'perc14_24,unem,log(vehicmilespc)'
-SHOWN := --keep perse --label 'perse=licence revocation' --label 'log(totfatrte)=log deaths'
+SHOWN := --keep perse --label 'perse=licence revocation' --label 'log(totfatrte)=the log death rate'
 RESULTS := $(addprefix $(OUT)/,joint.json paper.json fe.json)
 FILES   := $(addprefix $(OUT)/,columns.csv fit.csv robustness.tex checks.tex curve.pdf table.tex)
 

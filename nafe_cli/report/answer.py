@@ -231,13 +231,13 @@ def _without_gradient(fitted: list[Record], failed: list[Record]) -> str:
     ways: dict[str, list[str]] = {}
     for row in fitted:
         if row["outcome"] == "significant":
-            ways.setdefault("rises" if row["gradient"] > 0 else "falls", []).append(row["how"])
-    text = f"Nor does any of {counted(len(fitted), 'refit')} show one"
+            ways.setdefault("rising" if row["gradient"] > 0 else "falling", []).append(row["how"])
+    refitted = counted(len(fitted), "refit")
+    text = f"No trend shows in any of {refitted} either"
     if ways:
-        count = sum(map(len, ways.values()))
-        shown = ", but ".join(f"it {way} {joined(hows)}" for way, hows in ways.items())
-        text = f"Of {counted(len(fitted), 'refit')}, {count} show{'s' * (count == 1)} one: {shown}"
-    return f"{text}; {len(failed)} more could not be fitted." if failed else f"{text}."
+        shown = "; ".join(f"{way} {joined(hows)}" for way, hows in ways.items())
+        text = f"A trend shows in {sum(map(len, ways.values()))} of {refitted} ({shown})"
+    return f"{text}, and {len(failed)} more could not be fitted." if failed else f"{text}."
 
 
 def _faults(decisive: list[Record]) -> Iterator[str]:

@@ -238,6 +238,7 @@ def test_the_page_fits_a_browser(odd_page, tmp_path, width):
     ("flags", "pattern"),
     [
         ("-x x1^2 --change x1=0:1", r"The estimate of x1: 0 to 1 .* has not been checked against"),
+        ("--where time<3", r"in (any|\d) of \d refits.* 3 more could not be fitted\."),
         ("-x x1^2", "its coefficient alone is not its effect"),
         ("--controls w --keep w", "^The effect of x1 on y"),
         ("--contrast 0.9,0.1", r"- Rank 0\.9 less rank 0\.1: \S+ \(p "),
