@@ -34,6 +34,10 @@ def p_value_text(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
 
 
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def in_sentence(label: str) -> str:
     """A label keeps its capital, which may be that of a name, unless it surely needs none."""
     return re.sub(r"^(Log|Lagged|The) ", lambda match: match[0].lower(), label)

@@ -187,3 +187,13 @@ def writing_temporary() -> Iterator[None]:
             f"a temporary file cannot be written in {folder}: {error.strerror or error}. Free "
             "some space, or set TMPDIR to a folder that has more."
         ) from error
+
+
+@contextmanager
+def hashing(is_wanted: bool) -> Iterator[None]:
+    """Hash the inputs that are opened inside the block, or leave them unhashed."""
+    before = hash_input.set(is_wanted)
+    try:
+        yield
+    finally:
+        hash_input.reset(before)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from nafe_cli.analyses.refits import Refit
 from nafe_cli.names import DECISIVE_CHECKS
-from nafe_cli.phrases import NEARLY_WHOLE, joined, kept_size, p_value_text
+from nafe_cli.phrases import NEARLY_WHOLE, capitalised, joined, kept_size, p_value_text
 from nafe_cli.records import HypothesisTest
 
 _SIZE = 0.05
@@ -32,7 +32,7 @@ class Judged(NamedTuple):
         if self.fitted is None:
             start = "Does not apply" if self.finding == "skipped" else "Could not be checked"
             return f"{start}: {self.clause}."
-        return f"{_sentence(self.refit.how)}, {self.clause}."
+        return f"{capitalised(self.refit.how)}, {self.clause}."
 
 
 def is_significant(gradient: HypothesisTest) -> bool:
@@ -117,7 +117,3 @@ def _share(gradient: HypothesisTest, baseline: HypothesisTest) -> float:
 
 def _having(checks: Sequence[Judged], finding: str) -> list[Judged]:
     return [each for each in checks if each.finding == finding]
-
-
-def _sentence(text: str) -> str:
-    return text[0].upper() + text[1:]

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from nafe_cli.analyses.saved import each_loaded
+from nafe_cli.analyses.saved import Saved, each_loaded
 from nafe_cli.errors import UsageError
+from nafe_cli.options.checks import many
 from nafe_cli.options.display import Labels
 from nafe_cli.options.figures import AUTO, FigureOptions, Pair
 from nafe_cli.options.model import Texts
@@ -17,8 +18,6 @@ from nafe_cli.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Saved = Result | str | os.PathLike[str]
 
 
 def plot(
@@ -63,9 +62,7 @@ def plot(
     files.check_format("png")
     from nafe_cli.report.plots import figure_of
 
-    given: list[object] = []
-    for each in results:
-        given += each if isinstance(each, Iterable) and not isinstance(each, str) else [each]
+    given = [each for item in results for each in many(item)]
     return figure_of(drawable(given), options, file_names(given))
 
 

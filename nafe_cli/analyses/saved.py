@@ -32,6 +32,8 @@ from nafe_cli.result_data import (
 )
 from nafe_cli.runtime import let_ctrl_c_end_waits
 
+Saved = Result | str | os.PathLike[str]
+
 _DAMAGE = (KeyError, TypeError, ValueError, AttributeError, UsageError, pl.exceptions.PolarsError)
 _OPEN_ENDS = {"stable_low": -inf, "stable_high": inf}
 

@@ -6,16 +6,15 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from nafe_cli.analyses.saved import each_loaded
+from nafe_cli.analyses.saved import Saved, each_loaded
 from nafe_cli.errors import UsageError
+from nafe_cli.options.checks import many
 from nafe_cli.options.display import Labels, TableOptions
 from nafe_cli.options.model import Texts
 from nafe_cli.report import atomic, files, latex, markup
 from nafe_cli.report.grid import Publication
 from nafe_cli.report.side_by_side import side_by_side
 from nafe_cli.result import Result
-
-Saved = Result | str | os.PathLike[str]
 
 FORMATS = (*files.PAPER_FORMATS, "csv")
 
@@ -110,9 +109,7 @@ def table(
         caption=caption,
         long=long,
     )
-    given: list[object] = []
-    for each in results:
-        given += each if isinstance(each, Iterable) and not isinstance(each, str) else [each]
+    given = [each for item in results for each in many(item)]
     return Table(*side_by_side(estimates(given), options))
 
 

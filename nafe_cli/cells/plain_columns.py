@@ -11,7 +11,7 @@ from nafe_cli.cells.reader import CellReader
 from nafe_cli.errors import DataError
 from nafe_cli.options.reading import ReadOptions
 from nafe_cli.phrases import counted
-from nafe_cli.runtime import hash_input
+from nafe_cli.runtime import hashing
 from nafe_cli.sources.base import Field, ReadAs, Source
 from nafe_cli.sources.opening import OpenInput, open_input
 from nafe_cli.sources.text import as_text
@@ -22,12 +22,8 @@ _FORMAT_OPTIONS = ("separator", "encoding", "skip_rows", "sheet")
 @contextmanager
 def open_unhashed(data: str, options: ReadOptions, unit: str) -> Iterator[OpenInput]:
     """Open an input without hashing it, for output that does not show the hash."""
-    hashing = hash_input.set(False)
-    try:
-        with open_input(data, options, unit) as opened:
-            yield opened
-    finally:
-        hash_input.reset(hashing)
+    with hashing(False), open_input(data, options, unit) as opened:
+        yield opened
 
 
 def cell_reader(

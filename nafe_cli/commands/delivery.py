@@ -65,11 +65,8 @@ def deliver(
             files.check_format(kind, output.wide and not wanted & {"csv", "parquet", "xlsx"})
         atomic.check_writable([each.name for each in planned], data)
 
-        hashing = runtime.hash_input.set("json" in wanted)
-        try:
+        with runtime.hashing("json" in wanted):
             result = compute()
-        finally:
-            runtime.hash_input.reset(hashing)
         if shaped := output.keep or output.drop or output.label:
             Selection.of([result], output)  # a mistyped term fails the run before any file changes
         alerts, notes = result.diagnostics.alerts, result.diagnostics.notes

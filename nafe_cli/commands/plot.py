@@ -2,9 +2,8 @@ from typing import Annotated
 
 import typer
 
-from nafe_cli.alerts import Alert
 from nafe_cli.commands.delivery import running
-from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
+from nafe_cli.commands.warning_policy import alerts_of_files, checked_warnings, tell_warnings
 from nafe_cli.options.figures import FigureOptions, FigureOutputOptions
 from nafe_cli.options.running import WarningOptions
 from nafe_cli.report import atomic
@@ -40,11 +39,7 @@ def plot(
         from nafe_cli.report.plots import rendered
 
         loaded = drawable(results)
-        alerts = [
-            Alert(alert.code, f"{name}: {alert.text(result.diagnostics.by)}")
-            for name, result in zip(results, loaded, strict=True)
-            for alert in result.diagnostics.alerts
-        ]
+        alerts = alerts_of_files(results, loaded)
         contents = {}
         for name, kind in kinds.items():
             contents[name], own = rendered(loaded, kind, options, file_names(results))

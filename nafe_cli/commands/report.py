@@ -61,11 +61,8 @@ def report(
             folder.check(FOLDER_FILES)
             folder.check_writable(FOLDER_FILES, data)
         atomic.check_writable(pages, data)
-        hashing = runtime.hash_input.set(folder is not None)
-        try:
+        with runtime.hashing(folder is not None):
             study = analysis.run(data, options)
-        finally:
-            runtime.hash_input.reset(hashing)
         results = {step: with_repeats_recorded(each) for step, each in study.results.items()}
         study = replace(study, results=results)
         found, rendering = answers(study, display), StudyFiles(study, display)

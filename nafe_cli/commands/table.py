@@ -3,10 +3,9 @@ from typing import Annotated
 
 import typer
 
-from nafe_cli.alerts import Alert
 from nafe_cli.commands.console import tell, writing_stdout
 from nafe_cli.commands.delivery import about_tables, running, stdout_format
-from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
+from nafe_cli.commands.warning_policy import alerts_of_files, checked_warnings, tell_warnings
 from nafe_cli.options.display import TableOptions
 from nafe_cli.options.output import TableOutputOptions
 from nafe_cli.options.running import WarningOptions
@@ -48,11 +47,7 @@ def table(
             atomic.check_writable(outputs.output, name)
         loaded = estimates(results)
         publication, rows = side_by_side(loaded, options)
-        alerts = [
-            Alert(alert.code, f"{name}: {alert.text(result.diagnostics.by)}")
-            for name, result in zip(results, loaded, strict=True)
-            for alert in result.diagnostics.alerts
-        ]
+        alerts = alerts_of_files(results, loaded)
         formats = {shown, *(kind for _, kind in kinds)}
         of_table, notes = about_tables(publication, formats, options)
         warnings = checked_warnings(alerts + of_table, run)

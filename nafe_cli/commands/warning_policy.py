@@ -1,12 +1,27 @@
 """Show warnings, and apply ``--fail-on-warning`` and ``--ignore-warning``."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from nafe_cli.alerts import Alert
 from nafe_cli.commands.console import tell
 from nafe_cli.errors import FailedOnWarning
 from nafe_cli.options.running import WarningOptions
 from nafe_cli.phrases import counted
+
+if TYPE_CHECKING:
+    from nafe_cli.result import Result
+
+
+def alerts_of_files(names: Iterable[str], results: Iterable[Result]) -> list[Alert]:
+    """The alerts that saved results hold, each behind the name of its file."""
+    return [
+        Alert(alert.code, f"{name}: {alert.text(result.diagnostics.by)}")
+        for name, result in zip(names, results, strict=True)
+        for alert in result.diagnostics.alerts
+    ]
 
 
 def checked_warnings(

@@ -22,7 +22,7 @@ from nafe_cli.describing.kinds import Kind, as_level, as_number, column_kinds, i
 from nafe_cli.describing.tallies import NumberTally, Runs, TextTally, grown
 from nafe_cli.errors import DataError
 from nafe_cli.options.preparing import DescribeOptions
-from nafe_cli.phrases import counted, quoted
+from nafe_cli.phrases import capitalised, counted, quoted
 from nafe_cli.runtime import parallel_map, report_progress
 from nafe_cli.sources.base import Field, RawRows, ReadAs, ReadJob
 from nafe_cli.sources.opening import OpenInput
@@ -221,7 +221,7 @@ class _Survey:
         style = self._reader.style
         found = [*self._source.warnings(), *self._units.warnings(), *self._reader.warnings()]
         if self._periods is not None and (why := self._periods.why_unordered()):
-            found.append(Alert("unclear-periods", _sentence(why)))
+            found.append(Alert("unclear-periods", capitalised(why)))
         if panel.periods and (example := panel.periods.repeat_example):
             pairs = panel.periods.repeated_pairs
             found.append(
@@ -234,7 +234,7 @@ class _Survey:
                 )
             )
         found += [
-            Alert("not-a-number", _sentence(refusal))
+            Alert("not-a-number", capitalised(refusal))
             for _, refusal in sorted(self._refusals.items())
         ]
         for column, tally in self._texts.items():
@@ -244,7 +244,3 @@ class _Survey:
                     for word in tally.levels.filter(style.is_missing(tally.levels))
                 ]
         return found
-
-
-def _sentence(message: str) -> str:
-    return message[0].upper() + message[1:]

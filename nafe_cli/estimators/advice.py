@@ -5,6 +5,7 @@ import numpy as np
 from nafe_cli.estimators.base import EstimatorSettings
 from nafe_cli.estimators.catalog import ESTIMATORS, FEWEST_TO_SMOOTH
 from nafe_cli.estimators.units import Units
+from nafe_cli.phrases import capitalised
 
 
 def either(*remedies: str | None, otherwise: str | None = None) -> str | None:
@@ -12,7 +13,7 @@ def either(*remedies: str | None, otherwise: str | None = None) -> str | None:
     if not (found := [remedy for remedy in remedies if remedy]):
         return otherwise
     text = f"{', '.join(found[:-1])}, or {found[-1]}" if found[1:] else found[0]
-    return f"{text[0].upper()}{text[1:]}."
+    return f"{capitalised(text)}."
 
 
 def other_estimator(

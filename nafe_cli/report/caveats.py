@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 from nafe_cli.alerts import Alert
-from nafe_cli.phrases import joined
+from nafe_cli.phrases import capitalised, joined
 from nafe_cli.report.columns import Column, named
 from nafe_cli.report.facts import Fact, group_name
-from nafe_cli.report.foot import capitalised
 from nafe_cli.result_data import ResultData
 
 # The clauses, under the trait of the estimators that they concern. Those under None concern all.

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from nafe_cli.options.display import STATS
+from nafe_cli.phrases import capitalised
 from nafe_cli.report.columns import Column
 from nafe_cli.report.grid import Cell, Row, number, p_value_cell
 
@@ -116,10 +117,6 @@ def sorting_point(column: Column) -> str:
     fixed = fixed_values(column)
     is_whole = "point" not in rest and len(fixed) >= len(column.result.xstar or ())
     return ", ".join(fixed if is_whole else [rule, *fixed])
-
-
-def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 def _has_own_slopes(column: Column) -> bool:

@@ -7,11 +7,10 @@ from dataclasses import replace
 from nafe_cli.estimators.catalog import COMMON
 from nafe_cli.names import GRADIENT
 from nafe_cli.options.display import DisplayOptions, PaperOptions
-from nafe_cli.phrases import counted, in_sentence, joined
+from nafe_cli.phrases import capitalised, counted, in_sentence, joined
 from nafe_cli.report import caveats, facts, foot
 from nafe_cli.report.columns import Column, group_columns, holders, named
 from nafe_cli.report.facts import Fact
-from nafe_cli.report.foot import capitalised
 from nafe_cli.report.grid import STAR_LEVELS, Grid, Publication
 from nafe_cli.report.over_ranks import DEFINITIONS
 from nafe_cli.report.selection import Selection

@@ -5,9 +5,9 @@ from dataclasses import replace
 from nafe_cli.errors import UsageError
 from nafe_cli.names import GRADIENT
 from nafe_cli.options.display import DisplayOptions, PaperOptions
+from nafe_cli.phrases import capitalised
 from nafe_cli.report import caveats, facts, findings, notes, ranks, refits
 from nafe_cli.report.columns import Column, group_columns
-from nafe_cli.report.foot import capitalised
 from nafe_cli.report.grid import Publication
 from nafe_cli.report.layout import arrange, legend
 from nafe_cli.report.over_ranks import DEFINITIONS

@@ -5,9 +5,9 @@ from dataclasses import asdict
 from itertools import product
 
 from nafe_cli.names import BASELINE, INTERCEPT, OVERALL
+from nafe_cli.phrases import capitalised
 from nafe_cli.report.columns import Column, group_heading
 from nafe_cli.report.facts import Fact, by_group
-from nafe_cli.report.foot import capitalised
 from nafe_cli.report.grid import (
     Cell,
     Grid,

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 
 from nafe_cli.distributions import critical_value
 from nafe_cli.errors import UsageError
+from nafe_cli.phrases import capitalised
 from nafe_cli.report import facts, refits
 from nafe_cli.report.figures import frame
-from nafe_cli.report.foot import capitalised
 from nafe_cli.report.grid import Record
 from nafe_cli.report.selection import Selection
 from nafe_cli.result_data import ResultData
