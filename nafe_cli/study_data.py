@@ -1,8 +1,9 @@
 """The results of ``nafe report``, which its page and its files are made from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from nafe_cli.alerts import Alert
+from nafe_cli.frozen import frozen
 from nafe_cli.result_data import ResultData
 
 # The steps, named as their files. The first three are the columns of the table.
@@ -20,7 +21,7 @@ STEP_NAMES = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Study:
     results: dict[str, ResultData]  # by step
     failures: dict[str, str]  # by step: why it could not run

@@ -51,14 +51,7 @@ def command_for(analysis: Analysis[Any]) -> Callable[..., None]:
     def without_data(options: OptionGroup, outputs: OutputOptions, run: WarningOptions) -> None:
         deliver(lambda: analysis.run(None, options), outputs, run)
 
-    if analysis.reads_data:
-        command = with_flags(
-            on_data, options=analysis.options, outputs=PanelOutputOptions, run=WarningOptions
-        )
-    else:
-        command = with_flags(
-            without_data, options=analysis.options, outputs=OutputOptions, run=WarningOptions
-        )
+    command = with_flags(on_data if analysis.reads_data else without_data, options=analysis.options)
     command.__doc__ = analysis.help
     return command
 

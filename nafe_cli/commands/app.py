@@ -2,55 +2,19 @@
 
 import os
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from nafe_cli.analyses.catalog import ANALYSES
 from nafe_cli.commands.analysis import command_for
-from nafe_cli.commands.console import tell
-from nafe_cli.commands.describe import describe
+from nafe_cli.commands.console import tell, tell_line
 from nafe_cli.commands.framework import SectionedCommand, SectionedGroup, with_flags
-from nafe_cli.commands.generate import generate
-from nafe_cli.commands.plot import plot
-from nafe_cli.commands.report import report
-from nafe_cli.commands.reshape import reshape, tell_line
-from nafe_cli.commands.table import table
-from nafe_cli.commands.verify import VerifyOptions, verify
 from nafe_cli.errors import NafeError
-from nafe_cli.options.display import PaperOptions, TableOptions
-from nafe_cli.options.figures import FigureOptions, FigureOutputOptions
-from nafe_cli.options.output import TableOutputOptions
-from nafe_cli.options.preparing import DescribeOptions, DescribeOutputOptions, ReshapeOptions
-from nafe_cli.options.running import RunOptions, WarningOptions
-from nafe_cli.options.simulation import GenerateOptions
-from nafe_cli.options.study import StudyOptions, StudyOutputOptions
 from nafe_cli.runtime import command_line
 from nafe_cli.terms.formulas import formula_message
 from nafe_cli.version import __version__
-
-COMMANDS: dict[str, Callable[..., None]] = {
-    **{name: command_for(analysis) for name, analysis in ANALYSES.items()},
-    "report": with_flags(
-        report,
-        options=StudyOptions,
-        outputs=StudyOutputOptions,
-        display=PaperOptions,
-        run=WarningOptions,
-    ),
-    "describe": with_flags(
-        describe, options=DescribeOptions, outputs=DescribeOutputOptions, run=WarningOptions
-    ),
-    "reshape": with_flags(reshape, options=ReshapeOptions, run=WarningOptions),
-    "table": with_flags(
-        table, options=TableOptions, outputs=TableOutputOptions, run=WarningOptions
-    ),
-    "plot": with_flags(
-        plot, options=FigureOptions, outputs=FigureOutputOptions, run=WarningOptions
-    ),
-    "generate": with_flags(generate, options=GenerateOptions, run=RunOptions),
-    "verify": with_flags(verify, options=VerifyOptions, run=RunOptions),
-}
 
 # In the order of a study, as --help lists them.
 TASKS = {
@@ -61,6 +25,15 @@ TASKS = {
     "Publish": ("table", "plot", "verify"),
     "Simulate": ("generate", "simulate"),
 }
+COMMANDS = {name: task for task, names in TASKS.items() for name in names}
+
+
+def _command(name: str) -> Callable[..., None]:
+    """An analysis of the catalog, or else the function that is named as its module here."""
+    if name in ANALYSES:
+        return command_for(ANALYSES[name])
+    function: Callable[..., None] = getattr(import_module(f"nafe_cli.commands.{name}"), name)
+    return with_flags(function)
 
 
 def _show_version(wanted: bool) -> None:
@@ -94,15 +67,15 @@ def build_app(first_word: str = "") -> typer.Typer:
     # Typer's rich help would take longer to import than the rest of --help takes to run.
     app = typer.Typer(
         cls=SectionedGroup,
+        # Before a command these flags are never given, and Typer would load pydantic for them.
+        add_completion=first_word not in COMMANDS,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    app.callback(invoke_without_command=True)(_root)
-    tasks = {name: task for task, names in TASKS.items() for name in names}
-    for name in [first_word] if first_word in COMMANDS else tasks | COMMANDS:
-        panel = tasks.get(name, "Other")
-        app.command(name, cls=SectionedCommand, rich_help_panel=panel)(COMMANDS[name])
+    app.callback(invoke_without_command=True, add_help_option=first_word not in COMMANDS)(_root)
+    for name in [first_word] if first_word in COMMANDS else COMMANDS:
+        app.command(name, cls=SectionedCommand, rich_help_panel=COMMANDS[name])(_command(name))
     return app
 
 

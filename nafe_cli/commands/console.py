@@ -36,6 +36,12 @@ def tell(kind: str, message: str) -> None:
         _discard(sys.stderr.fileno())
 
 
+def tell_line(line: str) -> None:
+    """A command to paste, below the message that offers it. It is never wrapped."""
+    with suppress(OSError):
+        print(for_console(f"  {line}", sys.stderr.encoding or "ascii"), file=sys.stderr, flush=True)
+
+
 def _shows_colour() -> bool:
     """Whether the terminal takes colour codes. A Windows console prints them unless told not to."""
     if os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb":

@@ -2,9 +2,8 @@ import sys
 
 from nafe_cli.alerts import Alert
 from nafe_cli.commands.analysis import DataArgument
-from nafe_cli.commands.console import tell, writing_stdout
+from nafe_cli.commands.console import tell, tell_line, writing_stdout
 from nafe_cli.commands.delivery import running
-from nafe_cli.commands.reshape import tell_line
 from nafe_cli.commands.warning_policy import checked_warnings, tell_warnings
 from nafe_cli.options.preparing import DescribeOptions, DescribeOutputOptions
 from nafe_cli.options.running import WarningOptions

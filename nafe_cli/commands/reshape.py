@@ -1,5 +1,4 @@
 import sys
-from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -12,7 +11,6 @@ from nafe_cli.options.preparing import ReshapeOptions
 from nafe_cli.options.running import WarningOptions
 from nafe_cli.phrases import counted, listed, quoted
 from nafe_cli.report import atomic
-from nafe_cli.report.escaping import for_console
 
 WideArgument = Annotated[
     str,
@@ -80,9 +78,3 @@ def reshape(data: WideArgument, options: ReshapeOptions, run: WarningOptions) ->
     for note in [] if run.quiet else [*panel.notes, wrote]:
         tell("note", note)
     tell_warnings(warnings)
-
-
-def tell_line(line: str) -> None:
-    """A command to paste, below the message that offers it. It is never wrapped."""
-    with suppress(OSError):
-        print(for_console(f"  {line}", sys.stderr.encoding or "ascii"), file=sys.stderr, flush=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from nafe_cli.alerts import Alert
+from nafe_cli.frozen import frozen
 
 
 class Use(StrEnum):
@@ -42,7 +43,7 @@ class ColumnFacts:
     reason: str
 
 
-@dataclass(frozen=True)
+@frozen
 class PeriodFacts:
     column: str
     count: int
@@ -59,7 +60,7 @@ class PeriodFacts:
     repeat_example: tuple[str, str] | None  # a unit and a period
 
 
-@dataclass(frozen=True)
+@frozen
 class PanelFacts:
     unit: str
     units: int
@@ -73,7 +74,7 @@ class PanelFacts:
     periods: PeriodFacts | None
 
 
-@dataclass(frozen=True)
+@frozen
 class Description:
     path: str | None
     panel: PanelFacts

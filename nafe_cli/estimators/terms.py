@@ -1,13 +1,14 @@
 """The columns of a model, as the estimators know them."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from nafe_cli.core.common_part.reference import ControlTerm, Effect
+from nafe_cli.frozen import frozen
 from nafe_cli.names import INTERCEPT
 from nafe_cli.phrases import joined, quoted
 
 
-@dataclass(frozen=True)
+@frozen
 class Terms:
     """The columns of the model. The factor has each unit's own slopes, the controls and y."""
 

@@ -5,7 +5,7 @@ Each fit is made when an estimator first asks for it.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
@@ -37,12 +37,13 @@ from nafe_cli.core.regression.sample_periods import Clock, SamplePeriods
 from nafe_cli.errors import DataError
 from nafe_cli.estimators.identified import identified_reference
 from nafe_cli.estimators.terms import Terms
+from nafe_cli.frozen import frozen
 
 _ROWS_FOR_RHO = 100_000  # enough to estimate ρ to about 0.003
 _FEWEST_SPACED = 50
 
 
-@dataclass(frozen=True)
+@frozen
 class UnitSet:
     factors: Factors  # centred, with or without an intercept
     rows: Rows  # with only the columns that were asked for
@@ -66,7 +67,7 @@ def numbered(clusters: Ints) -> Ints:
     return np.argsort(np.argsort(first))[inverse]
 
 
-@dataclass(frozen=True)
+@frozen
 class Units:
     """The usable units of a panel, and the regressions that are fitted to them.
 

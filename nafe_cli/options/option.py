@@ -12,8 +12,18 @@ keyword, the check and the form in a result file all follow from that one declar
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import MISSING, dataclass
-from typing import Any, Generic, Self, TypeAlias, TypeVar, cast, dataclass_transform, get_args
+from dataclasses import MISSING
+from typing import (
+    Any,
+    ClassVar,
+    Generic,
+    Self,
+    TypeAlias,
+    TypeVar,
+    cast,
+    dataclass_transform,
+    get_args,
+)
 
 from nafe_cli.errors import UsageError
 from nafe_cli.phrases import quoted, suggestion
@@ -57,11 +67,7 @@ class Option(Generic[Given, Checked]):
         self.given_type = get_args(group.__annotations__[name])[0]
 
     def __get__(self, group: object, owner: type) -> Checked:
-        if group is not None:
-            return cast(Checked, vars(group)[self.name])
-        if self.required:  # this is how a dataclass learns that there is no default
-            raise AttributeError(self.name)
-        return cast(Checked, self.default)
+        return cast(Checked, self.default if group is None else vars(group)[self.name])
 
     def __set__(self, group: object, value: Given) -> None:
         given = self.default if value is None and not self.required else value
@@ -79,22 +85,39 @@ Plain: TypeAlias = Option[Checked, Checked]  # checking does not change its type
 
 @dataclass_transform(kw_only_default=True, field_specifiers=(Option,))
 class OptionGroup:
-    """Each subclass becomes a dataclass of its options. Groups combine by inheritance."""
+    """A subclass takes its options as keywords, like a dataclass. Groups combine by inheritance."""
+
+    _options: ClassVar[Mapping[str, Option[Any, Any]]] = {}
 
     def __init_subclass__(cls) -> None:
-        dataclass(kw_only=True)(cls)
+        cls._options = {
+            name: value
+            for group in reversed(cls.__mro__)
+            for name, value in vars(group).items()
+            if isinstance(value, Option)
+        }
+
+    def __init__(self, **given: Any) -> None:
+        options = self._options
+        if unknown := given.keys() - options.keys():
+            raise TypeError(f"unexpected keyword argument: {', '.join(sorted(unknown))}")
+        if missing := [
+            name for name, each in options.items() if each.required and name not in given
+        ]:
+            raise TypeError(f"missing required keyword argument: {', '.join(missing)}")
+        for name in options:
+            setattr(self, name, given.get(name))
+        self.__post_init__()
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
 
     def __post_init__(self) -> None:
         """Check the options against each other. An override also calls this."""
 
     @classmethod
     def declared(cls) -> dict[str, Option[Any, Any]]:
-        return {
-            name: value
-            for group in reversed(cls.__mro__)
-            for name, value in vars(group).items()
-            if isinstance(value, Option)
-        }
+        return dict(cls._options)
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any], hint: str = "") -> Self:

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import polars as pl
 
 from nafe_cli.cells.reader import PERIOD_KEY, UNIT
+from nafe_cli.frozen import frozen
 from nafe_cli.periods.calendar import STRAY
 from nafe_cli.runtime import parallel_map, report_progress
 from nafe_cli.sources.base import Field, RawRows, ReadJob
@@ -17,7 +18,7 @@ from nafe_cli.terms.model import Model
 REMOVED, UNDECIDED = "removed by --keep-if", "missing value in --keep-if"
 
 
-@dataclass(frozen=True)
+@frozen
 class Batch:
     frame: pl.DataFrame
     done: float  # share of the input that has been read

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any
 
 from nafe_cli.core.regression.rows import Column
 from nafe_cli.errors import NafeError, UsageError
+from nafe_cli.frozen import frozen
 from nafe_cli.limits import MAX_GROUPS
 from nafe_cli.panel.levels import Levels
 from nafe_cli.panel.row_rule import UsableRows
@@ -19,7 +20,7 @@ from nafe_cli.terms.model import Model
 WHOLE = None  # the one group of a run without --by
 
 
-@dataclass(frozen=True)
+@frozen
 class GroupModels:
     shared: Model  # what the input is read with: it has the columns of all groups
     own: dict[Any, Model | NafeError] = field(default_factory=dict)  # where there are categories

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from nafe_cli.core.arrays import Bools, Ints
 from nafe_cli.core.regression.factors import Factors
 from nafe_cli.core.regression.rows import CLUSTER, Column
 from nafe_cli.errors import DataError, NafeError
+from nafe_cli.frozen import frozen
 from nafe_cli.panel.accumulate import Accumulator, FactoredRows, factor_if_grouped
 from nafe_cli.panel.batches import REMOVED, UNDECIDED
 from nafe_cli.panel.group_models import WHOLE, GroupModels, check_group_count
@@ -31,7 +32,7 @@ from nafe_cli.terms.model import Model
 _Parts = dict[Any, tuple[UsableRows, FactoredRows | None]]  # by group
 
 
-@dataclass(frozen=True)
+@frozen
 class RowAccount:
     """The rows that were read, and what became of those that cannot be used."""
 
@@ -41,7 +42,7 @@ class RowAccount:
     warnings: list[Alert]
 
 
-@dataclass(frozen=True)
+@frozen
 class UnitsRead:
     """Every unit of the input or of one group, by slot: that is, in order of first appearance."""
 
@@ -56,7 +57,7 @@ class UnitsRead:
     account: RowAccount
 
 
-@dataclass(frozen=True)
+@frozen
 class PanelNeeds:
     """What an analysis wants of a panel, beyond each unit's factor."""
 

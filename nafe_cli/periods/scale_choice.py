@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
 from nafe_cli.core.arrays import Floats
 from nafe_cli.errors import DataError
+from nafe_cli.frozen import frozen
 from nafe_cli.periods.calendar import Calendar
 from nafe_cli.periods.scales import LONGEST_FIRST, MONTHS_IN, WEEK_PLACES, Coding, Scale, ticks
 from nafe_cli.periods.spellings import DAY, PER_YEAR
@@ -22,7 +23,7 @@ _SPREAD = {**dict.fromkeys(MONTHS_IN, 7), "week": 3, "day": 1}
 _MOST = 0.9
 
 
-@dataclass(frozen=True)
+@frozen
 class Neighbours:
     """Pairs of periods that follow each other within a unit, from a sample of units."""
 

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from math import floor, isfinite, log10
 from typing import Any, Literal
+
+from nafe_cli.frozen import frozen
 
 Record = dict[str, Any]
 
 STAR_LEVELS = (0.1, 0.05, 0.01)
 
 
-@dataclass(frozen=True)
+@frozen
 class Number:
     value: float
     spec: str  # Python's: ",.0f" for a count, or else like ".3f" or ".3e"
@@ -33,7 +35,7 @@ class Number:
 Cell = str | Number
 
 
-@dataclass(frozen=True)
+@frozen
 class Row:
     """A line of a table. A panel's title and a heading have a label, and no cells.
 
@@ -55,7 +57,7 @@ def under(heading: str, rows: Iterable[Row]) -> list[Row]:
     return [Row("heading", heading), *(replace(row, indented=True) for row in rows)]
 
 
-@dataclass(frozen=True)
+@frozen
 class Grid:
     columns: list[str]
     rows: list[Row]
@@ -109,7 +111,7 @@ class Grid:
         ]
 
 
-@dataclass(frozen=True)
+@frozen
 class Publication:
     """A table for a paper."""
 

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import islice, pairwise
 from pathlib import Path
@@ -14,6 +13,7 @@ import polars as pl
 from nafe_cli.alerts import Alert
 from nafe_cli.core.arrays import Ints
 from nafe_cli.errors import DataError
+from nafe_cli.frozen import frozen
 from nafe_cli.limits import MAX_LINE_BYTES
 from nafe_cli.options.reading import ReadOptions
 from nafe_cli.phrases import counted, quoted
@@ -33,7 +33,7 @@ _PLAIN_TYPES: tuple[_Types, ...] = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class _Block:
     data: bytes  # whole records, after an empty line
     index: int

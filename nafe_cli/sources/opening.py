@@ -7,29 +7,24 @@ import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from threading import Event
 from typing import IO
 
 from nafe_cli.errors import DataError, UsageError
+from nafe_cli.frozen import frozen
 from nafe_cli.options.reading import ReadOptions
 from nafe_cli.phrases import quoted, suggestion
 from nafe_cli.runtime import hash_input, let_ctrl_c_end_waits, refuse_fork, writing_temporary
 from nafe_cli.sources.base import Source
-from nafe_cli.sources.delimited import DelimitedSource
-from nafe_cli.sources.excel import ExcelSource
 from nafe_cli.sources.folders import folder_parts
 from nafe_cli.sources.formats import Format, format_of, is_text
-from nafe_cli.sources.frames import FrameSource
 from nafe_cli.sources.packing import unpacking
-from nafe_cli.sources.parquet import ParquetSource
-from nafe_cli.sources.stata import StataSource
 
 _MOST_LAYERS = 4  # of packing, one within another
 
 
-@dataclass(frozen=True)
+@frozen
 class OpenInput:
     source: Source
     path: str | None  # as given; None for a data frame
@@ -41,6 +36,8 @@ def open_input(data: object, options: ReadOptions, unit: str) -> Iterator[OpenIn
     """``unit``, the unit column's name, helps to find the header among title rows and sheets."""
     refuse_fork()
     if not isinstance(data, str | os.PathLike):
+        from nafe_cli.sources.frames import FrameSource
+
         yield OpenInput(FrameSource(data), None, lambda: None)
         return
     name = os.fspath(data)
@@ -111,11 +108,19 @@ def _unpacked(path: Path, name: str, stack: ExitStack) -> tuple[Path, Format]:
 
 def _open_format(path: Path, kind: Format, name: str, options: ReadOptions, unit: str) -> Source:
     if kind is Format.PARQUET:
+        from nafe_cli.sources.parquet import ParquetSource
+
         return ParquetSource(path, name)
     if kind is Format.STATA:
+        from nafe_cli.sources.stata import StataSource
+
         return StataSource(path, name, options.encoding)
     if kind is Format.WORKBOOK:
+        from nafe_cli.sources.excel import ExcelSource
+
         return ExcelSource(path, name, options, unit)
+    from nafe_cli.sources.delimited import DelimitedSource
+
     return DelimitedSource(path, name, options, unit)
 
 

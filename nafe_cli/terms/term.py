@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any, NamedTuple
 
 import polars as pl
 
 from nafe_cli.errors import UsageError
+from nafe_cli.frozen import frozen
 from nafe_cli.limits import MAX_REGRESSORS
 from nafe_cli.names import INTERCEPT
 from nafe_cli.phrases import quoted
@@ -26,7 +27,7 @@ class Level(NamedTuple):
     is_base: bool  # it is the category's first
 
 
-@dataclass(frozen=True)
+@frozen
 class Variable:
     """One column of numbers."""
 
@@ -39,7 +40,7 @@ class Variable:
     cell: tuple[Any, ...] = ()  # the values of its term's categories
 
 
-@dataclass(frozen=True)
+@frozen
 class Part:
     """What stands between the colons of an interaction: a number, or a category's levels."""
 
@@ -73,7 +74,7 @@ class Part:
         return self.spell is not None
 
 
-@dataclass(frozen=True)
+@frozen
 class Term:
     text: str
     parts: list[Part]

@@ -53,6 +53,20 @@ def surveyed():
     return balanced().with_columns(weight=weights, group=pl.col("unit") % 50)
 
 
+def in_states(units=3000, periods=30):
+    """With 50 states, which lie mixed in the file."""
+    return balanced(units, periods).with_columns(state=pl.col("unit") % 50)
+
+
+def workers(n=20_000, years=10):
+    """In n / 5 firms. Each year, one worker in five moves to a firm that is drawn at random."""
+    rng = np.random.default_rng(2)
+    spell = np.maximum.accumulate(np.arange(years) * (rng.random((n, years)) < 0.2), axis=1)
+    firm = np.take_along_axis(rng.integers(n // 5, size=(n, years)), spell, axis=1).ravel()
+    pay = rng.standard_normal(n // 5)[firm]
+    return balanced(n, years).with_columns(firm=firm, y=pl.col("y") + pay)
+
+
 def by_period(periods):
     unit = np.tile(np.arange(10**5), 10)
     for first in range(0, periods, 10):
@@ -70,6 +84,8 @@ RECIPES = {
     "giant": lambda: grouped(np.array([9 * 10**6] + [10] * 10**5)),
     "days": lambda: balanced(2000, 5000),
     "surveyed": surveyed,
+    "states": in_states,
+    "workers": workers,
     "many-units": lambda: by_unit(10, 10**7, regressors=1),
     "billion": lambda: by_unit(1000, 10**6, regressors=1),
     "shuffled-1e7": lambda: shuffled(100),

@@ -8,8 +8,6 @@ from polars.testing import assert_frame_equal
 
 import nafe_cli
 from nafe_cli.analyses.catalog import ANALYSES
-from nafe_cli.commands.analysis import command_for
-from nafe_cli.commands.app import COMMANDS
 from nafe_cli.report.files import TABLE_FORMATS, render
 from nafe_cli.verification.differences import differences
 from tests.helpers import FLAGS, SAMPLES
@@ -33,7 +31,7 @@ def command_of(monkeypatch, nafe):
     def call(result, *flags):
         analysis = replace(ANALYSES["bootstrap"], layout=result.layout)
         monkeypatch.setattr(type(analysis), "run", lambda *_: result)
-        monkeypatch.setitem(COMMANDS, "bootstrap", command_for(analysis))
+        monkeypatch.setitem(ANALYSES, "bootstrap", analysis)
         return nafe("bootstrap", "a.csv", *FLAGS, *flags)
 
     return call

@@ -13,7 +13,7 @@ reference is one number for all units. It differs between them in two cases.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ from nafe_cli.core.common_part.fit import Coefficients, CommonFit
 from nafe_cli.core.common_part.set_levels import PeriodsOf, PlacedEffect, SetLevels
 from nafe_cli.core.regression.projection import residual_dof
 from nafe_cli.core.regression.rows import ChangedRows, Column, RowBlock, Rows, renumbering
+from nafe_cli.frozen import frozen
 
 
 class Effect(NamedTuple):
@@ -42,7 +43,7 @@ class ControlTerm(NamedTuple):
     levels: Sequence[int] = ()  # the level of ``effect`` that each control indicates
 
 
-@dataclass(frozen=True)
+@frozen
 class Reference:
     """The reference of n ranked units, as a linear function of the common part's coefficients."""
 
@@ -72,7 +73,7 @@ class Reference:
         return total
 
 
-@dataclass(frozen=True)
+@frozen
 class Structure:
     """Which effects and factors of controls vary within units, and how their levels connect."""
 

@@ -9,7 +9,6 @@ own value at the unit's reference is then added back, as in ``CommonFit.net_fact
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,6 +21,7 @@ from nafe_cli.core.common_part.reference import Reference
 from nafe_cli.core.regression.lstsq import solve_transposed
 from nafe_cli.core.regression.projection import project
 from nafe_cli.core.regression.rows import ChangedRows, RowBlock, Rows, renumbering
+from nafe_cli.frozen import frozen
 
 
 class Figure(NamedTuple):
@@ -31,7 +31,7 @@ class Figure(NamedTuple):
     slopes: Floats  # (k, n) a
 
 
-@dataclass(frozen=True)
+@frozen
 class Response:
     """The linear response of the ranked units' regressions to a change in γ and δ."""
 

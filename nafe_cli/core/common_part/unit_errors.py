@@ -11,7 +11,7 @@ a factor of about (m / (m − 1))².
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -26,13 +26,14 @@ from nafe_cli.core.disturbances.noise import Noise
 from nafe_cli.core.regression.lstsq import UnitFits
 from nafe_cli.core.regression.projection import project, residual_dof
 from nafe_cli.core.regression.rows import RowBlock
+from nafe_cli.frozen import frozen
 
 # The allowance takes a pass over the rows. It is left out of a large panel in which the common
 # part has less than this share of the degrees of freedom, as year effects have.
 _LARGE, _NEGLIGIBLE = 100_000, 1e-3
 
 
-@dataclass(frozen=True)
+@frozen
 class UnitStdErrors:
     """The classical variances of n units' regressions, allowing for any estimated common part."""
 

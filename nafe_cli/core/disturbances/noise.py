@@ -7,7 +7,6 @@ over time.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,9 +14,10 @@ from nafe_cli.core.arrays import Floats, Mapper
 from nafe_cli.core.regression.lstsq import UnitFits, solve, solve_transposed, triangle_inverse
 from nafe_cli.core.regression.projection import project
 from nafe_cli.core.regression.rows import RowBlock
+from nafe_cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Noise:
     """Each unit's sampling covariance, held as the upper triangle of Var(Q'y), where X_i = QR."""
 

@@ -5,6 +5,8 @@ position k = ⌈nτ⌉. That one is the unit at original position ⌈n·B⌉, wi
 With weights, clusters or a common part this shortcut fails, and ``reranking`` makes the draws.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import lru_cache
 

@@ -6,7 +6,6 @@ An estimator then ranks again and estimates. Without clusters, each unit is its 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,11 +14,12 @@ from nafe_cli.core.arrays import Floats, Ints, Mapper, as_slice, first_alone
 from nafe_cli.core.common_part.fit import Coefficients
 from nafe_cli.core.common_part.response import Moves, Response
 from nafe_cli.core.inference import resample_counts
+from nafe_cli.frozen import frozen
 
 _VALUES_AT_ONCE = 1 << 23
 
 
-@dataclass(frozen=True)
+@frozen
 class Draws:
     """A batch of bootstrap draws of the n ranked units."""
 
@@ -34,7 +34,7 @@ class Draws:
         return moved
 
 
-@dataclass(frozen=True)
+@frozen
 class Resampler:
     """The cluster bootstrap of N units, of which n are ranked."""
 

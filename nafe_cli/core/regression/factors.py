@@ -8,7 +8,7 @@ across units.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -24,12 +24,13 @@ from nafe_cli.core.arrays import (
     run_starts,
     unit_chunks,
 )
+from nafe_cli.frozen import frozen
 
 # Equally long units up to this length are transposed, so that numpy's inner loop runs over units.
 _SHORT_UNIT = 40
 
 
-@dataclass(frozen=True)
+@frozen
 class _Layout:
     """How a block's rows belong to units."""
 
@@ -65,7 +66,7 @@ def _layout(lengths: Ints) -> _Layout:
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class Factors:
     """Factors of n units over p columns. The last is the outcome y, and x means all the others."""
 

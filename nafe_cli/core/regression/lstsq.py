@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from nafe_cli.core.arrays import ROUNDING, Floats, Ints, Mapper, unit_chunks
 from nafe_cli.core.regression.factors import Factors, uncentre
+from nafe_cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class UnitFits:
     """The regressions of n units on k regressors. Of the K terms, any intercept is the first."""
 

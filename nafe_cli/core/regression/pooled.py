@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from nafe_cli.core.arrays import Floats, Ints, unit_chunks
 from nafe_cli.core.regression.factors import Factors
+from nafe_cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class PooledFit:
     """The regression of y on k columns, all centred within units."""
 

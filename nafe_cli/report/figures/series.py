@@ -1,7 +1,7 @@
 """Gather what a figure of curves shows: its series, its panels, and the numbers in each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from nafe_cli.distributions import critical_value
 from nafe_cli.errors import UsageError
 from nafe_cli.estimators import catalog
 from nafe_cli.estimators.catalog import COMMON, ESTIMATORS
+from nafe_cli.frozen import frozen
 from nafe_cli.names import AVERAGE, INTERCEPT
 from nafe_cli.options.quantities import QuantityOptions
 from nafe_cli.phrases import counted, in_sentence, quoted
@@ -47,7 +48,7 @@ class Mean(NamedTuple):
     high: float = np.nan
 
 
-@dataclass(frozen=True)
+@frozen
 class Trace:
     """One series in one panel. Its arrays go by τ, and an estimator of the mean has none."""
 
@@ -76,7 +77,7 @@ class Trace:
         return union(ranges)
 
 
-@dataclass(frozen=True)
+@frozen
 class Panel:
     term: str  # as it is shown
     group: str  # likewise; empty without --by
