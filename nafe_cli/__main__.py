@@ -1,5 +1,6 @@
 """The ``nafe`` command: process-wide set-up and exit, which the Python interface leaves alone."""
 
+import atexit
 import gc
 import os
 import signal
@@ -19,6 +20,8 @@ def main() -> NoReturn:
     # nafe runs its own threads. BLAS threads would fight them, and change the order of sums.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[name] = "1"
+    statuses: list[int] = []
+    atexit.register(leave, statuses)
     keep_freed_memory()
     gc.set_threshold(200_000)  # imports make many objects and no garbage
     stand_in_for_closed_streams()
@@ -29,8 +32,20 @@ def main() -> NoReturn:
         status = run(sys.argv[1:])
     except KeyboardInterrupt:
         status = 130
-    gc.freeze()  # spares the exit a search for garbage among the libraries' objects
+    statuses.append(status)
     sys.exit(status)
+
+
+def leave(statuses: list[int]) -> None:
+    """End the process without freeing the libraries' objects one by one, which takes a while.
+
+    Being the first handler of the exit, this runs last: after threads end and files are removed.
+    """
+    if statuses:
+        with suppress(OSError, ValueError):  # Python's own exit then reports it
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(*statuses)
 
 
 def stand_in_for_closed_streams() -> None:

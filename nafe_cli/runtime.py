@@ -5,11 +5,12 @@ import signal
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path, PurePosixPath
 from tempfile import gettempdir
+from threading import Event
 from typing import TypeVar
 
 from nafe_cli.errors import DataError, UsageError
@@ -31,6 +32,8 @@ progress_listener: ContextVar[Callable[[str, float], None] | None] = ContextVar(
 )
 # The command line turns this off when no output will show the input's hash.
 hash_input: ContextVar[bool] = ContextVar("hash_input", default=True)
+# Set on the threads of ``side_by_side``.
+_abandoned: ContextVar[Event | None] = ContextVar("abandoned", default=None)
 
 _polars_process: int | None = None  # the one in which nafe has started polars' threads
 
@@ -118,6 +121,12 @@ def thread_count() -> int:
 def parallel_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     """``map`` on threads: results in order, and only a few items in hand at a time."""
     workers = thread_count()
+    if abandoned := _abandoned.get():  # the other threads have work of their own
+        for item in items:
+            if abandoned.is_set():
+                raise CancelledError
+            yield function(item)
+        return
     if workers == 1:
         yield from map(function, items)
         return
@@ -132,6 +141,19 @@ def parallel_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def side_by_side(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """``map`` for long tasks, each on one thread. That keeps all cores busy in their serial steps.
+
+    If the caller fails or is interrupted, the tasks end at their next step of a ``parallel_map``.
+    """
+    abandoned = Event()
+    with ThreadPoolExecutor(thread_count(), initializer=lambda: _abandoned.set(abandoned)) as pool:
+        try:
+            yield from pool.map(function, items)
+        finally:
+            abandoned.set()
 
 
 def available_memory() -> float:

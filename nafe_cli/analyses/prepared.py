@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import polars as pl
@@ -11,6 +10,7 @@ import polars as pl
 from nafe_cli.analyses import tidy
 from nafe_cli.analyses.quantities import Quantities, check_effects, quantities_of
 from nafe_cli.analyses.sorting_point import PlacedXstar, columns_to_place
+from nafe_cli.caching import cached_property
 from nafe_cli.core.arrays import Floats
 from nafe_cli.core.checks.overlap import Stray
 from nafe_cli.core.ranks.ranking import Ranking

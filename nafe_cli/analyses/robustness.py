@@ -13,6 +13,7 @@ from nafe_cli.analyses.public import public
 from nafe_cli.analyses.refits import Refit, refits
 from nafe_cli.analyses.running import analyse, result_of
 from nafe_cli.analyses.sorting_point import place_xstar
+from nafe_cli.core.arrays import Mapper
 from nafe_cli.errors import DataError, NafeError
 from nafe_cli.estimators.catalog import FEWEST_TO_SMOOTH, JOINT
 from nafe_cli.names import BASELINE, OVERALL
@@ -22,8 +23,14 @@ from nafe_cli.panel.loading import opened_once
 from nafe_cli.phrases import joined
 from nafe_cli.records import RefitRecord
 from nafe_cli.result import Result
-from nafe_cli.runtime import with_progress, without_progress
+from nafe_cli.result_data import LazyCurves
+from nafe_cli.runtime import side_by_side, with_progress, without_progress
 from nafe_cli.terms import spelling
+
+_TUNING = ("xstar", "bandwidth")  # these leave the units' regressions, and their draws, as they are
+# Refits run side by side between these sizes. Smaller ones would only contend for the interpreter.
+# A larger one keeps all cores busy by itself, and several would take too much memory.
+_FEWEST_ROWS, _MOST_ROWS = 10_000, 1_000_000
 
 _SCHEMA = {
     **dict.fromkeys(["check", "term", "flags"], pl.String),
@@ -60,18 +67,12 @@ def _checked(
             "bootstrap --se robust --contrast 0.75,0.25."
         )
     settings = bootstrap.settings_of(prepared, model)
-    joint = {JOINT: prepared.estimate(JOINT, settings)}
-    baseline = result_of(prepared, settings, joint, prepared.rows(joint, settings))
-    by_term = refits(prepared, joint[JOINT])
-    if (group := prepared.panel.group) is not None:  # a refit leaves out the other groups
-        chosen = f"{spelling.column(str(model.by))} == {spelling.text(group)}"
-        where = [*filter(None, [model.where]), chosen]
-        model = BootstrapOptions.of(model.record() | {"where": where})
-    distinct = list(dict.fromkeys(each for own in by_term.values() for each in own if each.changes))
-    results: dict[Refit, Result | str] = {}
-    for refit in with_progress("Checks", distinct, len(distinct)):
-        with without_progress():
-            results[refit] = _refitted(refit, prepared, model, data)
+    with prepared.units.resampler.remembering(settings.reps, settings.seed):
+        joint = {JOINT: prepared.estimate(JOINT, settings)}
+        baseline = result_of(prepared, settings, joint, prepared.rows(joint, settings))
+        by_term = refits(prepared, joint[JOINT])
+        distinct = dict.fromkeys(each for own in by_term.values() for each in own if each.changes)
+        results = _all_refitted(list(distinct), prepared, model, data)
     rows = [row for term, own in by_term.items() for row in _rows(term, own, baseline, results)]
     notes = [*baseline.diagnostics.notes, *_new_warnings(baseline, results)]
     records = [
@@ -86,16 +87,38 @@ def _checked(
     )
 
 
+def _all_refitted(
+    checks: list[Refit], prepared: PreparedPanel, model: BootstrapOptions, data: object
+) -> dict[Refit, Result | str]:
+    if (group := prepared.panel.group) is not None:  # a refit leaves out the other groups
+        chosen = f"{spelling.column(str(model.by))} == {spelling.text(group)}"
+        where = [*filter(None, [model.where]), chosen]
+        model = BootstrapOptions.of(model.record() | {"where": where})
+
+    def refitted(refit: Refit) -> Result | str:
+        with without_progress():
+            found = _refitted(refit, prepared, model, data)
+        if isinstance(found, str):
+            return found
+        return replace(found, _units=None, _draws=None, _curves=LazyCurves())  # frees its panel
+
+    rows = prepared.panel.rows_read
+    mapper: Mapper = side_by_side if _FEWEST_ROWS <= rows <= _MOST_ROWS else map
+    longest_first = sorted(checks, key=lambda each: each.check in _TUNING)
+    found = with_progress("Checks", mapper(refitted, longest_first), len(checks))
+    by_refit = dict(zip(longest_first, found, strict=True))
+    return {refit: by_refit[refit] for refit in checks}
+
+
 def _refitted(
     refit: Refit, prepared: PreparedPanel, model: BootstrapOptions, data: object
 ) -> Result | str:
     """The result of ``bootstrap`` with the refit's flags, or the reason why there is none."""
     try:
         changed = refit.applied(model)
-        if refit.check not in ("xstar", "bandwidth") or changed.xstar.from_parts:
+        if refit.check not in _TUNING or changed.xstar.from_parts:
             result, group = bootstrap.run(data, changed), prepared.panel.group
             return result if group is None else result.group(group)
-        # The units' regressions are those of the baseline, so the input need not be read again.
         placed = place_xstar(prepared.panel, changed.xstar)
         return bootstrap.drawn(replace(prepared, options=changed, placed=placed), changed)
     except NafeError as error:

@@ -16,7 +16,7 @@ from nafe_cli.phrases import quoted
 from nafe_cli.sources.base import Field, RawRows, ReadAs, Source
 from nafe_cli.sources.joined import JoinedSource, first_rows
 from nafe_cli.sources.stata import StataSource
-from nafe_cli.sources.text import by_runs, comparable_text
+from nafe_cli.sources.text import are_digits, by_runs, comparable_text
 from nafe_cli.sources.value_labels import ValueLabels
 
 UNIT = "unit"  # the key of the ids in a frame of values
@@ -129,7 +129,7 @@ class CellReader:
 
     def without_missing_ids(self, ids: pl.Series) -> pl.Series:
         """Trimmed ids, with null for a word like NA where the others are numbers."""
-        if not self._numeric_ids or ids.dtype != pl.String:
+        if not self._numeric_ids or ids.dtype != pl.String or are_digits(ids):
             return ids
         return without_missing_words(ids, self.style)
 

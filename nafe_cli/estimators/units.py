@@ -6,10 +6,10 @@ Each fit is made when an estimator first asks for it.
 from __future__ import annotations
 
 from dataclasses import field
-from functools import cached_property
 
 import numpy as np
 
+from nafe_cli.caching import cached_property
 from nafe_cli.core.arrays import Floats, Ints, Mapper
 from nafe_cli.core.common_part.fit import CommonFit, fit_common
 from nafe_cli.core.common_part.reference import Structure

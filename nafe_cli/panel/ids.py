@@ -5,7 +5,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from nafe_cli.core.arrays import Ints
-from nafe_cli.sources.text import as_text, trimmed_text
+from nafe_cli.sources.text import are_digits, as_text, changes, trimmed_text
 
 # Integer ids below this index a table directly.
 _DIRECT = 1 << 25
@@ -24,10 +24,12 @@ def id_runs(series: pl.Series) -> tuple[pl.Series, Ints, int]:
         return ids, np.diff(starts, append=len(values)), 0
     if series.dtype.is_nested() or series.dtype == pl.Object:
         series = as_text(series)
-    starts = _starts(series[1:].ne_missing(series[:-1]).arg_true().to_numpy(), len(series))
+    starts = _starts(changes(series), len(series))
     ids = series if len(starts) == len(series) else series.gather(starts)
     lengths = np.diff(starts, append=len(series))
     if ids.dtype.is_integer():
+        return ids, lengths, 0
+    if are_digits(ids):
         return ids, lengths, 0
     written = as_text(ids)
     trimmed = trimmed_text(written)
@@ -35,8 +37,8 @@ def id_runs(series: pl.Series) -> tuple[pl.Series, Ints, int]:
     return trimmed, lengths, int(lengths[padded].sum())
 
 
-def _starts(changes: NDArray[np.integer], rows: int) -> Ints:
-    return np.concatenate([np.zeros(min(1, rows), np.int64), changes + 1], dtype=np.int64)
+def _starts(changed: NDArray[np.integer], rows: int) -> Ints:
+    return np.concatenate([np.zeros(min(1, rows), np.int64), changed + 1], dtype=np.int64)
 
 
 def all_distinct(ids: pl.Series) -> bool:

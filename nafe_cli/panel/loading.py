@@ -1,7 +1,7 @@
 """Load a panel: read the rows, select the units, and set them up to be fitted."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -90,11 +90,17 @@ class GroupsRead:
         return _panel(reading, group, self.options, self.needs)
 
 
-def opened_once(data: object, options: DataOptions) -> AbstractContextManager[OpenInput]:
-    """Open the input. Several analyses can take the result as their data, even from a pipe."""
+@contextmanager
+def opened_once(data: object, options: DataOptions) -> Iterator[OpenInput]:
+    """Open the input for several analyses, which take the result as their data.
+
+    Those that need the same columns share one read of the file.
+    """
     if isinstance(data, OpenInput):
-        return nullcontext(data)
-    return open_input(data, options, options.unit)
+        yield data
+        return
+    with open_input(data, options, options.unit) as opened, opened.source.remembering():
+        yield opened
 
 
 @contextmanager
@@ -114,12 +120,14 @@ def load_input(data: object, options: DataOptions, needs: PanelNeeds) -> Iterato
         return list(dict.fromkeys(kept))
 
     with ExitStack() as stack:
-        opened = stack.enter_context(opened_once(data, options))
+        if not isinstance(opened := data, OpenInput):
+            opened = stack.enter_context(open_input(data, options, options.unit))
         stack.enter_context(advising_reshape(opened, options, options.unit, options.time))
-        model = Model(options, opened.source, options)
-        groups, account = read_panel(
-            GroupModels.surveyed(model), replace(needs, columns=columns), stack
-        )
+        with opened.reading:
+            model = Model(options, opened.source, options)
+            groups, account = read_panel(
+                GroupModels.surveyed(model), replace(needs, columns=columns), stack
+            )
         if by := model.by:
             groups = {by.name_of(level): groups[level] for level in by.in_order(groups)}
         yield GroupsRead(opened.path, opened.sha256(), account, groups, options, needs)

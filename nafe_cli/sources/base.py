@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import field
 from enum import Enum
 from typing import NamedTuple
@@ -57,6 +58,10 @@ class Source(ABC):
     options_used: frozenset[str] = frozenset()  # beyond na, decimal and date_order
     usual_decimal: str | None = None  # the mark that goes with the file's separator
     plain_floats = False  # set before ``jobs`` where a format may parse floats itself
+
+    def remembering(self) -> AbstractContextManager[None]:
+        """Within this block several models will be read, so rows are worth keeping."""
+        return nullcontext()
 
     def notes(self) -> list[str]:
         """What was skipped; complete once all rows have been read."""

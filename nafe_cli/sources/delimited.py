@@ -18,9 +18,10 @@ from nafe_cli.limits import MAX_LINE_BYTES
 from nafe_cli.options.reading import ReadOptions
 from nafe_cli.phrases import counted, quoted
 from nafe_cli.sources import header, records
-from nafe_cli.sources.base import Field, RawRows, ReadAs, ReadJob, Source
+from nafe_cli.sources.base import Field, RawRows, ReadAs, ReadJob
 from nafe_cli.sources.dialect import detect_dialect, split_line
 from nafe_cli.sources.error_cells import without_error_cells
+from nafe_cli.sources.remembered import StreamedSource
 from nafe_cli.sources.text_stream import TextStream
 
 _FOOTER_BYTES = 1 << 16  # how far from the end a footer is looked for
@@ -40,7 +41,7 @@ class _Block:
     done: float
 
 
-class DelimitedSource(Source):
+class DelimitedSource(StreamedSource):
     options_used = frozenset({"separator", "encoding", "skip_rows"})
 
     def __init__(self, path: Path, name: str, options: ReadOptions, unit: str) -> None:
@@ -88,7 +89,7 @@ class DelimitedSource(Source):
             block = _Block(block.data[: ends[-1] + 1], 0, 0) if len(ends) > 1 else block
         return self._parse(block, fields, typed=False).frame
 
-    def jobs(self, fields: Sequence[Field]) -> Iterator[ReadJob]:
+    def file_jobs(self, fields: Sequence[Field]) -> Iterator[ReadJob]:
         return (partial(self._parse, block, fields, typed=True) for block in self._blocks())
 
     @cached_property

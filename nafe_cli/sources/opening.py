@@ -7,8 +7,9 @@ import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from dataclasses import field
 from pathlib import Path
-from threading import Event
+from threading import Event, Lock
 from typing import IO
 
 from nafe_cli.errors import DataError, UsageError
@@ -29,6 +30,7 @@ class OpenInput:
     source: Source
     path: str | None  # as given; None for a data frame
     sha256: Callable[[], str | None]
+    reading: Lock = field(default_factory=Lock)  # a source serves one model at a time
 
 
 @contextmanager

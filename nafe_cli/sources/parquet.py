@@ -14,9 +14,10 @@ import polars as pl
 
 from nafe_cli.errors import DataError
 from nafe_cli.phrases import quoted
-from nafe_cli.sources.base import Field, RawRows, ReadAs, ReadJob, Source, batch_rows, row_locator
+from nafe_cli.sources.base import Field, RawRows, ReadAs, ReadJob, batch_rows, row_locator
 from nafe_cli.sources.folders import folder_parts
 from nafe_cli.sources.parquet_part import Part
+from nafe_cli.sources.remembered import StreamedSource
 from nafe_cli.sources.widening import common_type, widened
 
 _PREVIEW_ROWS = 1 << 17
@@ -28,7 +29,7 @@ class _Slice(NamedTuple):
     length: int
 
 
-class ParquetSource(Source):
+class ParquetSource(StreamedSource):
     def __init__(self, path: Path, name: str) -> None:
         if path.is_dir():
             files = folder_parts(path)
@@ -52,7 +53,7 @@ class ParquetSource(Source):
                     wanted -= part.rows
         return self._read(fields, schema, slices)
 
-    def jobs(self, fields: Sequence[Field]) -> Iterator[ReadJob]:
+    def file_jobs(self, fields: Sequence[Field]) -> Iterator[ReadJob]:
         schema, batch = self._schema(fields), batch_rows(fields)
         total, done = sum(part.rows for part in self._parts), 0
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from nafe_cli.errors import DataError
 
@@ -46,13 +47,25 @@ def as_typed(series: pl.Series) -> pl.Series:
     return series.cast(pl.String).cast(pl.Float64) if series.dtype == pl.Float32 else series
 
 
+def are_digits(series: pl.Series) -> bool:
+    """Whether every cell is the text of an integer, and so has no blank to trim and is no word."""
+    return series.dtype == pl.String and not series.cast(pl.Int64, strict=False).has_nulls()
+
+
+def changes(series: pl.Series) -> NDArray[np.integer]:
+    """The places of the cells that differ from the next."""
+    if series.dtype == pl.String and not series.has_nulls():  # this way waits for no thread pool
+        return np.flatnonzero((series[1:] != series[:-1]).to_numpy())
+    return series[1:].ne_missing(series[:-1]).arg_true().to_numpy()
+
+
 def by_runs(convert: Callable[[pl.Series], pl.Series], series: pl.Series) -> pl.Series:
     """``convert`` each run of equal cells once: a region or a cluster repeats in a unit's rows."""
     if series.dtype.is_nested() or series.dtype == pl.Object:
         return convert(series)
-    changes = series[1:].ne_missing(series[:-1]).arg_true().to_numpy()
-    if _LONG_RUN * (len(changes) + 1) > len(series):
+    changed = changes(series)
+    if _LONG_RUN * (len(changed) + 1) > len(series):
         return convert(series)
-    starts = np.append(0, changes + 1)
+    starts = np.append(0, changed + 1)
     runs = np.repeat(np.arange(len(starts), dtype=np.uint32), np.diff(starts, append=len(series)))
     return convert(series.gather(starts)).gather(runs)

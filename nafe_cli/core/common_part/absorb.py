@@ -6,19 +6,19 @@ column c solve A·δ = D'ΩMc, where
     A = D'ΩMD = D'ΩD − Σ B_i'B_i,   B_i = Q_i'Ω_iD_i.
 
 The loadings B are sums over rows by unit and level. With few levels A is formed and decomposed;
-with many it is only applied, in conjugate gradients. A is singular, and any solution serves.
+with many the equations are solved by conjugate gradients. A is singular, and any solution serves.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
 from itertools import combinations
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from nafe_cli.core.arrays import EPS, Floats, Ints, Mapper, run_starts
+from nafe_cli.caching import cached_property
+from nafe_cli.core.arrays import EPS, Floats, Ints, Mapper, as_slice, run_starts
 from nafe_cli.core.common_part.connected import ConnectedSets
 from nafe_cli.core.regression.factors import Factors
 from nafe_cli.core.regression.projection import project, residual_dof
@@ -32,6 +32,8 @@ _SMALL_MATRIX = 1 << 21  # entries: below this, importing scipy costs more than 
 _NULL_EIGENVALUE = 1e-10  # of A scaled by the levels' weights, whose largest are about 1
 _TOLERANCE = 1e-12
 _MOST_ITERATIONS = 20_000
+_MANY_COLUMNS = 16  # as a batch of draws has: enough to repay the forming of a sparse A
+_FEW_LEVELS = 200  # in a unit, on average
 
 Matrix: TypeAlias = Any  # a numpy array, or a scipy sparse one
 
@@ -211,6 +213,8 @@ class LevelSystem:
 
     def _apply(self, effects: Floats) -> Floats:
         """Multiply ``effects`` by A."""
+        if effects.shape[1] >= _MANY_COLUMNS and self._formed is not None:
+            return np.asfortranarray(self._formed @ effects)
         product: Floats = self.weight[:, None] * effects
         if np.ndim(self.rest):
             product += self.rest @ effects
@@ -219,13 +223,35 @@ class LevelSystem:
                 product -= part
         return product
 
+    @cached_property
+    def _formed(self) -> Matrix | None:
+        """A as a sparse matrix, if that is quicker to apply than the loadings.
+
+        It is where each unit meets few levels, as a worker meets few firms.
+        """
+        from scipy.sparse import csr_array, diags_array
+
+        matrix, entries = diags_array(self.weight).tocsr(), 0
+        if np.ndim(self.rest):
+            matrix = matrix + csr_array(self.rest)
+        for _, loadings in self.loadings:
+            loadings = csr_array(loadings)
+            if (np.diff(loadings.indptr) ** 2.0).sum() > _FEW_LEVELS * loadings.nnz:
+                return None
+            matrix, entries = matrix - loadings.T @ loadings, entries + loadings.nnz
+            if 12 * matrix.nnz > REMEMBERED_BYTES:
+                return None
+        return matrix if matrix.nnz < 2 * entries else None
+
     def _conjugate_gradients(self, right: Floats, tolerance: Floats) -> Floats:
         """Solve for all columns at once, with the levels' weights as the preconditioner."""
-        solution, residual = np.zeros(right.shape), self._scale * right
-        direction, square = residual.copy(), (residual**2).sum(axis=0)
+        solution, residual = np.zeros(right.shape, order="F"), self._scale * right
+        square = (residual**2).sum(axis=0)
+        residual, direction = np.asfortranarray(residual), residual.copy(order="F")
         for _ in range(_MOST_ITERATIONS):
-            if not len(going := np.flatnonzero(square > tolerance**2)):
-                return self._scale * solution
+            if not (unsolved := square > tolerance**2).any():
+                return np.ascontiguousarray(self._scale * solution)
+            going = as_slice(np.flatnonzero(unsolved))
             step = direction[:, going]
             image = self._scale * self._apply(self._scale * step)
             curvature = (step * image).sum(axis=0)

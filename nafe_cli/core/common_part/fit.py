@@ -8,10 +8,10 @@ With M_i the projection off unit i's [1, X_i], (γ, δ) is least squares of M·y
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
+from nafe_cli.caching import cached_property
 from nafe_cli.core.arrays import Floats, Ints, Mapper, as_slice
 from nafe_cli.core.common_part.absorb import LevelSums, LevelSystem
 from nafe_cli.core.regression.factors import Factors, recombine

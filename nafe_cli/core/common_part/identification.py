@@ -6,10 +6,9 @@ some units than in others.
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
+from nafe_cli.caching import cached_property
 from nafe_cli.core.arrays import ROUNDING, Bools, Floats, Ints
 from nafe_cli.core.common_part.connected import centred
 from nafe_cli.core.common_part.fit import Coefficients, CommonFit

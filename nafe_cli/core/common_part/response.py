@@ -9,11 +9,11 @@ own value at the unit's reference is then added back, as in ``CommonFit.net_fact
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from nafe_cli.caching import cached_property
 from nafe_cli.core.arrays import Floats, Ints, as_slice
 from nafe_cli.core.common_part.absorb import LevelSums
 from nafe_cli.core.common_part.fit import Coefficients, CommonFit

@@ -1,5 +1,7 @@
 """Find the unit, or the cluster, without which the joint estimator's gradient moves most."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nafe_cli.core.arrays import Floats, Ints, Mapper
@@ -21,8 +23,8 @@ def most_influential(fit: JointFit, resampler: Resampler, k: int, mapper: Mapper
     tried = np.unique(np.argsort(-promise, axis=1, kind="stable")[:, :_CANDIDATES])
     tried = np.intersect1d(tried, clusters[resampler.ranked])
     # The draws iterate a little further than the estimate, so one of all units is the baseline.
-    counts = [np.array([clusters != cluster], np.float64) for cluster in (-1, *tried)]
-    gradients = resampled(fit, np.zeros(0), map(resampler.counted, counts), mapper)[1 : k + 1, 0]
+    samples = resampler.leaving_out([-1, *tried])
+    gradients = resampled(replace(fit, further=None), np.zeros(0), samples, mapper)[1 : k + 1, 0]
     found: Ints = tried[np.abs(gradients[:, 1:] - gradients[:, :1]).argmax(axis=1)]
     return found
 

@@ -14,12 +14,12 @@ All arrays have an axis of samples before that of units, to iterate on many draw
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import field, replace
 
 import numpy as np
 
-from nafe_cli.core.arrays import Floats, Ints, unit_chunks
+from nafe_cli.caching import cached_property
+from nafe_cli.core.arrays import Floats, Ints, flat_order, unit_chunks
 from nafe_cli.core.curves.local import OnGrid, Windows
 from nafe_cli.core.curves.unit_lines import ORDINARY_SIZE, UnitLines
 from nafe_cli.core.ranks.ranking import Ranking, snapped
@@ -74,13 +74,18 @@ class JointFit:
     converged: bool = False
     denied: float = 0  # the share of units with a gain above 1
     further: Floats | None = None  # ranks at which ``figures`` gives the curve too, after the rest
+    _windows: dict[tuple[float, bytes], Windows] = field(default_factory=dict)
 
     @cached_property
     def curves(self) -> Curves:
         return self.ranked(self.lines, self.start, self.trust)
 
     def windows(self, ranks: Floats) -> Windows:
-        return Windows.around(ranks, self._points, self.bandwidth)
+        """The windows around these ranks. Each round and each draw asks for the same few."""
+        key = self.bandwidth, ranks.tobytes()
+        if key not in self._windows:
+            self._windows[key] = Windows.around(ranks, self._points, self.bandwidth)
+        return self._windows[key]
 
     def figures(self, lines: UnitLines, curves: Curves, taus: Floats) -> Floats:
         """The intercept and slopes at each τ, then their gradient and average: (K, m + 2, samples).
@@ -117,7 +122,8 @@ class JointFit:
 
     def curve(self, taus: Floats) -> Floats:
         """The sample's own intercept and slopes (K, m), for any number of τ."""
-        parts = (self.windows(taus[some]) for some in unit_chunks(len(taus), self._points))
+        chunks = unit_chunks(len(taus), self._points)
+        parts = (Windows.around(taus[some], self._points, self.bandwidth) for some in chunks)
         slopes = np.hstack([self.curves.slopes(windows)[:, 0] for windows in parts])
         intercept = self.curves.quantiles(taus)[0] + self.lines.origin - self.xstar @ slopes
         return np.vstack([intercept, slopes])
@@ -144,9 +150,8 @@ class JointFit:
 
     def ranked(self, lines: UnitLines, y_star: Floats, trust: Floats) -> Curves:
         """Rank by Y*, at the middle of each unit's mass, and sum the slopes by rank."""
-        samples, n = shape = y_star.shape
-        tilt = np.arange(n) * (self._tilt / n)
-        order = np.argsort(y_star + tilt, axis=1) + n * np.arange(samples)[:, None]
+        shape, n = y_star.shape, y_star.shape[1]
+        order = flat_order(y_star + np.arange(n) * (self._tilt / n))
         mass = np.broadcast_to(lines.mass, shape).ravel()[order]
         below = mass.cumsum(axis=1)
         sorted_ranks = (below - mass / 2) / below[:, -1:]

@@ -5,18 +5,22 @@ An estimator then ranks again and estimates. Without clusters, each unit is its 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import field
+from functools import partial
 
 import numpy as np
 
-from nafe_cli.core.arrays import Floats, Ints, Mapper, as_slice, first_alone
+from nafe_cli.caching import cached_property
+from nafe_cli.core.arrays import Bools, Floats, Ints, Mapper, as_slice, first_alone
 from nafe_cli.core.common_part.fit import Coefficients
 from nafe_cli.core.common_part.response import Moves, Response
 from nafe_cli.core.inference import resample_counts
 from nafe_cli.frozen import frozen
 
 _VALUES_AT_ONCE = 1 << 23
+_VALUES_REMEMBERED = 1 << 24
 
 
 @frozen
@@ -43,6 +47,7 @@ class Resampler:
     weights: Floats | None = None  # (n,)
     response: Response | None = None  # to any common part of the N units
     mapper: Mapper = map
+    _remembered: dict[tuple[int, int, bool], list[Draws]] = field(default_factory=dict, init=False)
 
     def counts(self, seed: int, index: int) -> Floats:
         """How often each of the N units counts in a draw. Each draw has a stream of its own."""
@@ -58,16 +63,41 @@ class Resampler:
         return np.column_stack([influence @ (self.counts(seed, i) - 1) for i in range(reps)])
 
     def draws(self, reps: int, seed: int, shifts: bool = True) -> Iterator[Draws]:
-        values = 4 * len(self.clusters)
-        if response := self.response:
-            values = len(self.clusters) * max(response.fit.own + 1, 4) + len(response.fit.absorbed)
-        step = max(1, _VALUES_AT_ONCE // values)
+        key = reps, seed, shifts
+        if key in self._remembered:
+            return iter(self._remembered[key])
+        return self._batches(partial(self.counts, seed), range(reps), shifts)
+
+    @contextmanager
+    def remembering(self, reps: int, seed: int) -> Iterator[None]:
+        """Make these draws once for all the estimates in the block, if they fit in memory."""
+        if reps * self._values_per_draw <= _VALUES_REMEMBERED:
+            self._remembered[reps, seed, True] = list(self.draws(reps, seed))
+        try:
+            yield
+        finally:
+            self._remembered.clear()
+
+    def leaving_out(self, clusters: Sequence[int]) -> Iterator[Draws]:
+        """The samples without each of these clusters in turn."""
+        return self._batches(lambda each: self.clusters != each, clusters, shifts=True)
+
+    def _batches(
+        self, counts_of: Callable[[int], Floats | Bools], samples: Sequence[int], shifts: bool
+    ) -> Iterator[Draws]:
+        step = max(1, _VALUES_AT_ONCE // self._values_per_draw)
 
         def some(start: int) -> Draws:
-            counts = np.array([self.counts(seed, i) for i in range(start, min(start + step, reps))])
-            return self.counted(counts, shifts)
+            counts = [counts_of(each) for each in samples[start : start + step]]
+            return self.counted(np.array(counts, np.float64), shifts)
 
-        return first_alone(self.mapper, some, range(0, reps, step))
+        return first_alone(self.mapper, some, range(0, len(samples), step))
+
+    @property
+    def _values_per_draw(self) -> int:
+        if not (response := self.response):
+            return 4 * len(self.clusters)
+        return len(self.clusters) * max(response.fit.own + 1, 4) + len(response.fit.absorbed)
 
     def counted(self, counts: Floats, shifts: bool = True) -> Draws:
         """The samples in which the units count ``counts`` (draws, N) times."""

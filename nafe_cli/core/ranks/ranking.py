@@ -6,7 +6,7 @@ from math import ceil
 
 import numpy as np
 
-from nafe_cli.core.arrays import EPS, Bools, Floats, Ints, Mapper, unit_chunks
+from nafe_cli.core.arrays import EPS, Bools, Floats, Ints, Mapper, flat_order, unit_chunks
 from nafe_cli.core.regression.factors import Factors
 from nafe_cli.core.regression.lstsq import UnitFits
 from nafe_cli.frozen import frozen
@@ -127,7 +127,7 @@ def sort_with_ties(values: Floats, rounding: Floats) -> tuple[Ints, Bools]:
 
     Values within ``rounding`` (n,) of each other tie, and are ordered by their index.
     """
-    order = np.argsort(values)
+    order = flat_order(values)
     joined, largest = np.zeros(max(len(order) - 1, 0), bool), rounding.max()
     for part in unit_chunks(len(joined), 1):
         gaps = np.diff(values[order[part.start : part.stop + 1]])

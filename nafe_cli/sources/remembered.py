@@ -1,0 +1,93 @@
+"""Keep the parsed rows of a file, so that several models of it need only one read."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from threading import Lock
+
+import polars as pl
+
+from nafe_cli.sources.base import Field, RawRows, ReadJob, Source
+
+MEMORY_BYTES = 64 << 20
+
+
+class StreamedSource(Source):
+    """A source that parses its file a batch at a time, and holds nothing unless it is asked to."""
+
+    _remembered: "_Remembered | None" = None
+
+    @abstractmethod
+    def file_jobs(self, fields: Sequence[Field]) -> Iterator[ReadJob]:
+        """The ``jobs`` that read the file itself."""
+
+    def jobs(self, fields: Sequence[Field]) -> Iterator[ReadJob]:
+        return self._remembered.jobs(self, fields) if self._remembered else self.file_jobs(fields)
+
+    @contextmanager
+    def remembering(self) -> Iterator[None]:
+        try:
+            with closing(_Remembered()) as self._remembered:
+                yield
+        finally:
+            self._remembered = None
+
+
+class _Remembered:
+    """The batches that a source has given. Those beyond a little memory lie in temporary files.
+
+    A read is remembered once all of its batches are, and then serves any other of the same fields.
+    """
+
+    def __init__(self) -> None:
+        self._reads: dict[tuple[frozenset[Field], bool], list[ReadJob | None]] = {}
+        self._folder: TemporaryDirectory[str] | None = None
+        self._bytes, self._lock = 0, Lock()
+
+    def close(self) -> None:
+        self._reads.clear()
+        if self._folder:
+            self._folder.cleanup()
+
+    def jobs(self, source: StreamedSource, fields: Sequence[Field]) -> Iterator[ReadJob]:
+        key = frozenset(fields), source.plain_floats
+        if (known := self._reads.get(key)) and all(known):
+            yield from filter(None, known)
+            return
+        kept: list[ReadJob | None] = []
+
+        def read(index: int, job: ReadJob) -> RawRows:
+            raw = job()
+            # A full disk costs only the saving: the next model then reads the file again.
+            with suppress(OSError, pl.exceptions.PolarsError):
+                fetch, done, tally = self._keep(raw.frame), raw.done, raw.tally
+                kept[index] = lambda: RawRows(fetch(), partial(locate, index), done, tally)
+            return raw
+
+        def locate(index: int, row: int) -> str:
+            """Read the batch again. Only errors need this, and its text would be costly to keep."""
+            return next(islice(source.file_jobs(fields), index, None))().locate(row)
+
+        for index, job in enumerate(source.file_jobs(fields)):
+            kept.append(None)
+            yield partial(read, index, job)
+        self._reads[key] = kept
+
+    def _keep(self, frame: pl.DataFrame) -> Callable[[], pl.DataFrame]:
+        with self._lock:
+            self._bytes += int(frame.estimated_size()) + 1
+            if self._bytes <= MEMORY_BYTES or pl.Object in frame.dtypes:
+                return frame.clone
+            self._folder = self._folder or TemporaryDirectory(prefix="nafe-")
+            path = Path(self._folder.name, str(self._bytes))
+        try:
+            with path.open("wb") as file:
+                frame.write_ipc(file)
+        except BaseException:
+            path.unlink(missing_ok=True)
+            raise
+        return lambda: pl.read_ipc(path.read_bytes())
