@@ -3,6 +3,8 @@
 from math import erfc, sqrt
 from statistics import NormalDist
 
+TEST_SIZE = 0.05  # at which a verdict calls a test significant
+
 
 def critical_value(level: float, dof: float | None = None) -> float:
     """The multiple of a standard error in a two-sided interval: t with ``dof``, or else z."""

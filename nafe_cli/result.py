@@ -10,7 +10,6 @@ import polars as pl
 
 from nafe_cli.errors import UsageError
 from nafe_cli.options.display import Display, DisplayOptions, Paper, PaperOptions
-from nafe_cli.report import markup
 from nafe_cli.result_data import ResultData
 
 if TYPE_CHECKING:
@@ -80,10 +79,14 @@ class Result(ResultData):
 
     def to_markdown(self, **display: Unpack[Paper]) -> str:
         """A Markdown table and its notes."""
+        from nafe_cli.report import markup
+
         return markup.to_markdown(self._published(display))
 
     def to_html(self, **display: Unpack[Paper]) -> str:
         """An HTML element with the table and its notes. Notebooks show this."""
+        from nafe_cli.report import markup
+
         return markup.to_html(self._published(display))
 
     def save(

@@ -14,11 +14,10 @@ from nafe_cli.core.checks.overlap import Stray, holding_shares
 from nafe_cli.core.checks.stability import FEWEST_UNITS, stability
 from nafe_cli.core.disturbances.serial import MOST_RHO, Series
 from nafe_cli.core.ranks.ranking import NOISE_DOMINATES, NOISY, Ranking
-from nafe_cli.distributions import two_sided_p_value
+from nafe_cli.distributions import TEST_SIZE, two_sided_p_value
 from nafe_cli.estimators.units import Units
 from nafe_cli.records import EstimatorRecord, HypothesisTest
 
-_SIZE = 0.05
 _PERSISTENT = 0.3
 _FEW_HOLD = 0.5
 _LEAST_LEFT = 0.6  # of the units' degrees of freedom; two units a region leave a half
@@ -44,7 +43,7 @@ def not_run(check: str, why: str, term: str | None = None) -> Check:
 
 
 def _rejects(test: HypothesisTest) -> bool:
-    return test.p_value is not None and test.p_value <= _SIZE
+    return test.p_value is not None and test.p_value <= TEST_SIZE
 
 
 def delta(units: Units, chosen: Ints, seed: int) -> Iterator[Check]:

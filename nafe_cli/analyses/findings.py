@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from nafe_cli.analyses.refits import Refit
+from nafe_cli.distributions import TEST_SIZE
 from nafe_cli.names import DECISIVE_CHECKS
 from nafe_cli.phrases import NEARLY_WHOLE, capitalised, joined, kept_size, p_value_text
 from nafe_cli.records import HypothesisTest
 
-_SIZE = 0.05
 _NEXT_TO_NOTHING = 0.25  # of a gradient's size, whatever the sign
 
 
@@ -36,7 +36,7 @@ class Judged(NamedTuple):
 
 
 def is_significant(gradient: HypothesisTest) -> bool:
-    return gradient.p_value is not None and gradient.p_value < _SIZE
+    return gradient.p_value is not None and gradient.p_value < TEST_SIZE
 
 
 def significance(gradient: HypothesisTest) -> str:
@@ -58,7 +58,7 @@ def judged(refit: Refit, fitted: Fitted | str | None, baseline: HypothesisTest) 
             clause = f"the gradient is {sign} and significant, unlike in the baseline"
         return Judged(refit, fitted, "none", significance(gradient), clause)
     share = _share(gradient, baseline)
-    if share > 0 and gradient.p_value is not None and gradient.p_value / 2 < _SIZE:
+    if share > 0 and gradient.p_value is not None and gradient.p_value / 2 < TEST_SIZE:
         return Judged(refit, fitted, "holds", "holds", f"the gradient holds{kept_size(share)}")
     if -_NEXT_TO_NOTHING < share < 0 and not is_significant(gradient):
         outcome, clause = "shrinks", "the gradient shrinks to next to nothing"

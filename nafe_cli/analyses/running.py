@@ -8,14 +8,12 @@ import polars as pl
 
 from nafe_cli.alerts import Alert
 from nafe_cli.analyses import cautions, tidy
-from nafe_cli.analyses.groups import by_group
 from nafe_cli.analyses.layouts import LAYOUTS
 from nafe_cli.analyses.prepared import PreparedPanel
 from nafe_cli.analyses.sorting_point import place_xstar
 from nafe_cli.core.arrays import Ints
 from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
 from nafe_cli.estimators.curve_record import curve_recorder
-from nafe_cli.estimators.means import dropped_controls
 from nafe_cli.options.analyses import DataOptions
 from nafe_cli.panel.group_models import WHOLE
 from nafe_cli.panel.loading import load_input
@@ -44,7 +42,11 @@ def analyse(
             placed = place_xstar(panel, options.xstar)
             return work(PreparedPanel(command, options, needs, source, panel, placed))
 
-        return run(WHOLE) if options.by is None else by_group(read, run)
+        if options.by is None:
+            return run(WHOLE)
+        from nafe_cli.analyses.groups import by_group
+
+        return by_group(read, run)
 
 
 def estimated(prepared: PreparedPanel, name: str, settings: EstimatorSettings) -> Result:
@@ -95,7 +97,7 @@ def result_of(
         *cautions.few_clusters(sample.n_clusters),
         *cautions.about_std_errors(table, units),
         *(alert for each in results.values() for alert in each.alerts),
-        *(dropped_controls(units) if prepared.needs.own_fits else ()),
+        *_dropped_controls(prepared),
     ]
     records = {name: each.record for name, each in results.items()}
     if "std_error" not in table:  # any draws served only a test
@@ -119,6 +121,14 @@ def result_of(
         _curves=_curves(prepared, settings, results),
         layout=LAYOUTS[prepared.command],
     )
+
+
+def _dropped_controls(prepared: PreparedPanel) -> list[Alert]:
+    if not (prepared.needs.own_fits and prepared.units.response):
+        return []
+    from nafe_cli.estimators.means import dropped_controls
+
+    return dropped_controls(prepared.units)
 
 
 def _curves(

@@ -137,7 +137,7 @@ def _summary(result: "Result", display: OutputOptions) -> str:
 
 
 def _tell_what_rows_omit(result: "Result", display: OutputOptions) -> None:
-    from nafe_cli.report import facts, refits
+    from nafe_cli.report import facts
     from nafe_cli.report.selection import Selection
 
     for group, own in facts.by_group(result).items():
@@ -148,6 +148,6 @@ def _tell_what_rows_omit(result: "Result", display: OutputOptions) -> None:
         if facts.heterogeneity(own) or facts.over_ranks(own):
             own = Selection.of([result], display).described(own)
             found += facts.heterogeneity(own) + facts.over_ranks(own) + facts.monotonicity(own)
-        found += refits.pointer(own)
+        found += facts.next_step(own)
         for line in lines + [f"{name}: {text}" for name, text in found]:
             tell("note", f"{group}: {line}" if group else line)

@@ -12,20 +12,9 @@ from nafe_cli.core.common_part.fit import CommonFit
 from nafe_cli.core.common_part.identification import FreeChange
 from nafe_cli.core.common_part.reference import Reference, Structure
 from nafe_cli.core.common_part.set_levels import PeriodsOf
-from nafe_cli.errors import DataError, NoRanking
-from nafe_cli.estimators.terms import Terms
+from nafe_cli.errors import NoRanking
+from nafe_cli.estimators.terms import SlopesAbsorbed, Terms
 from nafe_cli.phrases import joined, quoted
-
-
-class SlopesAbsorbed(DataError):
-    """The fixed effects take up a slope of some ``units``, given by their places among the ranked.
-
-    So they do in a unit that is alone in its cells, as DC is under state-by-year effects.
-    """
-
-    def __init__(self, message: str, units: Ints | None = None) -> None:
-        super().__init__(message)
-        self.units = np.zeros(0, np.int64) if units is None else units
 
 
 def identified_reference(

@@ -11,7 +11,6 @@ from nafe_cli.alerts import Alert
 from nafe_cli.core.arrays import Floats, Ints
 from nafe_cli.core.checks.unequal_variances import excess_spread
 from nafe_cli.core.draws.bootstrap import drawn_bootstrap, drawn_units, exact_bootstrap
-from nafe_cli.core.draws.reranking import ranked_again
 from nafe_cli.core.inference import Estimates
 from nafe_cli.core.quantities import Analytic, Function, Sampling
 from nafe_cli.core.ranks.ranking import Ranking
@@ -27,7 +26,6 @@ from nafe_cli.estimators.base import (
     draws,
 )
 from nafe_cli.estimators.catalog import JOINT
-from nafe_cli.estimators.means import average_of_units
 from nafe_cli.estimators.units import Units
 from nafe_cli.phrases import at_taus, quoted
 from nafe_cli.records import EstimatorRecord
@@ -69,7 +67,7 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         ranking=ranking,
         sampling=drawn_sampling(terms, estimates, settings.level),
         controls=common_controls(units, settings),
-        average=lambda: average_of_units(units, settings),
+        average=lambda: _average(units, settings),
     )
     if not has_std_errors:
         return found
@@ -78,6 +76,12 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     if settings.robust:
         return _at_least_own(found, units, chosen, settings)
     return replace(found, alerts=alerts + _noisy_units(found, units, chosen, settings))
+
+
+def _average(units: Units, settings: EstimatorSettings) -> Sampling:
+    from nafe_cli.estimators.means import average_of_units
+
+    return average_of_units(units, settings)
 
 
 def _exact_record(settings: EstimatorSettings) -> EstimatorRecord:
@@ -94,6 +98,8 @@ def _bootstrap(
 ) -> Estimates:
     coef, order, taus, reps = units.fits.coef, ranking.order, settings.taus, settings.reps
     if not settings.shortcut:
+        from nafe_cli.core.draws.reranking import ranked_again
+
         check_draws(reps, len(taus) * len(coef))
         made, response = draws(units, settings, shifts=False), units.resampler.response
         drawn = ranked_again(coef, ranking, taus, made, response, units.mapper)

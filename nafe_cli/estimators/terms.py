@@ -2,10 +2,25 @@
 
 from dataclasses import field
 
-from nafe_cli.core.common_part.reference import ControlTerm, Effect
+import numpy as np
+
+from nafe_cli.core.arrays import Ints
+from nafe_cli.core.common_part.model_parts import ControlTerm, Effect
+from nafe_cli.errors import DataError
 from nafe_cli.frozen import frozen
 from nafe_cli.names import INTERCEPT
 from nafe_cli.phrases import joined, quoted
+
+
+class SlopesAbsorbed(DataError):
+    """The fixed effects take up a slope of some ``units``, given by their places among the ranked.
+
+    So they do in a unit that is alone in its cells, as DC is under state-by-year effects.
+    """
+
+    def __init__(self, message: str, units: Ints | None = None) -> None:
+        super().__init__(message)
+        self.units = np.zeros(0, np.int64) if units is None else units
 
 
 @frozen

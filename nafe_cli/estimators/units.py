@@ -1,24 +1,20 @@
 """The units that estimators work on, from a file or a simulation, and what is fitted to them.
 
-Each fit is made when an estimator first asks for it.
+Each fit is made when an estimator first asks for it, and the larger parts are imported only then.
 """
 
 from __future__ import annotations
 
 from dataclasses import field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nafe_cli.caching import cached_property
 from nafe_cli.core.arrays import Floats, Ints, Mapper
-from nafe_cli.core.common_part.fit import CommonFit, fit_common
-from nafe_cli.core.common_part.reference import Structure
-from nafe_cli.core.common_part.response import Response
-from nafe_cli.core.common_part.set_levels import PeriodsOf
 from nafe_cli.core.common_part.unit_errors import UnitStdErrors
 from nafe_cli.core.disturbances.noise import Noise
 from nafe_cli.core.disturbances.serial import Series
-from nafe_cli.core.disturbances.variance_function import fit_variance
 from nafe_cli.core.draws.resample import Resampler
 from nafe_cli.core.ranks.ranking import Ranking, noise_share, pooled_mean, rank_units
 from nafe_cli.core.regression.factors import Factors, recombine
@@ -35,9 +31,13 @@ from nafe_cli.core.regression.rows import (
 )
 from nafe_cli.core.regression.sample_periods import Clock, SamplePeriods
 from nafe_cli.errors import DataError
-from nafe_cli.estimators.identified import identified_reference
 from nafe_cli.estimators.terms import Terms
 from nafe_cli.frozen import frozen
+
+if TYPE_CHECKING:
+    from nafe_cli.core.common_part.fit import CommonFit
+    from nafe_cli.core.common_part.response import Response
+    from nafe_cli.core.common_part.set_levels import PeriodsOf
 
 _ROWS_FOR_RHO = 100_000  # enough to estimate ρ to about 0.003
 _FEWEST_SPACED = 50
@@ -104,6 +104,11 @@ class Units:
             return self._response(priorities)
 
     def _response(self, dispensable: list[int]) -> Response:
+        from nafe_cli.core.common_part.fit import fit_common
+        from nafe_cli.core.common_part.reference import Structure
+        from nafe_cli.core.common_part.response import Response
+        from nafe_cli.estimators.identified import identified_reference
+
         terms, usable = self.terms, self.usable
         sizes = list(terms.absorbed.values())
         fit = fit_common(usable.factors, terms.own, usable.rows, sizes, self.mapper, dispensable)
@@ -159,7 +164,11 @@ class Units:
     @cached_property
     def std_errors(self) -> UnitStdErrors:
         """The classical standard errors of ``fits``."""
-        return UnitStdErrors.of(self.fits, self.response)
+        if self.response is None:
+            return UnitStdErrors(self.fits)
+        from nafe_cli.core.common_part.allowance import allowance
+
+        return UnitStdErrors(self.fits, *allowance(self.response))
 
     def noise_share(self, ranking: Ranking) -> float | None:
         """The noise share of the paper's ``ranking``, from the classical variance of each Y*."""
@@ -213,6 +222,8 @@ class Units:
         They are refitted if the disturbances' variance clearly moves with the regressors. Under the
         jackknife they never are, since weights made from a lagged outcome would bring back a bias.
         """
+        from nafe_cli.core.disturbances.variance_function import fit_variance
+
         fits, k = self.fits, len(self.terms.regressors)
         if self.jackknife:
             return fits, False
@@ -241,6 +252,8 @@ class Units:
 
     def within(self, units: UnitSet) -> CommonFit:
         """The fixed effects regression, in which the regressors are the first of the controls."""
+        from nafe_cli.core.common_part.fit import fit_common
+
         k, own, factors = len(self.terms.regressors), self.terms.own, units.factors
         if own > k:
             order = [*range(k, own), *range(k), *range(own, factors.p)]

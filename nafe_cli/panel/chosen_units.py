@@ -23,8 +23,7 @@ from nafe_cli.core.regression.rows import (
 )
 from nafe_cli.core.regression.sample_periods import Clock
 from nafe_cli.errors import DataError, UsageError
-from nafe_cli.estimators.identified import SlopesAbsorbed
-from nafe_cli.estimators.terms import Terms
+from nafe_cli.estimators.terms import SlopesAbsorbed, Terms
 from nafe_cli.estimators.units import Units, UnitSet, numbered
 from nafe_cli.options.analyses import DataOptions
 from nafe_cli.panel.kept_rows import ChosenRows

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from nafe_cli.core.common_part.reference import ControlTerm, Effect
+from nafe_cli.core.common_part.model_parts import ControlTerm, Effect
 from nafe_cli.core.regression.rows import Column, Role
 from nafe_cli.estimators.terms import Terms
 from nafe_cli.terms.model import Model

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 from nafe_cli.alerts import Alert
+from nafe_cli.distributions import TEST_SIZE
 from nafe_cli.names import AVERAGE, DECISIVE_CHECKS, GRADIENT, INTERCEPT, OVERALL
 from nafe_cli.options.display import DisplayOptions
 from nafe_cli.phrases import capitalised, counted, in_sentence, joined, kept_size, p_value_text
@@ -18,7 +19,6 @@ from nafe_cli.report.selection import Selection
 from nafe_cli.result_data import ResultData
 from nafe_cli.study_data import FE_STEP, JOINT_STEP, PAPER_STEP, ROBUSTNESS_STEP, Study
 
-_SIZE = 0.05
 _BY_THE_PAPER = "By the paper's estimator"
 # Warnings of these kinds bias an estimate, and so come before those on its precision.
 _GRAVEST = (
@@ -122,7 +122,7 @@ class _Writer:
         name = "gradient" if test["contrast"] == GRADIENT else "difference"
         value = f"{self._number(term, test['estimate'])} ({p_value_text(test['p_value'])})"
         start = "The data show no trend in it across ranks"
-        if test["p_value"] < _SIZE:
+        if test["p_value"] < TEST_SIZE:
             way = "rises" if test["estimate"] > 0 else "falls"
             start = f"It {way} from low-outcome to high-outcome units"
         return f"{start}: it is {at}, and the {name} is {value}."
@@ -184,9 +184,11 @@ class _Writer:
         text = f"{self._selection.name(term)}: {self._mean(term)} on average"
         if (test := self._trend(term)) and test["p_value"] is not None:
             way = "rising" if test["estimate"] > 0 else "falling"
-            trend = f"{way} with rank" if test["p_value"] < _SIZE else "with no clear trend by rank"
+            trend = (
+                f"{way} with rank" if test["p_value"] < TEST_SIZE else "with no clear trend by rank"
+            )
             text += f", {trend} ({p_value_text(test['p_value'])})"
-            if test["p_value"] < _SIZE:
+            if test["p_value"] < TEST_SIZE:
                 text += f", which {self._finding(term)}"
         return f"{text}." if self._step != PAPER_STEP else f"{text}, {_BY_THE_PAPER.lower()}."
 

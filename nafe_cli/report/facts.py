@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from itertools import starmap
 
+from nafe_cli.distributions import TEST_SIZE
 from nafe_cli.estimators.catalog import COMMON, ESTIMATORS, chosen
+from nafe_cli.names import INTERCEPT
 from nafe_cli.phrases import counted, joined, listed
 from nafe_cli.records import HypothesisTest
 from nafe_cli.result_data import ResultData
@@ -246,3 +248,17 @@ def sentences(found: Mapping[str, list[Fact]]) -> list[str]:
         for label, texts in holders.items()
         for text, names in texts.items()
     ]
+
+
+def next_step(result: ResultData) -> list[Fact]:
+    """The line that points to ``nafe robustness``, if a regressor has a significant gradient."""
+    found = result.diagnostics
+    tests = [found.tests.get("gradient"), *(each.gradient for each in found.estimators.values())]
+    significant = any(
+        term != INTERCEPT and test.p_value is not None and test.p_value <= TEST_SIZE
+        for by_name in tests
+        for term, test in (by_name or {}).items()
+    )
+    if result.layout.lists_refits or not significant:
+        return []
+    return [("Next", "nafe robustness checks whether the gradient survives its rivals")]

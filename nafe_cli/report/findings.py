@@ -2,11 +2,11 @@
 
 import re
 
+from nafe_cli.distributions import TEST_SIZE
 from nafe_cli.report.columns import Column, group_heading
 from nafe_cli.report.grid import Grid, Record, Row, number, p_value_cell, paper_precision, under
 
 LEGEND = "Tests are read at the 5% level."
-_SIZE = 0.05
 _HEADINGS = {
     "slopes": "Equal slopes",
     "gradient": "Gradient over ranks",
@@ -92,7 +92,7 @@ def _row(record: Record, heading: str, digits: int | None) -> Row:
 
 def _finding(record: Record) -> str:
     check, value, p_value = record["check"], record["statistic"], record["p_value"]
-    key, rejects = (check, record["term"]), p_value is not None and p_value <= _SIZE
+    key, rejects = (check, record["term"]), p_value is not None and p_value <= TEST_SIZE
     if value is not None and p_value is not None:
         if key in _TESTS:
             return _TESTS[key][1 if rejects else 2]

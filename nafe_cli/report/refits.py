@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from itertools import product
 
-from nafe_cli.names import BASELINE, INTERCEPT, OVERALL
+from nafe_cli.names import BASELINE, OVERALL
 from nafe_cli.phrases import capitalised
 from nafe_cli.report.columns import Column, group_heading
 from nafe_cli.report.facts import Fact, by_group
@@ -31,7 +31,6 @@ HOW_TO_READ = (
     "Standard errors in parentheses. A check's flags, added to nafe bootstrap --estimator joint, "
     "give its line."
 )
-_SIZE = 0.05
 _FIGURES = ["Units", "Average", "(SE)", "Gradient", "(SE)", "p-value", "Finding"]
 _KINDS = dict.fromkeys(["curvature", "trends", "exposure", "dynamics"], "Rivals")
 _KINDS |= dict.fromkeys(["xstar", "bandwidth"], "Tuning")
@@ -56,20 +55,6 @@ def answers(result: ResultData, selection: Selection) -> list[Fact]:
         for name, group in by_group(result).items()
         for term, rows in by_term(group, selection).items()
     ]
-
-
-def pointer(result: ResultData) -> list[Fact]:
-    """The line that points to ``nafe robustness``, if a regressor has a significant gradient."""
-    found = result.diagnostics
-    tests = [found.tests.get("gradient"), *(each.gradient for each in found.estimators.values())]
-    significant = any(
-        term != INTERCEPT and test.p_value is not None and test.p_value <= _SIZE
-        for by_name in tests
-        for term, test in (by_name or {}).items()
-    )
-    if result.layout.lists_refits or not significant:
-        return []
-    return [("Next", "nafe robustness checks whether the gradient survives its rivals")]
 
 
 def for_terminal(rows: list[Record], digits: int | None) -> tuple[Grid, list[Fact]]:

@@ -117,7 +117,7 @@ class _Summary:
         else:
             yield from self._estimates(shown)
         below = facts.conventions(described) + facts.about_curve(described)
-        if below := below + refits.pointer(described):
+        if below := below + facts.next_step(described):
             yield from ("", self._screen.facts(below))
 
     def _refits(self, result: ResultData) -> Iterator[RenderableType]:

@@ -22,11 +22,12 @@ def advising_reshape(
     except (MissingColumn, DataError) as error:
         from nafe_cli.reshaping.advice import across_advice, reshape_advice
 
-        if reshaping:
-            advice = across_advice(opened, options, unit, time)
-        else:
-            lacks_column = isinstance(error, MissingColumn)
-            advice = reshape_advice(opened, options, unit, time, stacked_too=lacks_column)
+        with opened.reading:
+            if reshaping:
+                advice = across_advice(opened, options, unit, time)
+            else:
+                lacks_column = isinstance(error, MissingColumn)
+                advice = reshape_advice(opened, options, unit, time, stacked_too=lacks_column)
         if advice:
             error.args = (f"{error} {advice.sentence}",)
             if advice.line:

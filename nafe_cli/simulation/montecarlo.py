@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nafe_cli.core.arrays import Floats
-from nafe_cli.core.common_part.reference import Effect
+from nafe_cli.core.common_part.model_parts import Effect
 from nafe_cli.core.inference import Estimates
 from nafe_cli.core.regression.collinearity import find_defects
 from nafe_cli.core.regression.factors import Factors, factorize

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from nafe_cli.errors import NafeError, NoRanking
 from nafe_cli.estimators.catalog import ESTIMATORS
-from nafe_cli.estimators.identified import SlopesAbsorbed
+from nafe_cli.estimators.terms import SlopesAbsorbed
 from nafe_cli.panel.unit_rule import ABSORBED
 from nafe_cli.result_data import ResultData
 from nafe_cli.terms.crossing import UnclearCrossing

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from nafe_cli.core.common_part.reference import Effect
+from nafe_cli.core.common_part.model_parts import Effect
 from nafe_cli.core.regression.rows import (
     OUTCOME,
     PERIOD,

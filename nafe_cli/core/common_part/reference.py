@@ -14,33 +14,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import field
-from typing import NamedTuple
 
 import numpy as np
 
 from nafe_cli.core.arrays import ROUNDING, Bools, Floats, Ints, Mapper, run_starts
 from nafe_cli.core.common_part.connected import ConnectedSets, joint_codes
 from nafe_cli.core.common_part.fit import Coefficients, CommonFit
+from nafe_cli.core.common_part.model_parts import ControlTerm, Effect
 from nafe_cli.core.common_part.set_levels import PeriodsOf, PlacedEffect, SetLevels
 from nafe_cli.core.regression.projection import residual_dof
 from nafe_cli.core.regression.rows import ChangedRows, Column, RowBlock, Rows, renumbering
 from nafe_cli.frozen import frozen
-
-
-class Effect(NamedTuple):
-    """The levels of an absorbed effect, or the cells of the categories in a control."""
-
-    column: Column  # holds each row's level
-    parts: Ints  # (parts, levels) each level's code in each of the columns that are crossed
-
-
-class ControlTerm(NamedTuple):
-    """Controls that were typed as one term, with categories or with several factors."""
-
-    places: list[int]  # among the controls
-    factors: list[Column]  # the numbers that they are all multiplied by
-    effect: Effect | None = None
-    levels: Sequence[int] = ()  # the level of ``effect`` that each control indicates
 
 
 @frozen

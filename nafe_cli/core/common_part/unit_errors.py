@@ -1,54 +1,22 @@
-"""Each unit's classical standard errors, allowing for the estimation of the common part.
-
-With Z the controls and dummies, C = (Z'MZ)⁺ and Q_i the basis of unit i's own columns,
-
-    E[RSS_i] = σ²·(T_i − K − tr(M_iZ_i·C·Z_i'M_i)),    Var(Q_i'y_i) = σ²·(I + Q_i'Z_i·C·Z_i'Q_i).
-
-So the common part uses up some of each unit's degrees of freedom, and adds its own sampling
-variance. With m units in each region, region-by-year effects raise a slope's estimated variance by
-a factor of about (m / (m − 1))².
-"""
+"""Each unit's classical standard errors, allowing for the estimation of the common part."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from itertools import product
-
 import numpy as np
 
-from nafe_cli.core.arrays import Floats, Ints, unit_chunks
-from nafe_cli.core.common_part.absorb import Matrix
-from nafe_cli.core.common_part.connected import joint_codes
-from nafe_cli.core.common_part.fit import Coefficients, CommonFit
-from nafe_cli.core.common_part.level_covariance import level_covariance
-from nafe_cli.core.common_part.response import Response
+from nafe_cli.core.arrays import Floats, Ints
 from nafe_cli.core.disturbances.noise import Noise
 from nafe_cli.core.regression.lstsq import UnitFits
-from nafe_cli.core.regression.projection import project, residual_dof
-from nafe_cli.core.regression.rows import RowBlock
 from nafe_cli.frozen import frozen
-
-# The allowance takes a pass over the rows. It is left out of a large panel in which the common
-# part has less than this share of the degrees of freedom, as year effects have.
-_LARGE, _NEGLIGIBLE = 100_000, 1e-3
 
 
 @frozen
 class UnitStdErrors:
-    """The classical variances of n units' regressions, allowing for any estimated common part."""
+    """The classical variances of n units' regressions, with any ``allowance`` for a common part."""
 
     fits: UnitFits
     used: Floats | None = None  # (n,) the degrees of freedom that the common part takes
     added: Floats | None = None  # (K(K+1)/2, n) the upper triangle of Q'Z·C·Z'Q
-
-    @classmethod
-    def of(cls, fits: UnitFits, response: Response | None) -> UnitStdErrors:
-        """Make the allowance for the common part behind ``response``, unless it is negligible."""
-        if response is None or _is_negligible(response.fit):
-            return cls(fits)
-        shares = [_of_controls(response)] if response.fit.kept else []
-        shares += [_of_effects(response)] if response.fit.system else []
-        return cls(fits, *(np.sum(each, axis=0) for each in zip(*shares, strict=True)))
 
     def __getitem__(self, units: slice | Ints) -> UnitStdErrors:
         if self.used is None or self.added is None:
@@ -84,92 +52,3 @@ class UnitStdErrors:
         """The factor by which the common part raises ``variance_at``; 1 where it is unknown."""
         plain = UnitStdErrors(self.fits).variance_at(point)
         return np.nan_to_num(self.variance_at(point) / np.where(plain > 0, plain, np.nan), nan=1)
-
-
-def _is_negligible(fit: CommonFit) -> bool:
-    dof = residual_dof(fit.factors, fit.own).sum()
-    parameters = len(fit.kept) + (fit.system.size if fit.system else 0)
-    return bool(dof > _LARGE and parameters < _NEGLIGIBLE * dof)
-
-
-def _of_controls(response: Response) -> tuple[Floats, Floats]:
-    """The controls' part of ``used`` and ``added``.
-
-    The controls are taken net of the absorbed effects, so the parts of the two add up.
-    """
-    fit, own = response.fit, response.fit.own
-    factors, root = fit.partialled[response.ranked], fit.for_all_controls(fit.pooled.root)
-    loadings = [root.T @ factors.row(j)[own - j : -1] for j in range(own)]
-    levels = root.T @ factors.x_mean[own:]
-    levels -= np.average(levels, axis=1, weights=factors.weight)[:, None]
-    levels -= response.reference.offsets(Coefficients(root, -fit.absorbed[:, :-1] @ root))
-    loadings.insert(0, levels * np.sqrt(factors.weight))
-    used = np.zeros(len(factors))
-    for j in range(len(root)):
-        used += ((root[j:].T @ factors.row(own + j)[:-1]) ** 2).sum(axis=0)
-    pairs = zip(*np.triu_indices(own + 1), strict=True)
-    return used, np.array([(loadings[i] * loadings[j]).sum(axis=0) for i, j in pairs])
-
-
-def _of_effects(response: Response) -> tuple[Floats, Floats]:
-    """The absorbed effects' part of ``used`` and ``added``."""
-    fit, system = response.fit, response.fit.system
-    assert system is not None
-    factors, rows = fit.factors[response.ranked], response.rows(slice(None))
-    covariance, terms = level_covariance(system), fit.own + 1
-    cell, with_mean, of_mean = _references(response, covariance)
-
-    def moments(block: RowBlock) -> tuple[Ints, Floats, Floats]:
-        n, codes, cells = len(block.units), system.codes(block), cell[block.units]
-        basis = project(block, factors[block.units])[0]
-        loadings, found = [system.sums(block, [q]) for q in basis], np.empty((terms, terms, n))
-        for part, i in product(unit_chunks(n, system.size), range(terms)):
-            weighted = loadings[i][part] @ covariance
-            for j in range(i, terms):
-                found[i, j, part] = _row_products(weighted, loadings[j][part])
-        by_row = np.sum([covariance[one, other] for one, other in product(codes, repeat=2)], 0)
-        used = block.by_unit(block.weighted(by_row)) - np.trace(found)
-        crossed = block.weighted(np.sum([with_mean[block.by_row(cells), c] for c in codes], 0))
-        weight = factors.weight[block.units]
-        shared = np.sqrt(weight) * block.by_unit(np.array(basis) * crossed)
-        found[0] -= shared
-        found[0, 0] += weight * of_mean[cells] - shared[0]
-        return block.units, used, found[np.triu_indices(terms)]
-
-    used, added = np.zeros(len(factors)), np.zeros((terms * (terms + 1) // 2, len(factors)))
-    for units, *found in system.mapper(moments, rows.blocks()):
-        used[units], added[:, units] = found
-    return used, added
-
-
-def _references(response: Response, covariance: Matrix) -> tuple[Ints, Matrix, Floats]:
-    """How the value r'δ at which a unit's effects are held varies, where δ has the covariance C.
-
-    Units in the same connected sets form a cell, and share r. Returns each unit's cell, and for
-    each cell C·r (cells, levels) and r'C·r. With too many levels for a dense C, r is taken as the
-    mean over the cell's rows, which leaves out the noise of aligning sets with few shared periods.
-    """
-    fit, system, aligned = response.fit, response.fit.system, response.reference.sets
-    assert system is not None
-    sets = [*system.sets[:, response.ranked], *([aligned.cell_of_unit] if aligned else [])]
-    cell = joint_codes(sets, len(response.ranked))
-    if (root := system.root) is not None:
-        one_each, controls = np.unique(cell, return_index=True)[1], len(fit.coefficients.controls)
-        loadings = np.zeros((root.shape[1], len(one_each)))
-        for part in unit_chunks(root.shape[1], system.size):
-            change = Coefficients(np.zeros((controls, root[:, part].shape[1])), root[:, part])
-            loadings[part] = response.constants(change, one_each)
-        return cell, loadings.T @ root.T, (loadings**2).sum(axis=0)
-    cell_weight = np.bincount(cell, fit.factors.weight[response.ranked])
-
-    def by_cell(block: RowBlock) -> Matrix:
-        shares = block.by_row(1 / cell_weight[cell[block.units]])
-        return system.sums(replace(block, units=cell[block.units]), [shares], len(cell_weight))
-
-    mean = sum(system.mapper(by_cell, response.rows(slice(None)).blocks()))
-    with_mean = mean @ covariance
-    return cell, with_mean, _row_products(with_mean, mean)
-
-
-def _row_products(one: Matrix, other: Matrix) -> Floats:
-    return np.asarray((one * other).sum(axis=1), np.float64).ravel()

@@ -9,15 +9,18 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import field
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nafe_cli.caching import cached_property
 from nafe_cli.core.arrays import Bools, Floats, Ints, Mapper, as_slice, first_alone
-from nafe_cli.core.common_part.fit import Coefficients
-from nafe_cli.core.common_part.response import Moves, Response
 from nafe_cli.core.inference import resample_counts
 from nafe_cli.frozen import frozen
+
+if TYPE_CHECKING:
+    from nafe_cli.core.common_part.fit import Coefficients
+    from nafe_cli.core.common_part.response import Moves, Response
 
 _VALUES_AT_ONCE = 1 << 23
 _VALUES_REMEMBERED = 1 << 24
