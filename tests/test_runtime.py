@@ -6,13 +6,16 @@ import struct
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import BrokenExecutor
+import threading
+import time
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 from nafe_cli import DataError, runtime
+from nafe_cli.caching import cached_property
 from nafe_cli.commands import console
 from nafe_cli.panel import spill
 from nafe_cli.simulation import workers
@@ -169,3 +172,46 @@ def test_a_spill_to_a_full_disk_names_tmpdir(monkeypatch, failing):
     with pytest.raises(DataError, match=r"No space left.*TMPDIR"):
         kept.append([np.ones(9)])
     kept.close()
+
+
+def test_tasks_run_side_by_side_and_come_back_in_order(monkeypatch):
+    monkeypatch.setattr(runtime, "thread_count", lambda: 2)
+    both = threading.Barrier(2, timeout=30)
+
+    def task(number):
+        both.wait()
+        threads = set(runtime.parallel_map(lambda _: threading.get_ident(), range(5)))
+        return number, threads == {threading.get_ident()}
+
+    assert list(runtime.side_by_side(task, range(4))) == [(n, True) for n in range(4)]
+
+
+def test_a_task_that_fails_ends_the_others(monkeypatch):
+    monkeypatch.setattr(runtime, "thread_count", lambda: 2)
+    both, finished = threading.Barrier(2, timeout=30), []
+
+    def task(fails):
+        both.wait()
+        if fails:
+            raise DataError("the first task")
+        list(runtime.parallel_map(time.sleep, [0.01] * 3000))
+        finished.append(True)
+
+    with pytest.raises(DataError, match="the first task"):
+        list(runtime.side_by_side(task, [True, False]))
+    assert not finished
+
+
+def test_a_cached_property_is_computed_once_and_waits_for_no_other_instance():
+    both = threading.Barrier(2, timeout=30)
+
+    class Fit:
+        @cached_property
+        def value(self):
+            return [both.wait()]
+
+    fits = Fit(), Fit()
+    with ThreadPoolExecutor(2) as pool:
+        first = list(pool.map(lambda fit: fit.value, fits))
+    assert sorted(first) == [[0], [1]]
+    assert fits[0].value is first[0]

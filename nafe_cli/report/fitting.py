@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 from nafe_cli.frozen import frozen
@@ -22,6 +23,7 @@ _EMS = {
 }
 
 
+@lru_cache(maxsize=4096)
 def ems(text: str) -> float:
     """About how wide a text is in print."""
     return sum(

@@ -15,6 +15,8 @@ from nafe_cli.sources.base import Field, RawRows, ReadJob, Source
 
 MEMORY_BYTES = 64 << 20
 
+_Key = tuple[frozenset[Field], bool]  # what was read, and whether floats were parsed
+
 
 class StreamedSource(Source):
     """A source that parses its file a batch at a time, and holds nothing unless it is asked to."""
@@ -38,13 +40,11 @@ class StreamedSource(Source):
 
 
 class _Remembered:
-    """The batches that a source has given. Those beyond a little memory lie in temporary files.
-
-    A read is remembered once all of its batches are, and then serves any other of the same fields.
-    """
+    """The batches that a source has given. Those beyond a little memory lie in temporary files."""
 
     def __init__(self) -> None:
-        self._reads: dict[tuple[frozenset[Field], bool], list[ReadJob | None]] = {}
+        self._reads: dict[_Key, dict[int, ReadJob]] = {}  # the batches, by their place in the file
+        self._lengths: dict[_Key, int] = {}  # the number of batches, once a read has seen all
         self._folder: TemporaryDirectory[str] | None = None
         self._bytes, self._lock = 0, Lock()
 
@@ -55,10 +55,10 @@ class _Remembered:
 
     def jobs(self, source: StreamedSource, fields: Sequence[Field]) -> Iterator[ReadJob]:
         key = frozenset(fields), source.plain_floats
-        if (known := self._reads.get(key)) and all(known):
-            yield from filter(None, known)
+        kept = self._reads.setdefault(key, {})
+        if len(kept) == self._lengths.get(key):
+            yield from (kept[index] for index in range(len(kept)))
             return
-        kept: list[ReadJob | None] = []
 
         def read(index: int, job: ReadJob) -> RawRows:
             raw = job()
@@ -72,10 +72,10 @@ class _Remembered:
             """Read the batch again. Only errors need this, and its text would be costly to keep."""
             return next(islice(source.file_jobs(fields), index, None))().locate(row)
 
+        index = -1
         for index, job in enumerate(source.file_jobs(fields)):
-            kept.append(None)
-            yield partial(read, index, job)
-        self._reads[key] = kept
+            yield kept.get(index) or partial(read, index, job)
+        self._lengths[key] = index + 1
 
     def _keep(self, frame: pl.DataFrame) -> Callable[[], pl.DataFrame]:
         with self._lock:

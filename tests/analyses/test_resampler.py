@@ -46,6 +46,24 @@ def test_a_draw_is_the_derivative_of_a_full_refit(monkeypatch, levels):
     np.testing.assert_allclose(shift.T, np.subtract(after, before), atol=1e-9)
 
 
+@pytest.mark.usefixtures("any_batches")
+def test_many_draws_at_once_solve_a_sparse_system_as_a_dense_one_does(monkeypatch):
+    options = FitOptions(**MODEL, controls="w1", absorb=["region:time", "sector"], weights="size")
+
+    def shifts():
+        with load_input(rich_panel(0, n=40), options, panel_needs(options, ["nafe"])) as loaded:
+            units = loaded.panel(None).units
+            [draws] = units.resampler.draws(20, seed=0)
+            return draws.shift, vars(units.common.system).get("_formed")
+
+    dense, _ = shifts()
+    monkeypatch.setattr(absorb, "DENSE_LEVELS", 0)
+    sparse, formed = shifts()
+    assert formed is not None
+    assert np.abs(dense).max() > 0.1
+    np.testing.assert_allclose(sparse, dense, atol=1e-8)
+
+
 @pytest.mark.slow
 def test_errors_agree_with_those_of_full_refits():
     panel, taus = rich_panel(1, n=40), np.arange(2, 9) / 10

@@ -47,10 +47,10 @@ def shuffled(periods):
         yield rows(*np.divmod(places * 32_452_843 % total, periods), first)
 
 
-def surveyed():
+def surveyed(part):
     """With a weight for each row, and 50 groups of units that lie mixed in the file."""
-    weights = np.random.default_rng(1).uniform(0.5, 2, 10**7)
-    return balanced().with_columns(weight=weights, group=pl.col("unit") % 50)
+    weights = np.random.default_rng(1).uniform(0.5, 2, len(part))
+    return part.with_columns(weight=weights, group=pl.col("unit") % 50)
 
 
 def in_states(units=3000, periods=30):
@@ -83,9 +83,13 @@ RECIPES = {
     "wide": lambda: balanced(10**5, 50, regressors=30),
     "giant": lambda: grouped(np.array([9 * 10**6] + [10] * 10**5)),
     "days": lambda: balanced(2000, 5000),
-    "surveyed": surveyed,
+    "surveyed": lambda: surveyed(balanced()),
+    "surveyed-1e7": lambda: map(surveyed, by_unit(100)),
+    "surveyed-1e8": lambda: map(surveyed, by_unit(1000)),
     "states": in_states,
+    "more-states": lambda: in_states(30_000),
     "workers": workers,
+    "more-workers": lambda: workers(200_000),
     "many-units": lambda: by_unit(10, 10**7, regressors=1),
     "billion": lambda: by_unit(1000, 10**6, regressors=1),
     "shuffled-1e7": lambda: shuffled(100),

@@ -6,11 +6,27 @@ import io
 import numpy as np
 
 from tests.benchmarks import peers
-from tests.benchmarks.timing import interleaved, nafe, panel, present, ratio, slopes, small
+from tests.benchmarks.timing import (
+    growth,
+    growth_heading,
+    interleaved,
+    nafe,
+    panel,
+    present,
+    ratio,
+    slopes,
+    small,
+)
 
 LAGGED = "x1,lag(x2),x3"
 EFFECTS = "--time-effects"
 JOINT = "--estimator", "joint"
+FIVE = [
+    f"--effect=e{j}={text}"
+    for j, text in enumerate(
+        ["b[x1]+b[x2]", "b[x1]/b[x2]", "b[x1]/(1-b[x3])", "exp(b[x1])-1", "b[x2]*b[x3]"]
+    )
+]
 
 
 def models():
@@ -22,8 +38,9 @@ def models():
         "plain `fit` of that panel": nafe("fit", days),
         "`fit --time-effects`": nafe("fit", long, EFFECTS),
         "`fit`, gapminder": small("fit"),
+        "`bootstrap`": nafe("bootstrap", long),
     }
-    plain, of_text, of_days, effects, of_small = beside
+    plain, of_text, of_days, effects, of_small, drawn = beside
     cases = [
         ("`fit` with a lag", nafe("fit", long, x=LAGGED), plain, 1.75),
         (effects, beside[effects], plain, 2.5),
@@ -31,6 +48,9 @@ def models():
         ("the same, 2,000 units × 5,000 days", nafe("fit", days, EFFECTS), of_days, 4),
         ("`fit --weights`", nafe("fit", surveyed, "--weights", "weight"), plain, 1.25),
         ("`fit --by`, 50 groups", nafe("fit", surveyed, "--by", "group"), plain, 1.5),
+        ("`fit --unit-trends`", nafe("fit", long, "--unit-trends"), plain, 1.4),
+        ("`fit --jackknife`", nafe("fit", long, "--jackknife"), plain, 2.5),
+        ("`bootstrap` with five effects", nafe("bootstrap", long, *FIVE), drawn, 1.1),
         ("`bootstrap --estimator joint`", nafe("bootstrap", long, *JOINT), plain, 3),
         ("`ranks`", nafe("ranks", long), "`bootstrap --estimator joint`", 1.5),
         ("`diagnose`", nafe("diagnose", long), plain, 4),
@@ -55,8 +75,7 @@ def fixed_effects():
 
 
 def scaling():
-    print("\n| work | 10⁷ rows | 10⁸ rows | ratio (at most 12) | peak at 10⁸ (under 1,000 MB) |")
-    print("|---|--:|--:|--:|--:|")
+    growth_heading("10⁷ rows", "10⁸ rows", 1000)
     cases = {
         "`fit --time-effects`, by unit": ("unit", lambda path: nafe("fit", path, EFFECTS)),
         "`fit --time-effects`, by period": ("period", lambda path: nafe("fit", path, EFFECTS)),
@@ -66,15 +85,17 @@ def scaling():
         "`bootstrap --estimator joint`": ("unit", lambda path: nafe("bootstrap", path, *JOINT)),
         "`diagnose`": ("unit", lambda path: nafe("diagnose", path)),
         "`bootstrap --time-effects`": ("unit", lambda path: nafe("bootstrap", path, EFFECTS)),
+        "`fit --weights`": ("surveyed", lambda path: nafe("fit", path, "--weights", "weight")),
+        "`fit --by`, 50 groups": ("surveyed", lambda path: nafe("fit", path, "--by", "group")),
+        "`fit --unit-trends`": ("unit", lambda path: nafe("fit", path, "--unit-trends")),
+        "`fit --jackknife`": ("unit", lambda path: nafe("fit", path, "--jackknife")),
+        "`fit` with `since()`": ("unit", lambda path: nafe("fit", path, x="x1,x2,since(x3>2)")),
+        "`bootstrap` with five effects": ("unit", lambda path: nafe("bootstrap", path, *FIVE)),
+        "`ranks`": ("unit", lambda path: nafe("ranks", path)),
     }
     for work, (order, command) in cases.items():
         paths = (panel(f"{order}-{size}.parquet") for size in ("1e7", "1e8"))
-        less, more = interleaved(*map(command, paths), runs=1)
-        print(
-            f"| {work} | {less.seconds:.1f} s | {more.seconds:.1f} s "
-            f"| {more.seconds / less.seconds:.1f} | {more.megabytes:.0f} MB |",
-            flush=True,
-        )
+        growth(work, map(command, paths), 1000)
 
 
 def largest():

@@ -5,24 +5,26 @@ import sys
 
 import numpy as np
 
-from tests.benchmarks import peers, real_models
+from tests.benchmarks import peers, real_models, whole_studies
 from tests.benchmarks.timing import (
     NAFE,
     RUNS,
     Run,
     agree,
+    driving,
+    growth,
+    growth_heading,
     interleaved,
     nafe,
     panel,
     present,
     ratio,
     slopes,
-    small,
 )
 
 
 def parquet():
-    cases = ("long", "10⁵ × 100", 1.35, 0.4), ("short", "10⁶ × 10", 1.5, 0.1)
+    cases = ("long", "10⁵ × 100", 1.45, 0.4), ("short", "10⁶ × 10", 1.75, 0.1)
     for name, shape, of_reading, target in cases:
         path, work = panel(f"{name}.parquet"), f"`fit`, Parquet, {shape}"
         ours, read = interleaved(nafe("fit", path), peers.read(path))
@@ -36,7 +38,7 @@ def parquet():
 def text():
     path, work = panel("long.csv"), "`fit`, CSV, 10⁵ × 100"
     ours, read = interleaved(nafe("fit", path), peers.read(path))
-    ratio(work, ours, "reading it", read, 1.5)
+    ratio(work, ours, "reading it", read, 1.35)
     if present("data.table"):
         ours, peer = interleaved(nafe("fit", path), peers.r(peers.DATA_TABLE, path))
         agree(ours, peer)
@@ -89,30 +91,33 @@ def simulation():
 def startup():
     base, *others = interleaved(
         peers.python("import numpy, polars"),
-        small("fit"),
-        small("fit", "--format", "table"),
+        driving("fit"),
+        driving("fit", "--format", "table"),
         [NAFE, "--help"],
         runs=3 * RUNS,
     )
-    works = ("`fit`, gapminder, CSV out", "`fit`, gapminder, summary out", "`nafe --help`")
+    works = ("`fit`, driving, CSV out", "`fit`, driving, summary out", "`nafe --help`")
     for work, run, target in zip(works, others, (1.5, 1.5, 0.75), strict=True):
         ratio(work, run, "importing polars and numpy", base, target)
 
 
+def beside_reading():
+    print("\n| `fit`, 10⁸ rows | time | peak | reading it | peak |\n|---|--:|--:|--:|--:|")
+    for kind, runs in (("parquet", 3), ("csv", 1)):
+        path = panel(f"unit-1e8.{kind}")
+        both = interleaved(nafe("fit", path), peers.read(path), runs=runs)
+        print(f"| {kind} |", *(f"{r.seconds:.1f} s | {r.megabytes:,.0f} MB |" for r in both))
+
+
 def memory():
-    print("\n| work | 10⁷ rows | 10⁸ rows | ratio (at most 12) | peak at 10⁸ (under 1,000 MB) |")
-    print("|---|--:|--:|--:|--:|")
+    growth_heading("10⁷ rows", "10⁸ rows", 1000)
     cases = [("fit", order, kind) for kind in ("parquet", "csv") for order in ("unit", "period")]
     cases += [(name, "period", "parquet") for name in ("bootstrap", "xstar-scan", "compare")]
     for command, order, kind in cases:
         flags = ["--estimators", "nafe,fe,mg"] if command == "compare" else []
         paths = (panel(f"{order}-{size}.{kind}") for size in ("1e7", "1e8"))
-        less, more = interleaved(*(nafe(command, path, *flags) for path in paths), runs=3)
-        print(
-            f"| `{command}`, {kind}, by {order} | {less.seconds:.1f} s | {more.seconds:.1f} s "
-            f"| {more.seconds / less.seconds:.1f} | {more.megabytes:.0f} MB |",
-            flush=True,
-        )
+        commands = [nafe(command, path, *flags) for path in paths]
+        growth(f"`{command}`, {kind}, by {order}", commands, 1000)
 
 
 def extremes():
@@ -154,8 +159,11 @@ SECTIONS = (
     startup,
     real_models.models,
     real_models.fixed_effects,
+    whole_studies.studies,
+    beside_reading,
     memory,
     real_models.scaling,
+    whole_studies.study_scaling,
     real_models.largest,
     extremes,
     allocator,

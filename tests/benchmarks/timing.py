@@ -88,6 +88,28 @@ def present(peer):
     return peers.installed(peer)
 
 
+def growth_heading(less, more, most_megabytes):
+    print(f"\n| work | {less} | {more} | ratio (at most 12) | peak (under {most_megabytes:,} MB) |")
+    print("|---|--:|--:|--:|--:|")
+
+
+def growth(work, commands, most_megabytes, runs=1):
+    """Time a command on some rows, and on ten times as many."""
+    less, more = interleaved(*commands, runs=runs)
+    value, missed = more.seconds / less.seconds, ", **missed**"
+    print(
+        f"| {work} | {less.seconds:.1f} s | {more.seconds:.1f} s "
+        f"| {value:.1f}{missed * (value > 12)} "
+        f"| {more.megabytes:,.0f} MB{missed * (more.megabytes >= most_megabytes)} |",
+        flush=True,
+    )
+
+
+def driving(command, *more):
+    model = ["--unit", "state", "--time", "year", "-y", "log(totfatrte)", "-x", "perse"]
+    return [NAFE, command, "sample_data/driving.csv", *model, *more]
+
+
 def small(command, *more):
     model = ["--unit", "country", "--time", "year", "-y", "lifeExp", "-x", "log(gdpPercap)"]
     return [NAFE, command, "sample_data/gapminder.csv", *model, *more]

@@ -33,7 +33,7 @@ def _scores(fit: JointFit) -> Floats:
     """Each unit's term w·(r − r̄)·e in the normal equation of the gradient, shape (slopes, n)."""
     ranks = np.empty(fit.start.size)
     ranks[fit.curves.order[0]] = fit.curves.sorted_ranks[0]
-    weights = (fit.lines.precision * fit.lines.mass * fit.trust**2)[:, 0]
+    weights = fit.weights[:, 0]
 
     def centred(values: Floats) -> Floats:
         mean: Floats = (weights * values).sum(axis=1) / weights.sum(axis=1)

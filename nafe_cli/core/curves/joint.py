@@ -80,6 +80,11 @@ class JointFit:
     def curves(self) -> Curves:
         return self.ranked(self.lines, self.start, self.trust)
 
+    @property
+    def weights(self) -> Floats:
+        """Each unit's weight in the curve of each slope: (k, 1, n)."""
+        return self.lines.precision * self.lines.mass * self.trust**2
+
     def windows(self, ranks: Floats) -> Windows:
         """The windows around these ranks. Each round and each draw asks for the same few."""
         key = self.bandwidth, ranks.tobytes()

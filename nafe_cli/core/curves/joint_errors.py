@@ -35,8 +35,7 @@ class StdErrorRule:
 
     @classmethod
     def of(cls, fit: JointFit, clusters: Ints, level: float) -> StdErrorRule:
-        weights = (fit.lines.precision * fit.lines.mass * fit.trust**2).mean(axis=(0, 1))
-        by_cluster = np.bincount(clusters, weights).astype(np.float64)
+        by_cluster = np.bincount(clusters, fit.weights.mean(axis=(0, 1))).astype(np.float64)
         return cls(max(effective_count(by_cluster, len(by_cluster)) - 2, 1), level)
 
     def estimates(self, coef: Floats, deviations: Floats, bias: Floats, bands: bool) -> Estimates:
