@@ -118,8 +118,11 @@ def thread_count() -> int:
     return min(worker_count(), MOST_WORKERS)
 
 
-def parallel_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-    """``map`` on threads: results in order, and only a few items in hand at a time."""
+def parallel_map(function: Callable[[T], R], items: Iterable[T], spare: int = 0) -> Iterator[R]:
+    """``map`` on threads: results in order, and only a few items in hand at a time.
+
+    ``spare`` threads keep the cores busy where the ``function`` often waits for polars' own.
+    """
     workers = thread_count()
     if abandoned := _abandoned.get():  # the other threads have work of their own
         for item in items:
@@ -131,11 +134,11 @@ def parallel_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         yield from map(function, items)
         return
     pending: deque[Future[R]] = deque()
-    pool = ThreadPoolExecutor(workers)
+    pool = ThreadPoolExecutor(workers + spare)
     try:
         for item in items:
             pending.append(pool.submit(function, item))
-            if len(pending) > workers:
+            if len(pending) > workers + spare:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -104,10 +104,8 @@ def _all_refitted(
 
     rows = prepared.panel.rows_read
     mapper: Mapper = side_by_side if _FEWEST_ROWS <= rows <= _MOST_ROWS else map
-    longest_first = sorted(checks, key=lambda each: each.check in _TUNING)
-    found = with_progress("Checks", mapper(refitted, longest_first), len(checks))
-    by_refit = dict(zip(longest_first, found, strict=True))
-    return {refit: by_refit[refit] for refit in checks}
+    found = with_progress("Checks", mapper(refitted, checks), len(checks))
+    return dict(zip(checks, found, strict=True))
 
 
 def _refitted(

@@ -64,7 +64,7 @@ def _steps(
     """Work on all batches. With lags, rely on an order of rows that has not been ``tried``."""
     jobs = model.source.jobs(model.fields)
     if not model.lags:
-        yield from parallel_map(work, (partial(read_batch, model, job) for job in jobs))
+        yield from parallel_map(work, (partial(read_batch, model, job) for job in jobs), spare=1)
         return
     later = parallel_map(partial(read_batch, model), jobs)
     first = list(islice(later, 2))

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nafe_cli.caching import cached_property
-from nafe_cli.core.arrays import Bools, Floats, Ints, Mapper, as_slice, first_alone
+from nafe_cli.core.arrays import Bools, Floats, Ints, Mapper, as_slice
 from nafe_cli.core.inference import resample_counts
 from nafe_cli.frozen import frozen
 
@@ -94,7 +94,9 @@ class Resampler:
             counts = [counts_of(each) for each in samples[start : start + step]]
             return self.counted(np.array(counts, np.float64), shifts)
 
-        return first_alone(self.mapper, some, range(0, len(samples), step))
+        if len(samples) > step:  # fill the caches, which the threads would each fill otherwise
+            self.counted(np.ones((1, len(self.clusters))), shifts)
+        return iter(self.mapper(some, range(0, len(samples), step)))
 
     @property
     def _values_per_draw(self) -> int:
