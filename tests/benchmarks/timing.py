@@ -27,9 +27,16 @@ class Run:
 
 
 def panel(name):
-    """Made in another process: a child's peak memory starts from its parent's."""
+    """The path of a panel, which is read here once so that no timed run waits for the disk.
+
+    It is made in another process: a child's peak memory starts from its parent's.
+    """
     code = "import sys; from tests.benchmarks.panels import panel; print(panel(sys.argv[1]))"
-    return subprocess.check_output(peers.python(code, name), text=True).strip()
+    path = subprocess.check_output(peers.python(code, name), text=True).strip()
+    with open(path, "rb") as file:
+        while file.read(1 << 20):
+            pass
+    return path
 
 
 def nafe(command, path, *more, x="x1,x2,x3"):
