@@ -47,7 +47,7 @@ def test_a_draw_is_the_derivative_of_a_full_refit(monkeypatch, levels):
 
 
 @pytest.mark.usefixtures("any_batches")
-def test_many_draws_at_once_solve_a_sparse_system_as_a_dense_one_does(monkeypatch):
+def test_draws_solve_a_sparse_system_as_a_dense_one_does(monkeypatch):
     options = FitOptions(**MODEL, controls="w1", absorb=["region:time", "sector"], weights="size")
 
     def shifts():

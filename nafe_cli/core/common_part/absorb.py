@@ -32,7 +32,6 @@ _SMALL_MATRIX = 1 << 21  # entries: below this, importing scipy costs more than 
 _NULL_EIGENVALUE = 1e-10  # of A scaled by the levels' weights, whose largest are about 1
 _TOLERANCE = 1e-12
 _MOST_ITERATIONS = 20_000
-_MANY_COLUMNS = 16  # as a batch of draws has: enough to repay the forming of a sparse A
 _FEW_LEVELS = 200  # in a unit, on average
 
 Matrix: TypeAlias = Any  # a numpy array, or a scipy sparse one
@@ -121,11 +120,18 @@ class LevelSystem:
         total: Floats = sum(others, first)
         return total
 
-    def solve(self, right: Floats, tolerance: Floats) -> Floats:
-        """Solve for δ in each column of ``right``, to within ``tolerance`` in the units of c."""
+    def solve(self, right: Floats, tolerance: Floats, often: bool = False) -> Floats:
+        """Solve for δ in each column of ``right``, to within ``tolerance`` in the units of c.
+
+        If that is done ``often``, as it is for draws, it may repay the forming of a sparse A.
+        """
         if self.root is not None:
             return self.root @ (self.root.T @ right)
-        return self._conjugate_gradients(right, tolerance)
+        if often and (formed := self._formed) is not None:
+            return self._conjugate_gradients(
+                lambda each: np.asfortranarray(formed @ each), right, tolerance
+            )
+        return self._conjugate_gradients(self._apply, right, tolerance)
 
     @cached_property
     def tolerance(self) -> Floats:
@@ -213,8 +219,6 @@ class LevelSystem:
 
     def _apply(self, effects: Floats) -> Floats:
         """Multiply ``effects`` by A."""
-        if effects.shape[1] >= _MANY_COLUMNS and self._formed is not None:
-            return np.asfortranarray(self._formed @ effects)
         product: Floats = self.weight[:, None] * effects
         if np.ndim(self.rest):
             product += self.rest @ effects
@@ -243,7 +247,9 @@ class LevelSystem:
                 return None
         return matrix if matrix.nnz < 2 * entries else None
 
-    def _conjugate_gradients(self, right: Floats, tolerance: Floats) -> Floats:
+    def _conjugate_gradients(
+        self, apply: Callable[[Floats], Floats], right: Floats, tolerance: Floats
+    ) -> Floats:
         """Solve for all columns at once, with the levels' weights as the preconditioner."""
         solution, residual = np.zeros(right.shape, order="F"), self._scale * right
         square = (residual**2).sum(axis=0)
@@ -253,7 +259,7 @@ class LevelSystem:
                 return np.ascontiguousarray(self._scale * solution)
             going = as_slice(np.flatnonzero(unsolved))
             step = direction[:, going]
-            image = self._scale * self._apply(self._scale * step)
+            image = self._scale * apply(self._scale * step)
             curvature = (step * image).sum(axis=0)
             # Once only rounding error is left, the direction is one that A does not see.
             flat = curvature <= _NULL_EIGENVALUE * (step**2).sum(axis=0)

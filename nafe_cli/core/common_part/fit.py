@@ -113,9 +113,8 @@ class CommonFit:
         delta = -self.absorbed[:, :-1] @ gamma
         if self.system:
             right = sum(extra[:, as_slice(units)] @ scores for units, scores in self._scores)
-            delta += self.system.solve(
-                np.transpose(right), self.system.tolerance[-1] * counts.max(1)
-            )
+            tolerance = self.system.tolerance[-1] * counts.max(1)
+            delta += self.system.solve(np.transpose(right), tolerance, often=True)
         return Coefficients(gamma, delta)
 
     @property
