@@ -99,7 +99,9 @@ def run(arguments: Sequence[str]) -> int:
             tell("error", formula)
             return error.exit_code
         command = f"{arguments[0]} " if arguments and arguments[0] in COMMANDS else ""
-        tell("error", f"{error.format_message()} See 'nafe {command}--help'.")
+        message = error.format_message()
+        stop = "." * message[-1:].isalnum()
+        tell("error", f"{message}{stop} See 'nafe {command}--help'.")
         return error.exit_code
     except MemoryError:
         tell("error", "out of memory. Use fewer rows, terms or draws, or --threads 1.")

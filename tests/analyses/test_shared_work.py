@@ -131,3 +131,15 @@ def test_a_fault_in_the_file_keeps_its_line(tmp_path):
     PANEL.with_columns(y=text).write_csv(path := tmp_path / "a.csv")
     with pytest.raises(DataError, match="line 32"):
         nafe_cli.robustness(path, **CHECKED)
+
+
+def test_as_many_ranks_as_the_whole_curve_has_do_not_share_its_windows():
+    def curve(taus):
+        result = nafe_cli.fit(PANEL, **MODEL, x="x1", estimator="joint", tau=taus)
+        [record] = result.curve_records()
+        return result.table.filter(term="x1")["estimate"][0], record.whole["x1"]
+
+    (first, many), (alone, one) = curve("0.02:0.92:0.05"), curve([0.02])
+    at = dict(zip(many.tau, many.estimate, strict=True))
+    assert first == pytest.approx(alone)
+    assert [at[tau] for tau in one.tau] == pytest.approx(one.estimate)

@@ -299,3 +299,12 @@ def test_the_header_of_a_joined_file_is_named(write, again):
 def test_a_row_of_labels_below_the_header_is_named(write, labels):
     with pytest.raises(DataError, match=r"line 2: .*second header"):
         fit(write(joined(HEADER, [labels, *LINES])))
+
+
+def test_blanks_around_ids_of_digits_are_trimmed_and_counted(panel, tmp_path):
+    ids = pl.col("unit").rank("dense").cast(pl.String)
+    padded = pl.when(pl.int_range(pl.len()) < 2).then(" " + ids + " ").otherwise(ids)
+    panel.with_columns(unit=padded).write_csv(path := tmp_path / "padded.csv")
+    result = fit(path)
+    assert result.sample.units_read == panel["unit"].n_unique()
+    assert "Trimmed blanks around the unit id in 2 rows." in result.diagnostics.notes
