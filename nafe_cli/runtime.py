@@ -123,15 +123,12 @@ def parallel_map(function: Callable[[T], R], items: Iterable[T], spare: int = 0)
 
     ``spare`` threads keep the cores busy where the ``function`` often waits for polars' own.
     """
-    workers = thread_count()
-    if abandoned := _abandoned.get():  # the other threads have work of their own
+    workers, abandoned = thread_count(), _abandoned.get()
+    if workers == 1 or abandoned is not None:  # side by side, each core has a task of its own
         for item in items:
-            if abandoned.is_set():
+            if abandoned is not None and abandoned.is_set():
                 raise CancelledError
             yield function(item)
-        return
-    if workers == 1:
-        yield from map(function, items)
         return
     pending: deque[Future[R]] = deque()
     pool = ThreadPoolExecutor(workers + spare)

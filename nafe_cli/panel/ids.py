@@ -27,9 +27,7 @@ def id_runs(series: pl.Series) -> tuple[pl.Series, Ints, int]:
     starts = _starts(changes(series), len(series))
     ids = series if len(starts) == len(series) else series.gather(starts)
     lengths = np.diff(starts, append=len(series))
-    if ids.dtype.is_integer():
-        return ids, lengths, 0
-    if are_digits(ids):
+    if ids.dtype.is_integer() or are_digits(ids):
         return ids, lengths, 0
     written = as_text(ids)
     trimmed = trimmed_text(written)

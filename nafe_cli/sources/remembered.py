@@ -79,7 +79,7 @@ class _Remembered:
 
     def _keep(self, frame: pl.DataFrame) -> Callable[[], pl.DataFrame]:
         with self._lock:
-            self._bytes += int(frame.estimated_size()) + 1
+            self._bytes += int(frame.estimated_size()) + 1  # always rises, so it can name a file
             if self._bytes <= MEMORY_BYTES or pl.Object in frame.dtypes:
                 return frame.clone
             self._folder = self._folder or TemporaryDirectory(prefix="nafe-")

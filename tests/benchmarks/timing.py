@@ -100,9 +100,9 @@ def growth_heading(less, more, most_megabytes):
     print("|---|--:|--:|--:|--:|")
 
 
-def growth(work, commands, most_megabytes, runs=1):
-    """Time a command on some rows, and on ten times as many."""
-    less, more = interleaved(*commands, runs=runs)
+def growth(work, commands, most_megabytes):
+    """Time a command on some rows, and on ten times as many, once each."""
+    less, more = interleaved(*commands, runs=1)
     value, missed = more.seconds / less.seconds, ", **missed**"
     print(
         f"| {work} | {less.seconds:.1f} s | {more.seconds:.1f} s "
