@@ -69,6 +69,7 @@ Code = Literal[
     "renamed-column",
     "spreadsheet-formula",
     "series-like-column",
+    "two-digit-years",
     "mixed-multipliers",
     # Tables and figures
     "unprintable-character",

@@ -12,9 +12,12 @@ from nafe_cli.core.arrays import Ints
 from nafe_cli.phrases import listed, quoted
 from nafe_cli.reshaping.file_rows import Table
 from nafe_cli.reshaping.headers import Heading, called
-from nafe_cli.reshaping.period_names import YEAR
+from nafe_cli.reshaping.period_names import SPELLINGS, YEAR
 
 _MULTIPLIERS = ("unit_mult", "unit multiplier", "powercode code", "powercode")
+_QUARTER_OR_MONTH = re.compile(
+    rf"(?<!\d)(?:(?=\d)|(?<![a-z]))(?:{SPELLINGS['quarter']}|{SPELLINGS['month']})(?!\d)", re.I
+)
 
 
 def lookalike_series(series: Sequence[str]) -> list[Alert]:
@@ -55,6 +58,34 @@ def mixed_multipliers(
             f"{quoted(names[column])} differs within the series {listed(mixed, most=len(mixed))}. "
             "The values were not rescaled, and so are in different units.",
             "Bring each series to one multiplier before it is fitted.",
+        )
+    ]
+
+
+def two_digit_years(names: Sequence[str], read: Mapping[int, Heading]) -> list[Alert]:
+    """Warn where several variables would be one if two digits were a year, as y99q4 and y00q1.
+
+    The names cannot settle it, since v10q1 and v11q1 may be two questions of a survey.
+    """
+    stubs: dict[str, dict[str, str]] = defaultdict(dict)  # by the rest of the name: an example each
+    for column, heading in read.items():
+        name = names[column].strip()
+        for digits in re.finditer(r"(?<!\d)\d\d(?!\d)", "" if re.search(YEAR, name) else name):
+            century = "19" if int(digits[0]) >= 50 else "20"
+            full = name[: digits.start()] + century + name[digits.start() :]
+            period = _QUARTER_OR_MONTH.search(full)
+            if period and re.search(r"[a-z]|^\d\d?/", period[0], re.I):  # unlike item10_1
+                stubs[full.replace(period[0], "")].setdefault(heading.stub, full)
+                break
+    if not (split := next((each for each in stubs.values() if len(each) > 1), None)):
+        return []
+    return [
+        Alert(
+            "two-digit-years",
+            f"The variables {listed(list(map(quoted, split)))} may be one: their columns are named "
+            "like quarters or months with a two-digit year.",
+            f"If so, write the years in full, like {quoted(next(iter(split.values())))}. If not, "
+            "give each --stub.",
         )
     ]
 

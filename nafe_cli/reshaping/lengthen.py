@@ -21,7 +21,12 @@ from nafe_cli.errors import DataError
 from nafe_cli.frozen import frozen
 from nafe_cli.options.preparing import ReshapeOptions
 from nafe_cli.phrases import counted, listed, quoted
-from nafe_cli.reshaping.doubts import lookalike_series, mixed_multipliers, series_like
+from nafe_cli.reshaping.doubts import (
+    lookalike_series,
+    mixed_multipliers,
+    series_like,
+    two_digit_years,
+)
 from nafe_cli.reshaping.eurostat import StatusLetters
 from nafe_cli.reshaping.file_rows import Columns, Table
 from nafe_cli.reshaping.keys import count_groups, groups
@@ -112,6 +117,8 @@ class _Reshaping:
         self._warnings += mixed_multipliers(table, plan.others, of_row.gather(filled), filled)
         if not times:
             self._warnings += series_like(table, plan.others, plan.values, bool(self._options.stub))
+            if not self._options.stub:
+                self._warnings += two_digit_years(self._names, plan.values)
         if self._options.date_order:
             self._notes.append("--date-order has no effect here: periods stay as written.")
         source, unit_parts = self._columns.source, len(ids) or 1

@@ -1,5 +1,6 @@
 """What ``nafe reshape`` makes of each column's name, in a header of one row or two."""
 
+import re
 from random import Random
 
 import pytest
@@ -120,6 +121,47 @@ def test_a_column_that_only_looks_like_a_series_is_named(reshape, header, flags,
     assert done.status == 0
     assert (f": {named}." in done.err and "[series-like-column]" in done.err) == bool(named)
     assert bool(done.err) == bool(named)
+
+
+@pytest.mark.parametrize(
+    ("header", "example"),
+    [
+        ("y99q3,y99q4,y00q1,y00q2", "y1999q3"),
+        ("99Q3,99Q4,00Q1,00Q2", "1999Q3"),
+        ("3Q99,4Q99,1Q00,2Q00", "3Q1999"),
+        ("Q3-10,Q4-10,Q3-11,Q4-11", "Q3-2010"),
+        ("g10m11,g10m12,g11m1,g11m2", "g2010m11"),
+        ("Nov99,Dec99,Nov00,Dec00", "Nov1999"),
+        ("11/99,12/99,11/00,12/00", "11/1999"),
+    ],
+)
+def test_parts_of_two_digit_years_are_not_split_in_silence(reshape, header, example):
+    done = reshape(one_row(header), "--unit id -q")
+    assert done.status == 0
+    assert f"like '{example}'" in done.err
+    assert "[two-digit-years]" in done.err
+
+    mended = re.sub(r"(?<![\dm])(00|10|11(?!/))", r"20\1", header).replace("99", "1999")
+    again = reshape(one_row(mended), "--unit id -q")
+    assert again.err == ""
+    assert [len(line.split(",")) for line in again.out.splitlines()] == [3] * 5
+
+
+@pytest.mark.parametrize(
+    ("header", "flags"),
+    [
+        ("y1999q3,y1999q4,y2000q1,y2000q2", ""),
+        ("v10q1,v10q2,v11q1,v11q2", "--stub v10q --stub v11q"),
+        ("item10_1,item10_2,item11_1,item11_2", ""),
+        ("v10w1,v10w2,v11w1,v11w2", ""),
+        ("a10q1,a10q2,b10q1,b10q2", ""),
+        ("inc80,inc81,grammar80,grammar81,gramjan80,gramjan81", ""),
+        ("gdp Nov-99,gdp Dec-99,pop Nov-99,pop Dec-99", ""),
+    ],
+)
+def test_other_names_raise_no_doubt_about_two_digit_years(reshape, header, flags):
+    done = reshape(one_row(header), f"--unit id {flags} -q")
+    assert (done.status, done.err) == (0, "")
 
 
 def test_codes_are_not_like_a_series(reshape):
