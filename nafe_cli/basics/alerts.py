@@ -23,6 +23,9 @@ Code = Literal[
     "unmatched-text",
     "idle-condition",
     "formula-habit",
+    "number-or-column",
+    "never-treated",
+    "term-drops-units",
     "repeated-flag",
     "lagged-outcome",
     "dropped-control",
@@ -43,6 +46,7 @@ Code = Literal[
     # Standard errors
     "few-units",
     "few-clusters",
+    "shared-shocks",
     "unequal-weights",
     "extreme-tau",
     "zero-standard-error",

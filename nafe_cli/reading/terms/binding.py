@@ -5,21 +5,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.limits import MAX_REGRESSORS
 from nafe_cli.basics.phrases import quoted
-from nafe_cli.core.regression.rows import CLUSTER, PERIOD_LEVEL, Column, Role
-from nafe_cli.options.model import ModelOptions
 from nafe_cli.reading.cells.reader import CellReader
 from nafe_cli.reading.sources.base import Field, ReadAs
-from nafe_cli.reading.terms.crossing import arithmetic_habits, crossed
+from nafe_cli.reading.terms.crossing import crossed
 from nafe_cli.reading.terms.expressions import Compiler
 from nafe_cli.reading.terms.header_names import HeaderNames
 from nafe_cli.reading.terms.operations import Expression, product
 from nafe_cli.reading.terms.syntax import Node, parse, split_at, split_terms
 from nafe_cli.reading.terms.term import Part, Term, Variable
-from nafe_cli.reading.terms.unit_slope_habits import refuse_absorbed_slopes
 
 
 @dataclass(frozen=True)
@@ -124,25 +120,3 @@ class Binder:
 
 def _spell_level(number: Any) -> str:
     return number if isinstance(number, str) else str(number).removesuffix(".0")
-
-
-def groupings_of(
-    spec: ModelOptions, binder: Binder, header: HeaderNames
-) -> tuple[dict[Column, Grouping], list[Alert]]:
-    """The groupings by the column that holds their levels, and warnings on how they were typed."""
-    absorbed = [spec.time] if spec.time_effects and spec.time else []
-    absorbed += binder.split(spec.absorb, "--absorb")
-    for text in absorbed:
-        refuse_absorbed_slopes(text, spec, header)
-    typed = {
-        Column(Role.LEVEL, place): (text, "--absorb")
-        for place, text in enumerate(dict.fromkeys(absorbed))
-    }
-    if spec.cce and spec.time:
-        typed[PERIOD_LEVEL] = spec.time, "--time"
-    if spec.cluster is not None:
-        typed[CLUSTER] = spec.cluster, "--cluster"
-    groupings = {key: binder.grouping(text, flag) for key, (text, flag) in typed.items()}
-    return groupings, [
-        alert for text, flag in typed.values() for alert in arithmetic_habits(text, flag, header)
-    ]

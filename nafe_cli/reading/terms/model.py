@@ -20,12 +20,13 @@ from nafe_cli.reading.cells.numbers import UNKNOWN_DECIMAL, NumberStyle
 from nafe_cli.reading.cells.reader import CellReader
 from nafe_cli.reading.periods.timeline import Timeline
 from nafe_cli.reading.sources.base import ReadJob, Source
-from nafe_cli.reading.terms.binding import Binder, Grouping, groupings_of
+from nafe_cli.reading.terms.binding import Binder, Grouping
 from nafe_cli.reading.terms.changes import Change
 from nafe_cli.reading.terms.conditions import Conditions
 from nafe_cli.reading.terms.expressions import Compiler
 from nafe_cli.reading.terms.formulas import formula_message
 from nafe_cli.reading.terms.further_key import FurtherKey
+from nafe_cli.reading.terms.groupings import groupings_of
 from nafe_cli.reading.terms.habits import formula_habits
 from nafe_cli.reading.terms.keys import Keys
 from nafe_cli.reading.terms.operations import Expression, apply
