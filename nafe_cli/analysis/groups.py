@@ -176,6 +176,7 @@ def _totals(samples: list[Sample], account: RowAccount) -> Sample:
         dropped_units=list(dropped_units.values()),
         reference_by_unit=any(each.reference_by_unit for each in samples),
         period_reading=samples[0].period_reading,
+        periods_counted=samples[0].periods_counted,
     )
 
 

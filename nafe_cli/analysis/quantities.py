@@ -40,7 +40,8 @@ def effects_of(model: Model, options: QuantityOptions) -> list[Quantity]:
                 "quantity. Give each --effect and --change a name of its own."
             )
         taken.append(name)
-    return [_effect(name, EffectTree.of(name, text, terms)) for name, text in options.effect]
+    bases = [name for term in model.x + model.common for name in term.omitted]
+    return [_effect(name, EffectTree.of(name, text, terms, bases)) for name, text in options.effect]
 
 
 def check_effects(model: Model, options: FitOptions) -> None:

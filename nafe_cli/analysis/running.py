@@ -166,5 +166,6 @@ def _sample(prepared: PreparedPanel) -> Sample:
         absorbed_levels=panel.units.terms.absorbed,
         base_levels={name: base for term in terms for name, base in term.base_levels.items()},
         reference_by_unit=bool(response and response.reference.differs_by_unit),
-        period_reading=panel.model.timeline.name if panel.model.timeline else None,
+        period_reading=timeline.name if (timeline := panel.model.timeline) else None,
+        periods_counted=bool(timeline and timeline.counts_in_terms),
     )

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from nafe_cli.analysis import cautions
 from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.errors import UsageError
-from nafe_cli.basics.names import matching
 from nafe_cli.basics.phrases import listed, quoted, suggestion
 from nafe_cli.core.arrays import Floats
 from nafe_cli.core.regression.rows import WEIGHT, Column, Role, regressor
@@ -16,6 +15,7 @@ from nafe_cli.panel.loading import Panel
 from nafe_cli.reading.terms import derived
 from nafe_cli.reading.terms.habits import left_behind
 from nafe_cli.reading.terms.model import Model
+from nafe_cli.reading.terms.same_terms import matching_terms
 from nafe_cli.reading.terms.syntax import Node
 
 
@@ -27,7 +27,7 @@ class PlacedXstar(NamedTuple):
 
 def regressor_place(name: str, model: Model, flag: str) -> int:
     names = [variable.name for variable in model.regressors]
-    matches = matching(name, names, expressions=True)
+    matches = matching_terms(name, names)
     if len(matches) != 1:
         raise UsageError(
             f"{flag}: {quoted(name)} is not a regressor",

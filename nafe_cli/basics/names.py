@@ -8,6 +8,11 @@ INTERCEPT = "(Intercept)"
 INTERCEPT_WORDS = ("intercept", "constant", "_cons")  # that a user may type for it
 AVERAGE, GRADIENT = "average", "gradient"
 
+# What marks a category before its name: i., or with a base level ib2. or ib('North').
+CATEGORY_PREFIX = r"""i(?:b(?P<base>\d+|\((?:-?[\d.]+|'.*?'|".*?")\)))?\."""
+
+FACTOR_SIGN = r":(?![^(\[]*[)\]])"  # a colon outside brackets
+
 Contrast = tuple[float, float] | str  # two τ, or one of those two words
 
 
@@ -31,7 +36,13 @@ def matching(wanted: str, names: Sequence[str], expressions: bool = False) -> li
 
 def factors_in(term: str) -> tuple[str, ...]:
     """The factors of an interaction in a fixed order, so that a:b and b:a have the same."""
-    return tuple(sorted(factor.strip() for factor in re.split(r":(?![^(\[]*[)\]])", term)))
+    return tuple(sorted(factor.strip() for factor in re.split(FACTOR_SIGN, term)))
+
+
+def without_marks(term: str) -> str:
+    """A term with ``law`` in place of ``i.law``, ``factor(law)`` and the like."""
+    call = r"(?:factor|as\.factor|C)\((?P<inner>.*?)\)(?=:|$)"
+    return re.sub(rf"(?:^|(?<=:))(?:{CATEGORY_PREFIX}|c\.|{call})", r"\g<inner>", term.strip())
 
 
 def _unordered(name: str) -> str:

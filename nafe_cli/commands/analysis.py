@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from nafe_cli.results.result import Result
 
 # Only the data can name a category's levels, or tell a quote from a part of a column's name.
-_NAMED_BY_DATA = re.compile(r"""\bi\.|factor|['"`]""", re.IGNORECASE)
+_NAMED_BY_DATA = re.compile(
+    r"""\b(i|ib\d*|c)[.(]|factor|['"`]|\d\s*[:/]\s*-?\d|\)\.""", re.IGNORECASE
+)
 
 DataArgument = Annotated[
     str,

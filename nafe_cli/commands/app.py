@@ -108,6 +108,8 @@ def run(arguments: Sequence[str]) -> int:
         command = f"{arguments[0]} " if arguments and arguments[0] in commands() else ""
         message = error.format_message()
         stop = "." * message[-1:].isalnum()
+        if "extra argument" in message and {"-x", "--controls", "--absorb"} & {*arguments}:
+            stop = ". Part a flag's terms with commas, as in -x a,b, and quote any with a space."
         tell("error", f"{message}{stop} See 'nafe {command}--help'.")
         return error.exit_code
     except MemoryError:

@@ -90,7 +90,9 @@ def dropped_controls(units: Units) -> list[Alert]:
         varies = fit.factors.sums_of_squares()[fit.own + place].sum() > change.floor**2
         if slopes := units.terms.regressors_at(change.slopes):
             message = f"The slope of {slopes} includes any effect of {name}."
-            alerts.append(Alert("slope-includes-control", message))
+            by_trait = place in units.terms.trends and place not in dummies
+            advice = "To compare the groups' slopes, use --by and --versus." if by_trait else None
+            alerts.append(Alert("slope-includes-control", message, advice))
         elif varies and change.moves_ranks(units.response.reference):
             alerts.append(
                 Alert(

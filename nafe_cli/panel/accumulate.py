@@ -76,6 +76,7 @@ class Accumulator:
         self.rows_read = 0
         self.outcome_range = np.inf, -np.inf
         self.dropped: Counter[str] = Counter()
+        self.lacking: dict[str, NDArray[np.int32]] = {}  # rows lost to a term, by cause and slot
         self.rows, self._periods = KeptRows(kept, share), Spill(share)
         self._factors = Factors.zeros(width, 0, model.weights is not None)
         self._selected = np.zeros(0, bool)
@@ -92,6 +93,10 @@ class Accumulator:
         self.dropped += batch.dropped
         slots = self.index.slots(batch.ids)
         self._make_room(done)
+        for cause, counts in batch.lacking.items():
+            if cause not in self.lacking:
+                self.lacking[cause] = np.zeros(len(self._selected), np.int32)
+            np.add.at(self.lacking[cause], slots, counts.astype(np.int32))
         self._selected[slots if batch.selected.all() else slots[batch.selected]] = True
         codes = {key: self.levels[key].codes(levels) for key, levels in batch.levels.items()}
         if CLUSTER in codes:
@@ -148,6 +153,7 @@ class Accumulator:
         self._factors[:old] = factors
         self._selected = _widened(self._selected, size)
         self._suspect = _widened(self._suspect, size)
+        self.lacking = {cause: _widened(each, size) for cause, each in self.lacking.items()}
         if CLUSTER in self.levels:
             self.clusters = _widened(self.clusters, size)
         self._spans = _widened(self._spans, size)

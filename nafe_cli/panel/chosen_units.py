@@ -167,6 +167,7 @@ def terms_of(
     ``levels`` has each grouping's levels as rows, with a column for each of its parts.
     """
     absorbed = [key for key in model.groupings if key.role is Role.LEVEL]
+    by_level = model.slopes_by_level  # one that is dropped costs no units, as a number does not
     return Terms(
         regressors=[variable.name for variable in model.regressors],
         controls=[variable.name for variable in model.controls],
@@ -174,7 +175,11 @@ def terms_of(
         unit_controls=[variable.name for variable in model.unit_controls],
         period_means=period_means,
         intercept=intercept,
-        dummies={place: each.term for place, each in enumerate(model.controls) if each.levels},
+        dummies={
+            place: each.term
+            for place, each in enumerate(model.controls)
+            if each.levels and each.term not in by_level
+        },
         base_levels=[sum(level.is_base for level in v.levels.values()) for v in model.controls],
         effects=[_effect(key, levels[key]) for key in absorbed],
         products=_products(model, levels),

@@ -14,6 +14,12 @@ from nafe_cli.core.arrays import Bools, Ints, rows_of_runs, run_starts
 from nafe_cli.panel.levels import BatchLevels
 
 
+def rows_by_run(rows: Ints, lengths: Ints) -> Ints:
+    """How many of these ``rows`` lie in each run."""
+    runs = run_starts(lengths).searchsorted(rows, side="right") - 1
+    return np.bincount(runs, minlength=len(lengths))
+
+
 @dataclass(frozen=True)
 class Share:
     """What one group has of a batch: runs of one unit each, and their usable rows."""
@@ -25,6 +31,7 @@ class Share:
     rows: slice  # in ``Partition.order``
     rows_read: int
     dropped: Counter[str]
+    lost: dict[str, Ints]  # the same rows by run
 
 
 @dataclass(frozen=True)
@@ -62,10 +69,8 @@ class Partition:
 
         runs = run_starts(lengths).searchsorted(starts, side="right") - 1
         kept, selected, read = per_run(usable), per_run(passed) > 0, np.bincount(code, size)
-        lost = {
-            cause: np.bincount(code[starts.searchsorted(rows, side="right") - 1], minlength=count)
-            for cause, rows in dropped.items()
-        }
+        by_run = {cause: rows_by_run(rows, size) for cause, rows in dropped.items()}
+        lost = {cause: np.bincount(code, each, count) for cause, each in by_run.items()}
         by_group = np.flatnonzero(named[runs])
         by_group = by_group[
             np.argsort(code[by_group].astype(np.min_scalar_type(count)), kind="stable")
@@ -78,9 +83,8 @@ class Partition:
                 own = by_group[cuts[place] : cuts[place + 1]]
                 rows = slice(first, first + int(kept[own].sum()))
                 causes = Counter({cause: int(each[place]) for cause, each in lost.items()})
-                yield Share(
-                    group, runs[own], kept[own], selected[own], rows, int(read[place]), causes
-                )
+                account = int(read[place]), causes, {c: each[own] for c, each in by_run.items()}
+                yield Share(group, runs[own], kept[own], selected[own], rows, *account)
                 first = rows.stop
 
         return cls(order, list(shares()))

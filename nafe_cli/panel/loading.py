@@ -154,6 +154,7 @@ def _panel(reading: UnitsRead, group: str | None, options: DataOptions, needs: P
         alerts=[
             *model.warnings(),
             *account.warnings,
+            *roster.alerts,
             *lookalike_warning(roster.ids),
             *aggregate_warning(ids),
         ],

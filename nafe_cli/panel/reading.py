@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.errors import DataError, NafeError
@@ -54,6 +55,7 @@ class UnitsRead:
     levels: dict[Column, pl.DataFrame]  # of each grouping, in the order of their codes
     outcome_range: tuple[float, float]
     account: RowAccount
+    lacking: dict[str, NDArray[np.int32]]  # the rows that each unit lost to a term, by cause
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,7 @@ class _Reader:
         removed = Counter({cause: tally[cause] for cause in (REMOVED, UNDECIDED)})
         notes, warnings = _notes(tally, padded_ids, model), missing_code_warnings(extremes)
         notes += [
-            f"{quoted(name)} is not zero in the first period of {counted(count, 'unit')}, where "
+            f"{name} is not zero in the first period of {counted(count, 'unit')}, where "
             "since() counts from that period: the true start may be earlier."
             for name, count in (+started_before).items()
         ]
@@ -189,6 +191,7 @@ class _Reader:
             levels={key: levels.distinct for key, levels in state.levels.items()},
             outcome_range=state.outcome_range,
             account=replace(account, warnings=account.warnings + lookalikes),
+            lacking={cause: each[: len(ids)] for cause, each in state.lacking.items()},
         )
 
 
@@ -203,6 +206,9 @@ def _notes(tally: Counter[str], padded_ids: int, model: Model) -> list[str]:
         notes.append(f"Trimmed blanks around the unit id in {counted(padded_ids, 'row')}.")
     if model.lags and model.timeline and not model.timeline.counts_ones:
         notes.append(f"Lags count in {model.timeline.name}.")
+    if (timeline := model.timeline) and timeline.counts_in_terms:
+        steps = timeline.name if timeline.scale else "days"
+        notes.append(f"In terms, {quoted(timeline.calendar.name)} counts {steps}.")
     return notes
 
 

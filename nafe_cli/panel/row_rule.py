@@ -14,7 +14,7 @@ from nafe_cli.basics.phrases import quoted
 from nafe_cli.core.arrays import Bools, Floats, Ints, run_starts
 from nafe_cli.core.regression.rows import PERIOD, WEIGHT, Column, Values
 from nafe_cli.panel.batches import REMOVED, UNDECIDED
-from nafe_cli.panel.groups import Partition
+from nafe_cli.panel.groups import Partition, rows_by_run
 from nafe_cli.panel.ids import id_runs
 from nafe_cli.panel.levels import BatchLevels
 from nafe_cli.panel.missing_codes import Extremes
@@ -43,18 +43,23 @@ class UsableRows:
     dropped: Counter[str]  # rows, each under the first of its causes
     padded_ids: int
     extremes: dict[Field, Extremes]  # of the numeric columns that the terms read
+    lacking: dict[str, Ints]  # by a term's cause of dropping rows: how many each run lost to it
     groups: dict[Any, UsableRows] = field(default_factory=dict)  # the same rows, under --by
+
+
+def term_causes(model: Model) -> list[str]:
+    """The reasons to drop a row that lie in one term or grouping."""
+    terms = [variable.term for variable in model.variables.values()]
+    by_term = [f"{fault} {term}" for term in terms for fault in ("missing", "non-finite")]
+    return by_term + [f"missing {grouping.name}" for grouping in model.groupings.values()]
 
 
 def row_causes(model: Model) -> list[str]:
     """Every reason to drop a row, in the order in which they are tried."""
-    terms = [variable.term for variable in model.variables.values()]
-    by_term = [f"{fault} {term}" for term in terms for fault in ("missing", "non-finite")]
     first = [REMOVED, UNDECIDED, EXCLUDED, "missing value in --where"]
     first += [f"missing {model.by.text}"] if model.by else []
     first += ["missing unit id", "missing period"]
-    last = [f"missing {grouping.name}" for grouping in model.groupings.values()] + ["zero weight"]
-    return list(dict.fromkeys(first + by_term + last))
+    return list(dict.fromkeys([*first, *term_causes(model), "zero weight"]))
 
 
 def usable_rows(model: Model, batch: RowsWithHistory) -> UsableRows:
@@ -77,6 +82,8 @@ def usable_rows(model: Model, batch: RowsWithHistory) -> UsableRows:
     if periods is not None and periods.has_nulls():
         mask.drop(periods.is_null().to_numpy(), "missing period")
         periods = periods.fill_null(0)
+    for trap in model.traps:
+        trap.watch(batch, batch.history, mask.keep)
     if model.lags and (ambiguous := batch.ambiguous(model.lags)) is not None:
         ambiguous = ambiguous[batch.history :]
         _refuse_ambiguous_lags(
@@ -111,21 +118,26 @@ def usable_rows(model: Model, batch: RowsWithHistory) -> UsableRows:
     if model.timeline:
         model.timeline.note_used(values[PERIOD])
     levels = {key: BatchLevels.of(columns) for key, columns in grouped.items()}
-    parts = {}
+    parts, of_terms = {}, set(term_causes(model))
+    lacking = {c: rows_by_run(at, all_lengths) for c, at in mask.rows.items() if c in of_terms}
     if model.by and len(frame):
         has_id = ids.is_not_null().to_numpy()
         partition = Partition.of(groups, all_lengths, has_id, passed, mask.keep, mask.rows)
-        parts = _by_group(partition, ids, values, levels)
+        parts = _by_group(partition, ids, values, levels, of_terms)
     if ids.has_nulls():
         present = ids.is_not_null().to_numpy()
         ids, lengths, selected = ids.drop_nulls(), lengths[present], selected[present]
-    return UsableRows(
-        ids, lengths, selected, values, levels, len(frame), mask.dropped, padded, extremes, parts
-    )
+        lacking = {cause: counts[present] for cause, counts in lacking.items()}
+    account = len(frame), mask.dropped, padded, extremes, lacking
+    return UsableRows(ids, lengths, selected, values, levels, *account, parts)
 
 
 def _by_group(
-    partition: Partition, ids: pl.Series, values: Values, levels: dict[Column, BatchLevels]
+    partition: Partition,
+    ids: pl.Series,
+    values: Values,
+    levels: dict[Column, BatchLevels],
+    of_terms: set[str],
 ) -> dict[Any, UsableRows]:
     ordered = {key: column[partition.order] for key, column in values.items()}
     return {
@@ -139,6 +151,7 @@ def _by_group(
             share.dropped,
             padded_ids=0,
             extremes={},
+            lacking={cause: each for cause, each in share.lost.items() if cause in of_terms},
         )
         for share in partition.shares
     }

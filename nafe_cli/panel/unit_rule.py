@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.errors import DataError
 from nafe_cli.basics.phrases import counted, quoted
 from nafe_cli.basics.runtime import parallel_map
@@ -36,6 +37,7 @@ ABSORBED = Status("slope absorbed by the fixed effects")
 _TOO_SHORT = Status("too short to halve")
 _IN_A_HALF = "one half cannot estimate"
 _MANY_LOST = 0.1
+_OTHER_MEANINGS = ("number-or-column", "never-treated")  # which can leave a term constant
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Roster:
     periods: Ints  # usable rows
     status: NDArray[np.int16]  # index into ``statuses``
     statuses: list[Status]
+    alerts: list[Alert]
 
     @property
     def kept(self) -> Bools:
@@ -109,16 +112,35 @@ def select_units(
     status[count < needed] = statuses.index(too_few)
     status[count == 0] = statuses.index(incomplete)
     status[~reading.selected] = statuses.index(excluded)
+    alerts = _lost_to_a_term(reading, needed)
     if ids.dtype.is_integer() and ids.is_sorted():
         # Half the usual width, since ten million units keep these to the end.
         slots = cast(Ints, np.arange(len(ids), dtype=np.int32))
-        roster = Roster(ids, slots, count, status, statuses)
+        roster = Roster(ids, slots, count, status, statuses, alerts)
     else:
         order = id_order(ids)
-        roster = Roster(ids.gather(order), order, count[order], status[order], statuses)
+        roster = Roster(ids.gather(order), order, count[order], status[order], statuses, alerts)
     if np.count_nonzero(roster.kept) < 2:
         raise _too_few_units(roster, reading, max(needed, halvable) if halves else needed)
     return roster
+
+
+def _lost_to_a_term(reading: UnitsRead, needed: int) -> list[Alert]:
+    """Warn where over a quarter of the units would have enough rows but for one term."""
+    count, selected, alerts = reading.factors.count, int(reading.selected.sum()), []
+    for cause, lacking in reading.lacking.items():
+        if 4 * (lost := int(((count < needed) & (count + lacking >= needed)).sum())) > selected:
+            fault, _, term = cause.partition(" ")
+            alerts.append(
+                Alert(
+                    "term-drops-units",
+                    f"{fault.capitalize()} values of {quoted(term)} remove {lost:,} of "
+                    f"{selected:,} units, so the results are about the others.",
+                    "If those values stand for zero or for never, recode them. If the units are "
+                    "meant to go, exclude them with --where.",
+                )
+            )
+    return alerts
 
 
 def costly_regressors(roster: Roster, model: Model) -> list[str]:
@@ -151,7 +173,8 @@ def _too_few_units(roster: Roster, reading: UnitsRead, needed: int) -> DataError
     if not usable and len({status.regressor for status in faults}) == 1:
         constant = all(status.kind == "constant" for status in faults)
         fault = "does not vary" if constant else "is collinear with the earlier terms"
-        remedy = "Take it out of -x."
+        doubts = [each.text() for each in model.warnings() if each.code in _OTHER_MEANINGS]
+        remedy = " ".join(doubts) or "Take it out of -x."
         if faults[0].regressor in (variable.name for variable in model.unit_controls):
             remedy = "Take it, or the term of -x that moves with it, out of the model."
         elif faults[0].regressor not in (variable.name for variable in model.regressors):

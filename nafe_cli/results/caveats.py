@@ -15,6 +15,8 @@ _CLAUSES: dict[str | None, dict[str, str]] = {
         "uncalculated-formulas": "some values in the data may be uncalculated formulas",
         "missing-code": "an extreme value in the data may mark a missing one",
         "aggregate-units": "some units may be totals of others",
+        "never-treated": "units that are never treated may be miscoded",
+        "term-drops-units": "missing values remove over a quarter of the units",
         "regular-gaps": "lags are missing at regular intervals",
         "lagged-outcome": "the lagged outcome biases estimates from a panel this short",
         "dropped-control": "a collinear control is omitted",

@@ -62,6 +62,7 @@ class Sample:
     period_reading: str | None = None  # of the time column, like "months"
     # Whether Y* holds the controls and fixed effects at values that differ between units.
     reference_by_unit: bool = False
+    periods_counted: bool = False  # a term takes the count of periods like 201507 or 2015Q3
 
 
 @dataclass(frozen=True)

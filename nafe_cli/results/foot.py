@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from nafe_cli.basics.names import without_marks
 from nafe_cli.basics.phrases import capitalised
 from nafe_cli.estimators.catalog import TITLES
 from nafe_cli.options.display import STATS
@@ -103,7 +104,8 @@ def effects(column: TableColumn) -> list[str]:
 
 def _period_dummies(column: TableColumn) -> set[str]:
     time = column.settings["time"]
-    return {f"i.{time}", f"factor({time})"} & {*column.settings.get("controls", ())}
+    marked = {term for term in column.settings.get("controls", ()) if without_marks(term) == time}
+    return marked - {time, f"c.{time}"}
 
 
 def hidden_terms(column: TableColumn, key: str) -> list[str]:

@@ -10,10 +10,11 @@ from typing import Any, TypeVar
 import polars as pl
 
 from nafe_cli.basics.errors import UsageError
-from nafe_cli.basics.names import INTERCEPT, factors_in
+from nafe_cli.basics.names import INTERCEPT, factors_in, without_marks
 from nafe_cli.basics.phrases import quoted
 from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.options.display import DisplayOptions
+from nafe_cli.reading.terms.same_terms import meaning
 from nafe_cli.results import facts, term_names
 from nafe_cli.results.data import Diagnostics, ResultData
 
@@ -62,10 +63,7 @@ class Selection:
         terms = [term for term in kept or known if term not in dropped]
         if known and not terms:
             raise UsageError("--drop leaves no term to show. Drop fewer.")
-        labels: dict[str, str] = {}
-        for readings in options.label:
-            labels |= term_names.labelled(readings, known, typed)
-        return cls(terms, labels)
+        return cls(terms, term_names.all_labelled(options.label, known, typed))
 
     def name(self, term: str) -> str:
         return self.labels.get(term, term)
@@ -98,11 +96,9 @@ class Selection:
     def category(self, term: str) -> str:
         """The name of a typed term, without the mark of a category."""
         texts = (
-            text
-            for each, text in self.labels.items()
-            if term_names.without_marks(each) == term_names.without_marks(term)
+            text for each, text in self.labels.items() if without_marks(each) == without_marks(term)
         )
-        return next(texts, term_names.without_marks(term))
+        return next(texts, without_marks(term))
 
     def shows_levels(self, category: str) -> bool:
         factors = (
@@ -111,9 +107,7 @@ class Selection:
             for part in factors_in(term)
             if term_names.LEVEL.search(part)
         )
-        return term_names.without_marks(category) in {
-            term_names.LEVEL.sub("", part) for part in factors
-        }
+        return without_marks(category) in {term_names.LEVEL.sub("", part) for part in factors}
 
     def described(self, result: ResultData) -> ResultData:
         """Put the labels into a result, for the sentences around its table. It keeps all rows."""
@@ -209,9 +203,9 @@ def _distinct(names: Iterable[str]) -> list[str]:
 
 
 def _aliases(known: list[str], results: Sequence[ResultData]) -> dict[str, str]:
-    """Map an interaction b:a to the a:b of an earlier result, unless some result has both."""
-    first: dict[tuple[str, ...], str] = {}
-    pairs = ((term, first.setdefault(factors_in(term), term)) for term in known)
+    """Map a spelling like b:a or L.x to that of an earlier result, unless a result has both."""
+    first: dict[object, str] = {}
+    pairs = ((term, first.setdefault(meaning(term), term)) for term in known)
     return {
         alias: term
         for alias, term in pairs

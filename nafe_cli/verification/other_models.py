@@ -8,7 +8,7 @@ from nafe_cli.basics.errors import NafeError, NoRanking
 from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.estimators.terms import SlopesAbsorbed
 from nafe_cli.panel.unit_rule import ABSORBED
-from nafe_cli.reading.periods.timeline import CodedTrend
+from nafe_cli.reading.periods.timeline import CodedTrend, NoOrigin
 from nafe_cli.reading.terms.crossing import UnclearCrossing
 from nafe_cli.reading.terms.syntax import split_at
 from nafe_cli.reading.terms.unit_slope_habits import SlopesInAbsorb
@@ -92,13 +92,23 @@ def _group_with_trends_is_fitted(old: Document, result: ResultData) -> bool:
 
 
 def _was_wrongly_dropped(old: Document, result: ResultData) -> bool:
+    is_weighted = old["settings"].get("weights") and _has_unit_slopes(old)
+    return bool(is_weighted) and _fewer_are_absorbed(old, result)
+
+
+def _fewer_are_absorbed(old: Document, result: ResultData) -> bool:
     """Whether fewer units have their slopes taken up by the effects than had then."""
     was = {each.get("reason"): each.get("count") for each in old["sample"].get("dropped_units", ())}
     now = {each.reason: each.count for each in result.panel_sample.dropped_units}
-    is_weighted = old["settings"].get("weights") and _has_unit_slopes(old)
-    return bool(is_weighted) and was.get(str(ABSORBED)) not in (None, now.get(str(ABSORBED)))
+    return was.get(str(ABSORBED)) not in (None, now.get(str(ABSORBED)))
 
 
+def _keeps_units_of_a_trait(old: Document, result: ResultData) -> bool:
+    codes = {alert.code for alert in result.diagnostics.alerts}
+    return "slope-includes-control" in codes and _fewer_are_absorbed(old, result)
+
+
+_CODED_TERM = "In a term, periods like 201507 are counted, since as numbers they jump each year."
 _CROSSED = Correction(
     "crossed-columns",
     "In --absorb and --cluster, a^b is the cells of two columns, and not a power.",
@@ -135,6 +145,19 @@ _REREADINGS = [
         Correction("free-slopes", FREE_SLOPES, lambda moved, _: moved.group is None, UP_TO_0_3),
     ),
     Rereading(
+        lambda old, result: result.panel_sample.periods_counted,
+        Correction("coded-term", _CODED_TERM, lambda moved, result: True, UP_TO_0_3),
+    ),
+    Rereading(
+        _keeps_units_of_a_trait,
+        Correction(
+            "trait-slopes",
+            "A control like i.g:x, for a trait g, is dropped, and the units are kept.",
+            lambda moved, result: True,
+            UP_TO_0_3,
+        ),
+    ),
+    Rereading(
         _was_wrongly_dropped,
         Correction("effects-rank", EFFECTS_RANK, lambda moved, result: True, UP_TO_0_3),
     ),
@@ -154,6 +177,8 @@ def refusal(old: Document, error: NafeError) -> str | None:
             f"Correction 'coded-trend': {CODED_TREND} The recorded result has a slope on "
             "the raw numbers."
         )
+    if isinstance(error, NoOrigin):
+        return f"Correction 'coded-term': {_CODED_TERM}"
     if old["nafe_version"] not in UP_TO_0_2:
         return None
     if isinstance(error, UnclearCrossing):

@@ -46,6 +46,9 @@ EXPECTED = {
     "effects-rank": (0, {"effects-rank"}),
     "effects-rank-one-row": (3, {"effects-rank"}),
     "stray-units": (3, {"stray-units"}),
+    "coded-term": (3, {"coded-term"}),
+    "coded-term-origin": (3, {"coded-term"}),
+    "trait-slopes": (3, {"trait-slopes"}),
 }
 
 

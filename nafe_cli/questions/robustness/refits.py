@@ -10,7 +10,6 @@ import numpy as np
 
 from nafe_cli.analysis.prepared import PreparedPanel
 from nafe_cli.analysis.sorting_point import followers
-from nafe_cli.basics.names import matching
 from nafe_cli.core.checks.regressor_kinds import RegressorKinds, regressor_kinds
 from nafe_cli.core.curves.smooth import min_bandwidth
 from nafe_cli.core.ranks.ranking import effective_count
@@ -21,7 +20,8 @@ from nafe_cli.questions.robustness.rows import without
 from nafe_cli.reading.terms import spelling
 from nafe_cli.reading.terms.habits import left_behind, looks_back_at
 from nafe_cli.reading.terms.model import Model
-from nafe_cli.reading.terms.syntax import Node
+from nafe_cli.reading.terms.same_terms import matching_terms
+from nafe_cli.reading.terms.syntax import Node, as_name
 
 _NO_ORDER = "that needs periods in time order, and the model has none"
 _HALVES = {"early": ("<=", "up to"), "late": (">", "after")}
@@ -174,7 +174,7 @@ def _sorting_points(prepared: PreparedPanel, place: int) -> Iterator[Refit]:
     panel, point = prepared.panel, prepared.options.xstar
     name, unmoved = panel.regressors[place], Refit("xstar", "with another x*")
     is_tied = any(left_behind([place], panel.model.regressors))
-    if any(matching(term, [name], expressions=True) for term in point.fixed):
+    if any(matching_terms(term, [name]) for term in point.fixed):
         yield replace(unmoved, needless="the model sets x* for this term")
         return
     if is_tied and len(followers(panel.model, place)) == 1:
@@ -214,7 +214,7 @@ def _halves(prepared: PreparedPanel) -> list[Refit]:
     if not (periods and prepared.units.ordered and prepared.options.time):
         return [Refit(name, f"in the {name} periods", impossible=_NO_ORDER) for name in _HALVES]
     number = periods.numbers[periods.places < len(periods) // 2][-1].item()
-    time, last = spelling.column(prepared.options.time), spelling.period(number, model)
+    time, last = as_name(prepared.options.time), spelling.period(number, model)
     written = model.cells.spell_period(number)
     return [
         Refit(name, f"in the periods {words} {written}", (("where", f"{time} {sign} {last}"),))

@@ -22,6 +22,7 @@ from nafe_cli.questions.robustness.refits import Refit, refits
 from nafe_cli.questions.robustness.rows import BASELINE, OVERALL, RefitRow, TermRows, laid_out
 from nafe_cli.reading.sources.opening import OpenInput
 from nafe_cli.reading.terms import spelling
+from nafe_cli.reading.terms.syntax import as_name
 from nafe_cli.results.data import LazyCurves
 from nafe_cli.results.result import Result
 
@@ -92,7 +93,7 @@ def _all_refitted(
     checks: list[Refit], prepared: PreparedPanel, model: BootstrapOptions, data: object
 ) -> dict[Refit, Result | str]:
     if (group := prepared.panel.group) is not None:  # a refit leaves out the other groups
-        chosen = f"{spelling.column(str(model.by))} == {spelling.text(group)}"
+        chosen = f"{as_name(str(model.by))} == {spelling.text(group)}"
         where = [*filter(None, [model.where]), chosen]
         model = BootstrapOptions.of(model.record() | {"where": where})
 

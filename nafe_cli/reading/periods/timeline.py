@@ -24,6 +24,7 @@ from nafe_cli.reading.periods.samples import (
     neighbours_of,
 )
 from nafe_cli.reading.periods.scales import MONTHS_IN, Coding, Scale
+from nafe_cli.reading.periods.spellings import DAY
 
 UnitPeriods = tuple[pl.Series, pl.Series]  # ids, and the numbers of their periods
 
@@ -32,6 +33,10 @@ NO_REGULAR_STEP = "no regular step"
 
 class CodedTrend(DataError):
     """A trend was asked for in numbers like 2001.12, which do not measure time."""
+
+
+class NoOrigin(DataError):
+    """A term subtracts from the period a number that looks like one, and is none."""
 
 
 class Timeline:
@@ -46,7 +51,7 @@ class Timeline:
     ) -> None:
         self.calendar, self.stated, self._first_rows = calendar, stated, first_rows
         # What the model does with the periods, which is set as it is compiled.
-        self.as_levels = self.as_trend = self.by_calendar = False
+        self.as_levels = self.as_trend = self.as_number = self.by_calendar = False
         self.order_needed_by = ""
         self._lock, self._kind_is_known = Lock(), False
         self._whole: PeriodSurvey | None = None
@@ -90,6 +95,48 @@ class Timeline:
             return periods.astype(np.int64, copy=False)
         steps: Ints = by_distinct(pl.Series(periods), scale.steps).to_numpy()
         return steps
+
+    @property
+    def counts_in_terms(self) -> bool:
+        """Whether a term takes the periods' count, since they are no numbers that measure time.
+
+        Years measure time. So does 201507 within one year, but not where 201601 follows 201512.
+        """
+        scale, seen = self.scale, self._seen
+        if not (self.as_number and self.calendar.holds_numbers):
+            return self.as_number
+        if scale is None or len(seen) < 3:
+            return False
+        is_coded = scale.step == "observed" and self._look_coded
+        if not (is_coded or scale.coding.form in ("digits", "dotted")):
+            return False
+        steps = scale.steps(seen)
+        seen, steps = seen[~np.isnan(steps)], steps[~np.isnan(steps)]
+        return not np.allclose(np.diff(seen) * np.ptp(steps), np.diff(steps) * np.ptp(seen))
+
+    def in_terms(self, numbers: pl.Series) -> pl.Series:
+        """The calendar's numbers as a term takes them, with null for a stray."""
+        if not self.counts_in_terms:
+            return self.calendar.as_numbers(numbers)
+        if scale := self.scale:
+            return by_distinct(numbers, lambda n: scale.steps(np.where(n > STRAY, n, np.nan)))
+        return numbers.set((numbers <= STRAY).fill_null(False), None) / DAY  # irregular dates
+
+    def origins(self, numbers: pl.Series) -> pl.Series:
+        """Numbers that a term subtracts from the period. Those that are periods are counted too."""
+        if not (self.counts_in_terms and (scale := self.scale)):
+            return numbers
+        values = numbers.to_numpy()
+        is_period = np.isclose(values, self._seen[0], rtol=0.05) & self.calendar.holds_numbers
+        counts = np.where(is_period, scale.steps(np.where(is_period, values, np.nan)), values)
+        is_year = np.isin(counts, np.arange(1800, 2100)) & ~is_period & (scale.step != "year")
+        if len(unread := values[is_year | (is_period & np.isnan(counts))]):
+            raise NoOrigin(
+                f"in a term, {quoted(self.calendar.name)} counts {scale.name}, and the "
+                f"{unread[0]:.15g} that is subtracted from it is none of those",
+                f"For the time since a period like {self._example()}, write since(after(PERIOD)).",
+            )
+        return pl.Series(counts, nan_to_null=True)
 
     def spell(self, period: float) -> str:
         """A ``PERIOD`` as the file writes it or, if that takes several dates, like 2001Q3."""
@@ -150,10 +197,11 @@ class Timeline:
         calendar = self.calendar
         if self._surveyed or not calendar.has_order:
             return False
-        if self.stated or not (lags or self.as_levels or self.by_calendar):
+        in_steps = bool(lags or self.as_levels or self.as_number)
+        if self.stated or not (in_steps or self.by_calendar):
             return bool(self.stated)
         if calendar.kind != "number":
-            return calendar.kind in ("date", "week") and bool(lags or self.as_levels)
+            return calendar.kind in ("date", "week") and in_steps
         numbers = self._seen if len(self._seen) else self.first_numbers
         return scale_choice.may_be_coded(numbers) or bool((numbers != np.floor(numbers)).any())
 
@@ -204,7 +252,8 @@ class Timeline:
 
     def periods(self, numbers: pl.Series) -> pl.Series:
         """The ``PERIOD`` of each row, from the calendar's numbers. Safe on any thread."""
-        is_settled = numbers.dtype.is_integer() and self._counts_by_one() and not self.as_trend
+        is_watched = self.as_trend or self.as_number
+        is_settled = numbers.dtype.is_integer() and self._counts_by_one() and not is_watched
         if not (self._surveyed or is_settled):
             self._observed(numbers)
         scale = self._applied
@@ -273,12 +322,14 @@ class Timeline:
                     "To leave them out, use --keep-if.",
                 )
             )
-        if self._is_uneven_trend:
+        is_unread = self.as_number and not self.stated and (self.counts_ones or not self.scale)
+        if self._is_uneven_trend or (is_unread and self._look_coded):
+            takers = "the unit trends are slopes on" if self.as_trend else "a term takes"
             found.append(
                 Alert(
                     "uneven-periods",
-                    f"The periods of column {name} are unevenly spaced, and the unit trends are "
-                    "slopes on those values as they are.",
+                    f"The periods of column {name} are unevenly spaced, and {takers} those values "
+                    "as they are.",
                     "If they are codes that do not measure time, give --period observed.",
                 )
             )
@@ -288,6 +339,16 @@ class Timeline:
                 seen = self._seen[np.isin(scale.steps(self._seen), seen)]
             found += gap_warnings(scale, seen, lags, self.calendar.spell)
         return found
+
+    @property
+    def _look_coded(self) -> bool:
+        """Whether the numbers jump as a year with its part does, like 9012 or 2001.12."""
+        if len(seen := self._seen) < 3:
+            return False
+        if (seen == np.floor(seen)).all():
+            return look_coded(seen, seen)
+        gaps = np.diff(seen)
+        return bool(scale_choice.part_after_point(seen) and gaps.max() > 2 * gaps.min())
 
     @property
     def _is_uneven_trend(self) -> bool:

@@ -13,6 +13,7 @@ from nafe_cli.options.model import TypedChange
 from nafe_cli.reading.terms import derived
 from nafe_cli.reading.terms.habits import is_named_as_square
 from nafe_cli.reading.terms.parts import TermParts, columns_in
+from nafe_cli.reading.terms.same_terms import matching_terms
 from nafe_cli.reading.terms.syntax import TIMED, Node
 from nafe_cli.reading.terms.term import Term, Variable
 
@@ -32,7 +33,7 @@ class Change:
         """Refuse a BASE that is in no term, and values that it cannot take."""
         trees = {each.name: parts.tree(each) for term in terms for each in term.variables}
         names = list(trees)
-        places = matching(typed.base, names, expressions=True)
+        places = matching_terms(typed.base, names)
         base = trees[names[places[0]]] if places else parts.parsed(typed.base)
         base = base.args[0] if base.calls("factor") else base
         is_number = bool(places or base.columns()) and any(

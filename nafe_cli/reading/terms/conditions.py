@@ -8,7 +8,7 @@ from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.phrases import quoted
 from nafe_cli.reading.terms.expressions import Compiler
 from nafe_cli.reading.terms.operations import Expression, apply, watched
-from nafe_cli.reading.terms.syntax import COMPARISONS, Node, parse
+from nafe_cli.reading.terms.syntax import COMPARISONS, Node
 
 
 class Conditions:
@@ -18,12 +18,10 @@ class Conditions:
             tuple[str, int], Alert
         ] = {}  # warnings, by flag and place of the condition
 
-    def compile(self, text: str | None, flag: str) -> Expression | None:
-        if text is None:
-            return None
+    def compile(self, text: str, flag: str) -> Expression:
         compiler, parts = self._compiler, []
         compiler.context = f"{flag} {quoted(text)}"
-        for place, node in enumerate(_between_ands(parse(text, compiler.header.__contains__))):
+        for place, node in enumerate(_between_ands(tree := compiler.parsed(text))):
             part = compiler.condition(node)
             compares = any(each.op in (*COMPARISONS, "in") for each in node.walk())
             if compares and {field.column for field in part.fields} == {compiler.time}:
@@ -34,6 +32,8 @@ class Conditions:
                 )
                 part = watched(part, False, partial(self._idle.pop, (flag, place), None))
             parts.append(part)
+        if flag == "--where":
+            compiler.watch_cohorts(tree, of_all_rows=True)
         return apply(lambda *each: reduce(operator.and_, each), *parts, logical=True)
 
     def warnings(self) -> list[Alert]:

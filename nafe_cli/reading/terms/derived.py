@@ -19,6 +19,7 @@ FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "log": np.log,
     "ln": np.log,
     "log10": np.log10,
+    "log1p": np.log1p,
     "exp": np.exp,
     "sqrt": np.sqrt,
     "abs": np.abs,
@@ -184,7 +185,7 @@ def _is_open(node: Node) -> bool:
     """Whether the node is a function of numbers, and not a column, a level or a test of text."""
     if node.op in (*COMPARISONS, "in"):
         return all(arg.op != "text" for arg in node.args)
-    return bool(node.args) and not node.calls("missing", "since")
+    return bool(node.args) and not node.calls("missing", "since", "after")
 
 
 def _leaves(node: Node, apart_from: Collection[Node] = ()) -> set[Node]:

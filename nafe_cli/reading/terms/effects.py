@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from nafe_cli.basics.errors import UsageError
-from nafe_cli.basics.names import INTERCEPT, INTERCEPT_WORDS, matching
+from nafe_cli.basics.names import INTERCEPT, INTERCEPT_WORDS
 from nafe_cli.basics.phrases import listed, quoted, suggestion
 from nafe_cli.reading.terms.derived import ARITHMETIC, FUNCTIONS
+from nafe_cli.reading.terms.same_terms import matching_terms
 from nafe_cli.reading.terms.syntax import TIMED, Node, parse
 
 _OPENING = re.compile(r"(?<![\w.])_?b\s*\[")
@@ -26,15 +27,20 @@ class EffectTree:
     tree: Node
 
     @classmethod
-    def of(cls, name: str, text: str, terms: Sequence[str]) -> "EffectTree":
-        """Refuse anything but arithmetic on the coefficients of the ``terms``."""
+    def of(
+        cls, name: str, text: str, terms: Sequence[str], base_levels: Sequence[str] = ()
+    ) -> "EffectTree":
+        """Refuse anything but arithmetic on the coefficients. Those of ``base_levels`` are 0."""
 
         def refused(reason: str) -> UsageError:
             return UsageError(f"--effect {quoted(name)}: {reason}")
 
         def bound(node: Node) -> Node:
             if node.op == "column" and node.value.startswith(_MARK):
-                return coefficient(term_named(node.value[len(_MARK) : -1].strip()))
+                wanted = node.value[len(_MARK) : -1].strip()
+                if matching_terms(wanted, base_levels) and not matching_terms(wanted, terms):
+                    return Node("number", "0")
+                return coefficient(term_named(wanted))
             if node.op in ("column", "text") or node.calls(*TIMED, "factor"):
                 raise refused(
                     "a coefficient is written b[TERM], like "
@@ -51,7 +57,7 @@ class EffectTree:
             return Node(node.op, node.value, tuple(map(bound, node.args)))
 
         def term_named(wanted: str) -> str:
-            if len(places := matching(wanted, terms, expressions=True)) == 1:
+            if len(places := matching_terms(wanted, terms)) == 1:
                 return terms[places[0]]
             if wanted.lower() in INTERCEPT_WORDS and INTERCEPT in terms:
                 return INTERCEPT
@@ -70,7 +76,7 @@ class EffectTree:
             ) from error
         found = cls(bound(tree))
         if not found.terms:
-            raise refused("it has no coefficient. Write one as b[TERM].")
+            raise refused("it has no coefficient, or only a base level's 0. Write one as b[TERM].")
         return found
 
     @property

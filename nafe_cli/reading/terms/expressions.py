@@ -2,18 +2,28 @@
 
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import polars as pl
 
+from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.limits import MAX_LAG
+from nafe_cli.basics.names import matching
 from nafe_cli.basics.phrases import quoted, suggestion
 from nafe_cli.reading.cells.reader import PERIOD_KEY, CellReader
 from nafe_cli.reading.periods.literals import is_year, places
 from nafe_cli.reading.sources.base import Field, ReadAs
 from nafe_cli.reading.sources.text import as_typed, comparable_text
+from nafe_cli.reading.terms.cohorts import (
+    NEVER_AS_LATE,
+    Trap,
+    after,
+    as_if_late,
+    has_plain_periods,
+    never_as_late,
+)
 from nafe_cli.reading.terms.header_names import HeaderNames
 from nafe_cli.reading.terms.operations import (
     OPERATORS,
@@ -25,19 +35,20 @@ from nafe_cli.reading.terms.operations import (
     defined,
     watched,
 )
-from nafe_cli.reading.terms.syntax import COMPARISONS, Node
+from nafe_cli.reading.terms.syntax import COMPARISONS, TIMED, Node, as_name, parse
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _FUNCTIONS: dict[str, Callable[[pl.Series], pl.Series]] = {
     "log": pl.Series.log,
     "ln": pl.Series.log,
     "log10": pl.Series.log10,
+    "log1p": pl.Series.log1p,
     "exp": pl.Series.exp,
     "sqrt": pl.Series.sqrt,
     "abs": pl.Series.abs,
     "asinh": pl.Series.arcsinh,
 }
-_FUNCTION_NAMES = (*_FUNCTIONS, "lag", "lead", "diff", "since", "missing")
+_FUNCTION_NAMES = (*_FUNCTIONS, "lag", "lead", "diff", "since", "after", "missing")
 
 
 @dataclass
@@ -53,11 +64,46 @@ class Compiler:
     context: str = ""  # where the expression was typed, for messages
     takes_lags: bool = False  # some expression has a lag, a lead or a difference
     counts_since: bool = False
+    # Warnings on what was typed, by code and the column or number that they are about.
+    doubts: dict[tuple[str, str], Alert] = field(default_factory=dict)
+    # For each expression that compares the period with a cohort: that with the never treated late.
+    traps: list[Trap] = field(default_factory=list)
+    _as_written: bool = False  # the node in hand only tells levels apart
     _comparing: int = 0  # how many comparisons enclose the node in hand
 
     @property
     def time(self) -> int | None:
         return self.cells.time.column if self.cells.time else None
+
+    def parsed(self, text: str) -> Node:
+        """The tree of typed text, with a warning for any number that is also a column's name."""
+        tree = parse(text, self.header.__contains__)
+        counts = {id(arg) for node in tree.walk() if node.calls(*TIMED) for arg in node.args[1:]}
+        numbers = (n.value for n in tree.walk() if n.op == "number" and id(n) not in counts)
+        for number in (each.lstrip("-") for each in numbers if each.lstrip("-") in self.header):
+            self.doubts["number-or-column", number] = Alert(
+                "number-or-column",
+                f"In {self.context}, {number} is a number, and not the column of that name.",
+                f"For the column, write `{number}` in backticks. For the number, write "
+                f"{number}{'0' if '.' in number else '.0'}.",
+            )
+        return tree
+
+    def watch_cohorts(self, tree: Node, of_all_rows: bool = False) -> None:
+        """Add a trap if the tree compares the period with a column."""
+        cohorts: set[str] = set()
+        late = as_if_late(tree, self.is_time, cohorts)
+        if cohorts and all(self.cells.is_numeric(self._index(Node("column", c))) for c in cohorts):
+            cohort = min(cohorts)
+            alert = Alert(
+                "never-treated",
+                f"{self.context} compares the period with {quoted(cohort)}, which is 0 or missing "
+                "in some rows. A 0 counts as treated from the start, and a missing value drops "
+                "the row.",
+                f"If they mark the never treated, write after({as_name(cohort)}) for the periods "
+                "from that one on.",
+            )
+            self.traps.append(Trap(self.number(tree), self.number(late), alert, of_all_rows))
 
     def number(self, node: Node) -> Expression:
         """A condition counts as 1 where true and 0 where false."""
@@ -73,7 +119,9 @@ class Compiler:
     def level(self, node: Node) -> Expression:
         """Values that only say which rows belong together. Like ids, codes stay as written."""
         if node.op != "column":
-            return apply(lambda values: values.fill_nan(None), self.number(node))
+            self._as_written = True
+            values, self._as_written = self.number(node), False
+            return apply(lambda values: values.fill_nan(None), values)
         index = self._index(node)
         if index == self.time:
             self.cells.timeline.as_levels = True
@@ -115,12 +163,37 @@ class Compiler:
             return any_of([self._comparison("==", args[0], item) for item in args[1:]])
         if op in COMPARISONS:
             return self._comparison(op, *args)
-        return apply(lambda a, b: defined(OPERATORS[op](a, b)), *map(self.number, args))
+        if op == NEVER_AS_LATE:
+            return apply(never_as_late, self._compile(args[0]))
+        left, right = map(self.number, args)
+        if op == "-" and self._counts(args[0]) and self.cells.time not in right.fields:
+            right = apply(self.cells.timeline.origins, right)
+        elif op == "-" and self._counts(args[1]) and self.cells.time not in left.fields:
+            left = apply(self.cells.timeline.origins, left)
+        return apply(lambda a, b: defined(OPERATORS[op](a, b)), left, right)
 
-    def _column(self, node: Node) -> Expression:
+    def is_time(self, node: Node) -> bool:
+        return node.op == "column" and matching(node.value, self.header.names) == [self.time]
+
+    def _counts(self, node: Node) -> bool:
+        """Whether the node is the time column as a number that measures time.
+
+        A comparison takes the column as it is written, and Stata's own dates are counts already.
+        """
+        if self._comparing or self._as_written or self.time is None or not self.is_time(node):
+            return False
+        calendar = self.cells.calendar
+        is_stored_count = self.cells.codes(self.time) is not None
+        return calendar.holds_numbers or not (is_stored_count or calendar.kind == "label")
+
+    def _column(self, node: Node, compared: bool = False) -> Expression:
         if node.value.lower() in ("true", "false") and node.value not in self.header:
             return constant(node.value.lower() == "true", pl.Float64())
         index = self._index(node)
+        if not compared and self._counts(node):
+            self.cells.timeline.require_order("a number made of the period")
+            self.cells.timeline.as_number = True
+            return apply(self.cells.timeline.in_terms, self._field(index, ReadAs.PERIOD))
         if index == self.time and self.cells.calendar.holds_numbers:
             self.cells.timeline.order_needed_by = "a number made of the period"
             values = apply(self.cells.calendar.as_numbers, self._field(index, ReadAs.PERIOD))
@@ -144,6 +217,12 @@ class Compiler:
         both_text = kinds == {"column"} and not any(
             self.cells.is_numeric(self._index(s)) for s in sides
         )
+        if both_text and op not in ("==", "!=") and any(map(self.is_time, sides)):
+            cohort = left if self.is_time(right) else right
+            raise self._error(
+                f"periods that are no numbers do not compare with {quoted(cohort.value)}. For 1 "
+                f"from that period on, write after({as_name(cohort.value)})"
+            )
         if "text" in kinds or both_text:
             return self._equality(op, apply(operator.eq, *map(self._text, sides), logical=True))
         self._comparing += 1
@@ -162,7 +241,7 @@ class Compiler:
         elif codes is not None:
             values = self._field(index, ReadAs.NUMBER)
         else:
-            values = self._column(column)
+            values = self._column(column, compared=True)
 
         def compare(series: pl.Series) -> pl.Series:
             # A stored float32 0.1 should equal the 0.1 that the user types.
@@ -178,7 +257,7 @@ class Compiler:
             return self._with_period(op, index, text)
         if index == self.time and op not in ("==", "!="):
             code = constant(min(codes) if op in ("<", ">=") else max(codes), pl.Float64())
-            return apply(partial(_compare, op), self._column(column), code, logical=True)
+            return apply(partial(_compare, op), self._column(column, True), code, logical=True)
         if codes:
             stored = self._field(index, ReadAs.NUMBER, valued=False)
             equal = apply(lambda values: values.cast(pl.Float64).is_in(codes), stored)
@@ -212,7 +291,9 @@ class Compiler:
                 "--controls, alone or in an interaction like i.region:x"
             )
         if name not in _FUNCTION_NAMES:
-            hint = suggestion(name, _FUNCTION_NAMES)
+            # A function that is spelled nearly like a logarithm is another function.
+            hint = suggestion(name, [each for each in _FUNCTION_NAMES if len(name) > 2 < len(each)])
+            hint = "" if name.startswith("log") else hint
             raise self._error(
                 f"there is no function {quoted(name)}. {hint}The functions are "
                 + ", ".join(_FUNCTION_NAMES)
@@ -226,13 +307,41 @@ class Compiler:
         if self.time is None:
             raise self._error(f"{name} goes by time. Name the period column with --time")
         self.cells.timeline.require_order(name)
+        if name == "after":
+            return self._after(args)
         return self._since(args) if name == "since" else self._lag(name, args)
+
+    def _after(self, args: tuple[Node, ...]) -> Expression:
+        assert self.time is not None
+        cohort, timeline = args[0], self.cells.timeline
+        if len(args) != 1 or cohort.op not in ("column", "number", "text"):
+            raise self._error(
+                "after takes one column or period, as in after(first_year). To start a period "
+                "later, write lag(after(first_year))"
+            )
+        periods = self._field(self.time, ReadAs.PERIOD)
+        if has_plain_periods(timeline):
+            cohorts = self.number(cohort)
+        elif cohort.op == "column":
+            timeline.by_calendar, index = True, self._index(cohort)
+            self.coded.add(Field(index, ReadAs.TEXT))
+            cohorts = self._field(index, ReadAs.TEXT)
+        else:
+            timeline.by_calendar, cohorts = True, constant(cohort.value, pl.String())
+
+        def doubt(alert: Alert) -> None:
+            self.doubts[alert.code, cohort.value] = alert
+
+        reached = apply(partial(after, timeline, cohort.value, doubt), periods, cohorts)
+        # The cohorts are no values of the term, so a 9999 among them is no missing code.
+        return replace(reached, logical=True, fields=periods.fields)
 
     def _since(self, args: tuple[Node, ...]) -> Expression:
         if len(args) != 1:
             raise self._error("since takes one argument, as in since(law)")
         inner, self.counts_since = self.number(args[0]), True
-        name = ", ".join(dict.fromkeys(n.value for n in args[0].walk() if n.op == "column"))
+        name = f"What since() watches in {self.context}"
+        name = quoted(args[0].value) if args[0].op == "column" else name
         # It looks back by one period at least, so periods are read as they are for a lag.
         return Expression(
             lambda rows: rows.since(inner.evaluate(rows), name),

@@ -4,10 +4,12 @@ The term keeps its meaning. Parentheses around it say that it is meant, and sile
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.names import matching
 from nafe_cli.basics.phrases import listed, quoted
+from nafe_cli.reading.terms.formulas import terms_in
 from nafe_cli.reading.terms.syntax import TIMED, Node, split_at
 from nafe_cli.reading.terms.term import Term, Variable
 
@@ -30,6 +32,13 @@ def formula_habits(
             apart = ",".join(filter(None, split_at(term.text, "+")))
             yield Alert(
                 "formula-habit", f"{start}, the sum.", f"For separate ones, write {apart}. {meant}"
+            )
+        elif any(each not in main_effects for each in _crossed_sums(trees)):
+            yield Alert(
+                "formula-habit",
+                f"{start}, made from the sum in parentheses.",
+                f"For R's terms, write {','.join(terms_in(term.text))}. If the sum is meant, put "
+                "it in I().",
             )
         elif len(trees) > 1 or trees[0].bracketed:
             continue
@@ -93,6 +102,19 @@ def _is_sum(tree: Node) -> bool:
         return False
     left, right = tree.args
     return _is_sum(left) or (tree.op == "+" and bool(left.columns() and right.columns()))
+
+
+def _crossed_sums(trees: Sequence[Node]) -> Iterator[Node]:
+    """The sums that R would multiply out, as in ``(x + z)^2``, ``z:(a + b)`` and ``z*(a + b)``."""
+    factors = list(trees)
+    if len(trees) == 1:
+        [tree] = trees
+        is_power = tree.op == "^" and tree.args[1].value.isdecimal()
+        factors = [tree.args[0]] * 2 if is_power else _operands(tree, "*")
+        factors = [] if tree.bracketed else [each for each in factors if each.columns()]
+    for factor in factors if len(factors) > 1 else ():
+        if factor.bracketed == 1 and _is_sum(replace(factor, bracketed=0)):
+            yield factor
 
 
 def _operands(tree: Node, op: str) -> list[Node]:

@@ -40,6 +40,7 @@ class Keys:
         self.header, self._stored = HeaderNames(stored.names), stored
         joined: list[JoinedColumn] = []
         of_unit = self._columns(unit, "--unit")
+        self.id_columns = [unit, *(stored.names[column] for column in of_unit)]
         of_time = [] if time is None else self._columns(time, "--time")
         if of_time and set(of_time) <= set(of_unit):
             raise UsageError("--unit and --time name the same column. Give two different ones.")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 from nafe_cli.basics.alerts import Alert
@@ -33,7 +34,7 @@ from nafe_cli.reading.terms.operations import Expression, apply
 from nafe_cli.reading.terms.parts import TermParts
 from nafe_cli.reading.terms.syntax import Node
 from nafe_cli.reading.terms.term import Term, Variable, check_terms
-from nafe_cli.reading.terms.unit_slope_habits import as_unit_controls
+from nafe_cli.reading.terms.unit_slope_habits import as_unit_controls, multiplied_ids
 
 
 class Model:
@@ -46,12 +47,14 @@ class Model:
         style, conditions = NumberStyle(UNKNOWN_DECIMAL, options.na), (spec.where, spec.keep_if)
         keys = Keys(source, style, spec.unit, spec.time, spec.period, spec.by, conditions)
         self.source, self.header, self.options = keys.source, keys.header, options
+        self._id_columns = keys.id_columns
         self.unit, self.time, self.further_key = keys.unit, keys.time, FurtherKey(keys)
         for text in (spec.y, *spec.x, *spec.controls, *spec.unit_controls):
             if text not in self.header and (said := formula_message(text, spec.unit, spec.time)):
                 raise UsageError(said)
         self.cells = CellReader(self.source, options, self.unit, self.time, spec.period, style)
         self._compiler = Compiler(self.header, self.cells)
+        self.traps = self._compiler.traps
         self._binder = Binder(self._compiler, self.header, self.cells, self.time)
         self.outcome = self._binder.variable(spec.y, "-y")
         self.x = self._binder.terms(spec.x, "-x")
@@ -66,8 +69,10 @@ class Model:
             None if spec.weights is None else self._binder.variable(spec.weights, "--weights")
         )
         self._conditions = Conditions(self._compiler)
-        self.where = self._conditions.compile(spec.where, "--where")
-        self.keep_if = self._conditions.compile(spec.keep_if, "--keep-if")
+        self.where, self.keep_if = (
+            None if text is None else self._binder.advising(self._conditions.compile, text, flag)
+            for text, flag in ((spec.where, "--where"), (spec.keep_if, "--keep-if"))
+        )
         if self.keep_if and self.keep_if.lags != {0}:
             raise UsageError(
                 "--keep-if comes before lags, so it cannot use one",
@@ -168,6 +173,21 @@ class Model:
         return Column(Role.PART, list(self.extras).index(part))
 
     @property
+    def slopes_by_level(self) -> set[str]:
+        """The controls like ``i.g:x``, which let the slope of a term of -x differ by a category."""
+
+        def parts(term: Term) -> set[Node]:
+            categories = (self.parts.standard(part.tree) for part in term.categories)
+            return {*categories, *self.parts.numbers(term)}
+
+        return {
+            control.text
+            for control, term in product(self.common, self.x)
+            if parts(term) < parts(control)
+            and all(each.calls("factor") for each in parts(control) - parts(term))
+        }
+
+    @property
     def has_period_dummies(self) -> bool:
         parts = (part for term in self.common for part in term.categories)
         time = self.source.names[self.time.column] if self.time else ""
@@ -258,8 +278,11 @@ class Model:
         habits = [
             warning
             for flag, terms in self._by_flag().items()
-            for warning in formula_habits(flag, terms, self.terms, self.header.names)
+            for term in terms
+            for warning in list(multiplied_ids(flag, [term], self._id_columns, self._spec))
+            or formula_habits(flag, [term], self.terms, self.header.names)
         ]
+        habits += [*self._compiler.doubts.values(), *(t.alert for t in self.traps if t.is_sprung)]
         # A gap costs since() no rows, so it needs no warning.
         lags = self.lags if self._compiler.takes_lags else []
         periods = self.timeline.warnings(lags) if self.timeline else []

@@ -13,6 +13,7 @@ from nafe_cli.options.model import ModelOptions
 from nafe_cli.reading.terms import derived
 from nafe_cli.reading.terms.expressions import Compiler
 from nafe_cli.reading.terms.operations import Expression
+from nafe_cli.reading.terms.same_terms import matching_terms
 from nafe_cli.reading.terms.syntax import Node, parse
 from nafe_cli.reading.terms.term import Term, Variable
 
@@ -53,7 +54,7 @@ class TermParts:
             given = list(self.set_by_user(spec.xstar.fixed, regressors))
             found += derived.free_parts(trees, given)
             if (term := spec.moving_term) is not None:
-                places = matching(term, [each.name for each in regressors], expressions=True)
+                places = matching_terms(term, [each.name for each in regressors])
                 moving = [trees[place] for place in places or [0]]
                 kept = [part for part in given if not derived.holds(part, moving)]
                 found += derived.free_parts(trees, [*kept, *moving])
@@ -83,7 +84,7 @@ class TermParts:
         names, trees = [each.name for each in regressors], list(map(self.tree, regressors))
         found, texts = {}, {}
         for text, value in fixed.items():
-            places = matching(text, names, expressions=True)
+            places = matching_terms(text, names)
             part = trees[places[0]] if places else self.parsed(text)
             if not (places or part.columns()) or not any(derived.holds(t, [part]) for t in trees):
                 raise UsageError(

@@ -6,16 +6,11 @@ from typing import Any
 
 from nafe_cli.reading.terms.crossing import crossed
 from nafe_cli.reading.terms.model import Model
-from nafe_cli.reading.terms.syntax import parse
+from nafe_cli.reading.terms.syntax import as_name, parse
 from nafe_cli.reading.terms.term import Term, Variable
 
-_PLAIN_NAME = re.compile(r"(?!(?:and|or|not|in)$)[^\W\d]\w*", re.IGNORECASE)
 _PLAIN_CALL = re.compile(r"[\w.]+\([^()'\"`]*\)")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
-
-
-def column(name: str) -> str:
-    return name if _PLAIN_NAME.fullmatch(name) else f"`{name.replace('`', '``')}`"
 
 
 def text(value: str) -> str:
@@ -25,7 +20,7 @@ def text(value: str) -> str:
 def operand(typed: str, model: Model) -> str:
     """A column or an expression, in a form that keeps its meaning within a larger one."""
     if typed in model.header:
-        return column(typed)
+        return as_name(typed)
     return typed if _PLAIN_CALL.fullmatch(typed) else f"({typed})"
 
 
@@ -47,7 +42,7 @@ def all_but(grouping: str, level: Sequence[Any], model: Model) -> str:
     for part, value in zip(crossed(grouping, "--cluster", model.header), level, strict=True):
         tree = parse(part, model.header.__contains__)
         if (inner := tree.args[0] if tree.calls("factor") else tree).op == "column":
-            sides.append((column(inner.value), text(str(value))))
+            sides.append((as_name(inner.value), text(str(value))))
         else:
             bare = re.sub(r"^i\.|^factor\s*(?=\()", "", part, flags=re.IGNORECASE)
             sides.append((operand(bare, model), value))

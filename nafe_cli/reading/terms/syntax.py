@@ -31,8 +31,10 @@ _BINDING = {"or": 1, "and": 2, "in": 4, "not": 4, "+": 5, "-": 5, "*": 6, "/": 6
 _BINDING |= dict.fromkeys(COMPARISONS, 4)
 _NOT, _SIGN = 3, 7
 _COMMAS_IN_A_NAME = 20
+_PLAIN_NAME = re.compile(r"(?!(?:and|or|not|in)$)[^\W\d]\w*", re.IGNORECASE)
 # Stata's prefixes: i. for a category, c. for a number, and runs of time operators like L2D.
 _PREFIX = re.compile(r"(i|c|(?:[lfds]\d{0,5}){1,9})\.(.*)", re.IGNORECASE)
+_FACTOR = ("C", "as.factor")  # as patsy and R also call it
 _TIME_OPERATORS = {"l": "lag", "f": "lead", "s": "diff"}
 
 IsColumn = Callable[[str], bool]
@@ -46,7 +48,7 @@ class Node:
     value: str = ""
     args: tuple[Node, ...] = ()
     depth: int = field(default=1, compare=False)
-    bracketed: bool = field(default=False, compare=False)  # typed in parentheses
+    bracketed: int = field(default=0, compare=False)  # its pairs of parentheses; I() counts as two
 
     def walk(self) -> Iterator[Node]:
         yield self
@@ -83,6 +85,16 @@ def split_terms(text: str, is_column: IsColumn) -> list[str]:
             break
         text = text[end + 1 :]
     return terms
+
+
+def as_name(column: str) -> str:
+    """A column's name as it is typed within an expression."""
+    return column if _PLAIN_NAME.fullmatch(column) else f"`{column.replace('`', '``')}`"
+
+
+def masked(text: str) -> str:
+    """The text with all that is within quotes or backticks blanked out, at the same length."""
+    return _QUOTED.sub(lambda found: f"{found[1]}{'_' * (len(found[0]) - 2)}{found[1]}", text)
 
 
 def split_at(text: str, symbol: str) -> list[str]:
@@ -181,7 +193,8 @@ class _Parser:
             return self._expression(_SIGN)
         if self._take("("):
             node = self._expression(0)
-            return replace(node, bracketed=True) if self._take(")") else self._fail("')'")
+            closed = replace(node, bracketed=node.bracketed + 1)
+            return closed if self._take(")") else self._fail("')'")
         kind, text, _ = self._next
         if kind in ("symbol", "end"):
             self._fail("a column, a number or a function")
@@ -193,8 +206,8 @@ class _Parser:
         if kind == "name" and self._take("("):
             args = self._list(")")
             if text == "I" and len(args) == 1:  # R's way to say that arithmetic is meant
-                return replace(args[0], bracketed=True)
-            return self._node("call", *args, value=text)
+                return replace(args[0], bracketed=2)
+            return self._node("call", *args, value="factor" if text in _FACTOR else text)
         return Node("number" if kind == "number" else "column", text.replace("``", "`"))
 
     def _prefixed(self, name: str) -> Node | None:
@@ -212,7 +225,7 @@ class _Parser:
             self._at += 1
         self._nesting += 1
         self._check_depth(self._nesting)
-        node = replace(self._operand(), bracketed=False)
+        node = replace(self._operand(), bracketed=0)
         self._nesting -= 1
         if prefix == "i":
             return self._node("call", node, value="factor")
@@ -251,8 +264,8 @@ class _Parser:
         found = "the end" if token.kind == "end" else quoted(self._source[token.start :], 25)
         if token.text == "#":
             raise UsageError(
-                f"cannot read {quoted(self._source)}. Write an interaction as a:b, and Stata's "
-                "a##b as a,b,a:b."
+                f"cannot read {quoted(self._source)}. In -x and --controls, write Stata's k#c.z as "
+                "i.k:z, and k##c.z as i.k,z,i.k:z."
             )
         raise UsageError(
             f"cannot read {quoted(self._source)}: expected {expected} and found {found}. Put a "

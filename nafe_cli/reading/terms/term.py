@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from nafe_cli.basics.errors import UsageError
+from nafe_cli.basics.errors import DataError, UsageError
 from nafe_cli.basics.limits import MAX_REGRESSORS
-from nafe_cli.basics.names import INTERCEPT
-from nafe_cli.basics.phrases import quoted
+from nafe_cli.basics.names import INTERCEPT, matching
+from nafe_cli.basics.phrases import listed, quoted
 from nafe_cli.reading.sources.base import Field
 from nafe_cli.reading.terms.operations import Expression, indicator, product
 from nafe_cli.reading.terms.syntax import Node
@@ -48,6 +48,7 @@ class Part:
     expression: Expression
     spell: Callable[[Any], str] | None = None  # a level; None for a number
     order: Callable[[Any], Any] | None = None  # a level's sort key, if it is not the level itself
+    base: str | None = None  # the level that was chosen as the base, by its name
 
     def name_of(self, level: Any) -> str:
         assert self.spell is not None
@@ -68,6 +69,20 @@ class Part:
         except ValueError:
             return sorted(levels)
 
+    def with_base_first(self, levels: Collection[Any]) -> list[Any]:
+        """The levels in order, but for a chosen base, which comes first."""
+        ordered = self.in_order(levels)
+        if self.base is None:
+            return ordered
+        names = list(map(self.name_of, ordered))
+        if not (places := matching(self.base, names)):
+            raise DataError(
+                f"the base level {quoted(self.base)} of {quoted(self.text)} is in no row that is "
+                "used",
+                f"Choose one of {listed(list(map(quoted, names)), most=12)}.",
+            )
+        return [ordered.pop(places[0]), *ordered]
+
     @property
     def is_category(self) -> bool:
         return self.spell is not None
@@ -80,6 +95,7 @@ class Term:
     # Until it is ``expanded``, a term with a category has only its numbers.
     variables: list[Variable]
     base_levels: dict[str, str] = field(default_factory=dict)  # by category
+    omitted: list[str] = field(default_factory=list)  # the names of the base levels' columns
 
     @property
     def categories(self) -> list[Part]:
@@ -97,7 +113,7 @@ class Term:
         in the model leave out their first cell.
         """
         categories, based = self.categories, {}
-        levels = [part.in_order({cell[j] for cell in cells}) for j, part in enumerate(categories)]
+        levels = [each.with_base_first({c[j] for c in cells}) for j, each in enumerate(categories)]
         cells = sorted(cells, key=lambda cell: list(map(list.index, levels, cell)))
         for place, part in enumerate(categories):
             if self.trees - {part.tree} in {*model, frozenset()}:
@@ -106,8 +122,10 @@ class Term:
         if not based and len(categories) == len(self.parts):
             based, kept = dict(enumerate(cells[0])), kept[1:]
         bases = {categories[j].text: categories[j].name_of(v) for j, v in based.items()}
-        variables = [self._column(cell, [each[0] for each in levels]) for cell in kept]
-        return replace(self, variables=variables, base_levels=bases)
+        firsts = [each[0] for each in levels]
+        variables = [self._column(cell, firsts) for cell in kept]
+        omitted = [self._column(cell, firsts).name for cell in cells if cell not in kept]
+        return replace(self, variables=variables, base_levels=bases, omitted=omitted)
 
     def _column(self, cell: Sequence[Any], firsts: Sequence[Any]) -> Variable:
         chosen, names, factors, trees, levels = zip(cell, firsts, strict=True), [], [], [], {}

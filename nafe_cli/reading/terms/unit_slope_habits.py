@@ -1,7 +1,9 @@
 """Recognise how Stata and fixest ask for a slope in each unit, and name nafe's flag for it."""
 
 import re
+from collections.abc import Iterator, Sequence
 
+from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.names import matching
 from nafe_cli.basics.phrases import quoted
@@ -50,6 +52,25 @@ def as_unit_controls(term: Term, spec: ModelOptions) -> str | None:
     if len(term.categories) == 1 and numbers and matching(term.categories[0].text, [spec.unit]):
         return _flags([":".join(numbers)], spec)
     return None
+
+
+def multiplied_ids(
+    flag: str, terms: Sequence[Term], ids: Sequence[str], spec: ModelOptions
+) -> Iterator[Alert]:
+    """Warn of a product like ``state:year``, in which the code of a unit is taken as a number."""
+    for term in terms:
+        typed = split_at(term.text.replace("**", "^"), ":" if len(term.parts) > 1 else "*")
+        codes = [each for each in typed if matching(each.strip("`"), ids)]
+        if codes and (others := [each for each in typed if each not in codes]):
+            meant = ":".join([*(f"i.{code}" for code in codes), *others])
+            is_unit = bool(matching(":".join(codes), [spec.unit])) and flag != "-x"
+            yield Alert(
+                "formula-habit",
+                f"{flag} {quoted(term.text)} multiplies the id {quoted(codes[0])} as a number.",
+                f"For a slope in each unit, give {_flags([':'.join(others)], spec)}."
+                if is_unit
+                else f"For a slope in each level, write {meant}. For the number, ({codes[0]}).",
+            )
 
 
 def _flags(slopes: list[str], spec: ModelOptions) -> str:
