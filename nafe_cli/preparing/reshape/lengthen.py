@@ -84,7 +84,8 @@ class _Reshaping:
         key, heading = np.indices((len(key_rows), len(across)))
         key, heading = (each.ravel("C" if ids else "F") for each in (key, heading))
         rows, headings = key_rows[key], pl.Series(across).gather(heading)
-        names = [self._names[column].strip() for column in (*plan.unit, *plan.time)]
+        names = [self._names[column].strip() or UNIT for column in plan.unit]
+        names += [self._names[column].strip() or PERIOD for column in plan.time]
         parts = list(zip(names, (c.gather(rows) for c in (*ids, *map(_typed, times))), strict=True))
         if not ids:
             parts.insert(0, (UNIT, headings))

@@ -83,7 +83,7 @@ def _line(opened: OpenInput, options: ReadOptions, flags: Sequence[str]) -> str:
 
 def _found(columns: Columns, key: str | None) -> list[int]:
     """The columns of a key, or none if the file lacks one of them."""
-    parts = key_names(key, columns.names) if key else []
+    parts = key_names(key, columns.names) if key is not None else []
     return [column for part in parts for column in matching(part, columns.names)]
 
 
@@ -108,7 +108,7 @@ def _across(columns: Columns, unit: str, times: list[int], na: Sequence[str]) ->
         return None
     if len(times) == 1 and times[0] not in parts and columns.repeats(times):
         times = times + parts[:1]
-    if columns.repeats(times) or not names[times[0]].strip():
+    if columns.repeats(times):
         return None
     table = FileRows.read(columns, [columns.field(times[0], ReadAs.PERIOD)])
     periods = table.periods(times[0]).drop_nulls()

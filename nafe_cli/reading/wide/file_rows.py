@@ -66,6 +66,8 @@ class Columns:
         r"""A joined key's whole name, or ``geo\time``, stands for its last part."""
         if matching(name, list(self._aliases)):
             name = next(iter(self._aliases.values()))
+        if not name and matching(name, self.names[:2]) == [0]:
+            return 0  # the rows' labels, even if a trailing separator leaves another column unnamed
         return self.header.index(name, flag)
 
     def key(self, name: str, flag: str) -> list[int]:
