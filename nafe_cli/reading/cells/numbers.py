@@ -14,6 +14,8 @@ from nafe_cli.reading.sources.error_cells import ERROR_CELLS
 MISSING_WORDS = (
     *("", "na", "n/a", "n.a.", "nan", "<na>", "#na", "null", "none", "\\n"),
     *(".", "..", "...", ":"),
+    # Of BEA and the Census Bureau. Their (L) and (Z) stand for small values, and are refused.
+    *("(na)", "(d)", "(nm)", "(s)", "(x)"),
     *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),
     *(cell.lower() for cell in ERROR_CELLS),
 )
