@@ -106,7 +106,7 @@ def tarred():
         (tarred(), "a tar archive"),
         (gzip.compress(b"X\n\0\0\0\3"), "an R data file"),
         (b"$FL2@(#) SPSS DATA FILE", "an SPSS file"),
-        (random_panel().write_ipc(None).getvalue(), "Feather"),
+        (b"FEA1\0\0\0\0", "Feather file of version 1"),
         (random_panel().write_json(), "JSON"),
         ("<!DOCTYPE html>\n<title>Not found, sorry</title>", "a web page"),
         ("version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),

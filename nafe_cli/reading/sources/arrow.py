@@ -25,6 +25,8 @@ def from_arrow(column: Any, name: str, read_as: ReadAs) -> pl.Series:
     import pyarrow as pa
     import pyarrow.compute as pc
 
+    if isinstance(column, pl.Series):
+        return column
     if pa.types.is_run_end_encoded(column.type):
         column = pc.run_end_decode(column)
     if pa.types.is_nested(column.type) or pa.types.is_interval(column.type):
@@ -38,6 +40,13 @@ def from_arrow(column: Any, name: str, read_as: ReadAs) -> pl.Series:
     if unknown := foreign_zones(column.type):
         return _by_local_clock(column, name, unknown[0])
     return pl.Series(column)
+
+
+def column_at(table: Any, place: int) -> Any:
+    """A pyarrow table's column, or a Series if its field has a pandas Period's frequency."""
+    if b"pandas.period" in (table.field(place).metadata or {}).values():
+        return pl.DataFrame(table.select([place])).to_series()
+    return table.column(place)
 
 
 def foreign_zones(kind: Any) -> list[str]:

@@ -15,7 +15,7 @@ _OTHER_FORMATS = {
     rb"\$FL[23]@": f"an SPSS file. {_CONVERT}",
     rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": f"a SAS file. {_CONVERT}",
     rb"RD[XA][23]\n|X\n\0\0\0": f"an R data file. {_CONVERT}",
-    rb"ARROW1\0\0|FEA1\0": f"an Arrow (Feather) file. {_CONVERT}",
+    rb"FEA1\0": "a Feather file of version 1. Save it as version 2, or as Parquet.",
     rb"SQLite format 3\0|.{8}DUCK.\0": f"a database. {_CONVERT}",
     rb"\x89HDF\r\n": f"an HDF5 file. {_CONVERT}",
     rb"\s*(\[\s*)?\{\s*\"[^\"\n]*\"\s*:": f"JSON. {_CONVERT}",
@@ -31,6 +31,7 @@ _OTHER_FORMATS = {
 class Format(Enum):
     TEXT = auto()
     PARQUET = auto()
+    ARROW = auto()
     STATA = auto()
     WORKBOOK = auto()
     PACKED = auto()
@@ -55,6 +56,8 @@ def _by_start(start: bytes, name: str) -> Format:
         return Format.PACKED
     if start.startswith(b"PAR1\x15") or (start.startswith(b"PAR1") and b"\0" in start[:16]):
         return Format.PARQUET
+    if start.startswith((b"ARROW1\0\0", b"\xff\xff\xff\xff")):  # a file, or a stream
+        return Format.ARROW
     # Before Stata 13, a file starts with its release number, its byte order and a 1.
     if start.startswith(b"<stata_dta>") or start[1:3] in (b"\x01\x01", b"\x02\x01"):
         return Format.STATA

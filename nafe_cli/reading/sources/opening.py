@@ -123,6 +123,10 @@ def _open_format(path: Path, kind: Format, name: str, options: ReadOptions, unit
         from nafe_cli.reading.sources.parquet import ParquetSource
 
         return ParquetSource(path, name)
+    if kind is Format.ARROW:
+        from nafe_cli.reading.sources.feather import read_arrow
+
+        return read_arrow(path, name)
     if kind is Format.STATA:
         from nafe_cli.reading.sources.stata import StataSource
 

@@ -16,7 +16,7 @@ from nafe_cli.basics.phrases import listed, quoted
 # Of an archive's members, the table is looked for among these in turn: the rest are its notes.
 _TABLE_NAMES = (
     r".*\.[ct]sv",
-    r".*\.(dta|xls[xmb]?|ods|parquet|pq|[ct]sv)(\.(gz|bz2|xz|zst|zip))?",
+    r".*\.(dta|xls[xmb]?|ods|parquet|pq|feather|arrows?|[ct]sv)(\.(gz|bz2|xz|zst|zip))?",
     r"(?!read_?me|licen[cs]e).*(?<!\.pdf)",
     r".*",
 )

@@ -113,9 +113,8 @@ class ParquetPart:
             if name in self._schema:
                 return frame.get_column(name)
             if table is not None and name in others:
-                if b"pandas.period" in (table.field(name).metadata or {}).values():
-                    return pl.DataFrame(table.select([name])).to_series()  # with its frequency
-                return arrow.from_arrow(table.column(name), name, read_as)
+                held = arrow.column_at(table, table.column_names.index(name))
+                return arrow.from_arrow(held, name, read_as)
             value = None if self._partitions[name] == _HIVE_NULL else self._partitions[name]
             return pl.repeat(value, length, dtype=pl.String, eager=True)
 

@@ -12,7 +12,7 @@ import polars as pl
 from nafe_cli.basics.errors import DataError, UsageError
 from nafe_cli.basics.phrases import quoted
 from nafe_cli.core.arrays import Ints
-from nafe_cli.reading.sources.arrow import from_arrow, plain
+from nafe_cli.reading.sources.arrow import column_at, from_arrow, plain
 from nafe_cli.reading.sources.base import ReadAs
 
 
@@ -83,7 +83,7 @@ def columns_of(data: Any) -> list[HeldColumn]:
         import pyarrow as pa
 
         table = pa.RecordBatchReader.from_stream(data).read_all()
-        return list(map(HeldColumn, table.column_names, table.columns))
+        return [HeldColumn(name, column_at(table, j)) for j, name in enumerate(table.column_names)]
     raise UsageError(
         f"data must be a path or a data frame, not {type(data).__name__}. Pass a file name, a "
         "polars or pandas data frame, an Arrow table or a dictionary of columns."

@@ -37,7 +37,7 @@ class TextStream:
                 if b"\0" in top:
                     raise DataError(
                         f"{quoted(self.name)} is not text that nafe can read. Give a CSV, TSV, "
-                        "Parquet, .dta, .xlsx or .ods file, or name the text's --encoding."
+                        "Parquet, Arrow, .dta, .xlsx or .ods file, or name the text's --encoding."
                     )
             yield (block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if old_mac else block), done
 
