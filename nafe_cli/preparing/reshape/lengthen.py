@@ -21,7 +21,7 @@ from nafe_cli.basics.runtime import require_memory
 from nafe_cli.core.arrays import Ints
 from nafe_cli.options.preparing import ReshapeOptions
 from nafe_cli.preparing.reshape import doubts
-from nafe_cli.preparing.reshape.repeats import refuse_repeats
+from nafe_cli.preparing.reshape.repeats import refuse_repeats, refuse_second_table
 from nafe_cli.preparing.reshape.values import read_trait, read_variable
 from nafe_cli.reading.cells.plain_columns import cell_reader, reading_notes, written
 from nafe_cli.reading.sources.base import ReadAs, Source
@@ -134,6 +134,7 @@ class _Reshaping:
     def _keyed_rows(self, table: FileRows) -> FileRows:
         """The rows that have their key: some part of the unit, and every part of the period."""
         plan = self._plan
+        refuse_second_table(table, plan)
         if plan.unit:
             table = self._without(table, table.lacks_id(plan.unit), plan.unit)
         for column in plan.time:

@@ -137,21 +137,22 @@ class DelimitedSource(StreamedSource):
         yield _Block(self._without_footer(data), index, 1)
 
     def _without_footer(self, data: bytes) -> bytes:
-        end = len(data)
-        footer: list[list[str]] = []
-        while end > max(1, len(data) - _FOOTER_BYTES):
-            start = data.rfind(b"\n", 0, end - 1) + 1
-            quotes = data.count(b'"', start, end)
-            while quotes % 2:  # inside a cell of several lines
-                start, stop = data.rfind(b"\n", 0, start - 1) + 1, start
-                quotes += data.count(b'"', start, stop)
-            row = split_line(data[start : end - 1].decode(), self._dialect.separator)
-            if not header.is_footer(row, len(self.names)):
-                break
-            footer.append(row)
-            end = start
-        self._footer = header.skipped_note(footer[::-1], "below the table")
-        return data[:end]
+        starts, rows = [len(data)], []
+
+        def upwards() -> Iterator[list[str]]:
+            while (end := starts[-1]) > max(1, len(data) - _FOOTER_BYTES):
+                start = data.rfind(b"\n", 0, end - 1) + 1
+                quotes = data.count(b'"', start, end)
+                while quotes % 2:  # inside a cell of several lines
+                    start, stop = data.rfind(b"\n", 0, start - 1) + 1, start
+                    quotes += data.count(b'"', start, stop)
+                starts.append(start)
+                rows.append(split_line(data[start : end - 1].decode(), self._dialect.separator))
+                yield rows[-1]
+
+        length = header.footer_length(upwards(), len(self.names))
+        self._footer = header.skipped_note(rows[:length][::-1], "below the table")
+        return data[: starts[length]]
 
     def _parse(self, block: _Block, fields: Sequence[Field], typed: bool) -> RawRows:
         read = self._read_plain if typed and self.plain_floats else partial(self._read, kinds={})
@@ -257,10 +258,12 @@ class DelimitedSource(StreamedSource):
         return self._dialect.lines_before_data + earlier + within
 
     def _ragged(self, block: _Block, position: int, line: bytes, fields: int) -> DataError:
-        cells = split_line(line.decode().replace("\ufeff", ""), self._dialect.separator)
-        named = set(header.filled(cells)) & set(self.names)
-        if header.names_column(cells, self._unit) and len(named) > 1:
-            return header.repeat_error(f"line {self._line_at(block, position):,}")
+        before = block.data.rfind(b"\n", 0, position - 1) + 1
+        near = block.data[before : position + MAX_LINE_BYTES].split(b"\n", 20)[:-1]
+        texts = (each.decode().replace("\ufeff", "") for each in near)
+        rows = [split_line(text, self._dialect.separator) for text in texts]
+        if at := header.second_header(rows, self.names, self._unit):
+            return header.repeat_error(f"line {self._line_at(block, position) + at - 1:,}")
         width = len(self.names) - self._dialect.trailing_separator
         remedy = (
             f"Put quotes around any value that holds {quoted(self._dialect.separator)}, name every "

@@ -39,9 +39,9 @@ class ExcelSource(MemorySource):
             )
         at = header.find_header(top, unit)
         self._cells = self._book.cells(self._sheet)
-        start, stop = skip + at + 1, len(text)
-        while stop > start and header.is_footer(_rows(text[stop - 1])[0], text.width):
-            stop -= 1
+        start = skip + at + 1
+        upwards = (_rows(text[row])[0] for row in reversed(range(start, len(text))))
+        stop = len(text) - header.footer_length(upwards, text.width)
         # Rows that hold an id and formulas without results look like remarks.
         self._formula_rows = range(start, stop if stop > start else len(text))
         self.names, self.above = top[at], list(filter(header.filled, top[:at]))

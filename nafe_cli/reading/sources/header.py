@@ -16,7 +16,8 @@ Row = Sequence[str]
 HEADER_SEARCH_ROWS = 100
 
 _NUMBER = re.compile(r"[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
-_REMARK = re.compile(r"[#*(©]|(sources?|notes?)\b.|[^:]*[^\W\d]: ", re.IGNORECASE)
+_REMARK = re.compile(r"[#*(©]|\[?\d\d?[]/)]$|(sources?|notes?)\b.|[^:]*[^\W\d]: ", re.IGNORECASE)
+_FIRST_SIGN = r"[01a]\.?|\W+"  # a legend or a list of notes has such a key
 
 
 def filled(row: Row) -> list[str]:
@@ -53,7 +54,35 @@ def find_header(rows: Sequence[Row], unit: str) -> int:
     return next(index for index, width in enumerate(widths) if width >= enough)
 
 
-def is_footer(row: Row, width: int) -> bool:
+def footer_length(upwards: Iterable[Row], width: int) -> int:
+    """How many rows are remarks, of those that are given from the last one up.
+
+    The entries of a legend look like rows that lack their values. So they count only below a remark,
+    or below a blank row if one of them has a sign for its key.
+    """
+    length, has_sign, in_doubt = 0, False, False
+    for count, row in enumerate(upwards, 1):
+        cells = filled(row)
+        if _is_remark(row, width):
+            if cells or has_sign or not in_doubt:
+                length, in_doubt = count, False
+        elif _is_entry(row, width):
+            in_doubt = True
+        else:
+            break
+        has_sign |= bool(cells and re.fullmatch(_FIRST_SIGN, cells[0]))
+    return length
+
+
+def _is_entry(row: Row, width: int) -> bool:
+    """Whether a row is a sign or a note's number, if anything, and then words."""
+    words = filled(row[1:])
+    if not words or any(map(_NUMBER.fullmatch, words)) or not re.search(r"[^\W\d]{2}", words[0]):
+        return False
+    return len(row) != width or (width > 2 and not filled(row[2:]))
+
+
+def _is_remark(row: Row, width: int) -> bool:
     """Whether a row at the very end is a remark. A data row that was cut short is not."""
     cells = filled(row)
     if not cells:
@@ -93,10 +122,24 @@ def refuse_repeats(rows: RawRows, fields: Sequence[Field], names: Row) -> None:
             raise repeat_error(rows.locate(row))
 
 
+def second_header(rows: Sequence[Row], names: Row, unit: str) -> int | None:
+    """Where another table's header is, if the second of these rows is that header or its title."""
+    full = [at for at, row in enumerate(rows) if at and len(filled(row)) > 1]
+    if not full:
+        return None
+    cells, is_set_apart = filled(rows[full[0]]), len(filled(rows[full[0] - 1])) < 2
+    if names_column(cells, unit) and (is_set_apart or len(set(cells) & set(names)) > 1):
+        return full[0]
+    has_numbers = [any(map(_NUMBER.fullmatch, filled(rows[at][1:]))) for at in full[:2]]
+    is_header = has_numbers == [False, True] or cells == filled(names)
+    return full[0] if is_set_apart and is_header else None
+
+
 def repeat_error(place: str) -> DataError:
     return DataError(
-        f"{place} is a second header, as where files were joined. If its columns are the same and "
-        "in the same order, remove it. Otherwise join the files by their columns' names."
+        f"{place} is a second header, as where files were joined or a second table lies below the "
+        "first. If the rows below it continue the same columns in the same order, remove it. "
+        "Otherwise give each table a file of its own, or join them by their columns' names."
     )
 
 

@@ -89,6 +89,7 @@ def _unit_columns(columns: Columns, named: Sequence[int], na: Sequence[str]) -> 
     taken = {*named, *called(names, TIME_NAMES)}
     units = columns.numeric([c for c, name in enumerate(names) if name and c not in taken], na)
     if not units:
+        columns.source.preview([columns.field(named[0], ReadAs.TEXT)])  # a broken line is the cause
         raise DataError(
             "--units-across needs a column of numbers for each unit, and there is none. Check the "
             "file, and name any marks of missing values with --na."
