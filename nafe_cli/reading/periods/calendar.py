@@ -106,6 +106,8 @@ class Calendar:
             return cls(name, "ambiguous", style, None, cells[0])
         kinds = [parsed[0] if parsed else "label" for parsed in readings[order]]
         kind = Counter(kinds).most_common(1)[0][0]
+        if kind == "quarter" and period != "quarter" and spellings.are_not_quarters(cells):
+            return cls(name, "label", style, date_order, cells[0])
         proved = order if kind == "date" else date_order
         return cls(name, kind, style, proved, cells[kinds.index(kind)], len(set(kinds)) > 1, part)
 

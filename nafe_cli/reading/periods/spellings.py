@@ -4,6 +4,7 @@ A part of a year is numbered year × ``PER_YEAR`` + its place, and a date in mic
 """
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime, timedelta
 
@@ -15,6 +16,20 @@ YEAR_AND_PART = r"(\d{4})[-_ :/](\d\d?)"
 _MONTHS = "january february march april may june july august september october november december"
 _LETTERS = {"h": "half", "s": "half", "q": "quarter", "m": "month"}
 _CLOCK = r"(?:[ t](\d\d?):(\d\d)(?::(\d\d))?\s*([ap]m)?)?"
+
+YEAR_WORD = (
+    r"(?i:year|yr|jahr|jaar|ann[ée]e|a[ñn]o|anno|år|vuosi|rok|yıl|tahun|год|рік|г|年度?|년도?)\.?"
+)
+_QUARTER = r"(?:[tk]|kv|qtr|quarter|quartal|kvartal|kwartaal|trim(?:estre)?)\.? ?"
+_YEAR, _PART = r"(?P<year>(?:1[89]|20)\d\d)", r"(?P<part>\d\d?)"
+_LONE_LETTER = r"(?i)(?<![a-z])[tk](?![a-z])"
+# Other ways to write a quarter: 2018T1, K1 2018, 1er trimestre 2018 and 2018年第1季度.
+_OTHER_QUARTERS = (
+    rf"(?i)(?<!\d){_YEAR}[- .:/]?{_QUARTER}{_PART}(?![^\W_])",
+    rf"(?i)(?<![^\W_]){_QUARTER}{_PART}[- /]{_YEAR}(?!\d)",
+    rf"(?i)(?<![^\W_]){_PART}(?:\.|\.?[º°]|er|e|st|nd|rd|th)? ?{_QUARTER}[-/]?{_YEAR}(?!\d)",
+    rf"{_YEAR}[年년] ?第?{_PART}(?:季度|四半期|분기)",
+)
 
 Parsed = tuple[str, float]  # the kind of period, and its number
 
@@ -29,7 +44,28 @@ def parse_period(cell: str, date_order: str, part: str | None = None) -> Parsed 
         if part and (found := re.fullmatch(YEAR_AND_PART, text)):
             return _part_of_year(found[1], part, int(found[2]))
         return _parse_named(text) or _parse_date(text, date_order)
-    return None
+    usual = respelled(bare_year(text).replace("_", " "))
+    return None if usual == text.replace("_", " ") else parse_period(usual, date_order)
+
+
+def bare_year(text: str) -> str:
+    """A year without the word for year before or after it. Any other text stays as it is."""
+    found = re.fullmatch(rf"{YEAR_WORD}[ _]?(\d{{4}})|(\d{{4}})[ _]?{YEAR_WORD}", text.strip())
+    return found[1] or found[2] if found else text
+
+
+def respelled(text: str) -> str:
+    """The text with a quarter like 2018T1 as 2018Q1, and a month like 2018年1月 as 2018M1."""
+    for form in _OTHER_QUARTERS:
+        text = re.sub(form, r"\g<year>Q\g<part>", text)
+    return re.sub(rf"{_YEAR}[年년] ?{_PART}[月월](?! ?\d)", r"\g<year>M\g<part>", text)
+
+
+def are_not_quarters(texts: Iterable[str]) -> bool:
+    """Whether texts like 2018T1 count something else, as school terms do: they do not end at 4."""
+    lettered = [text.replace("_", " ") for text in texts if re.search(_LONE_LETTER, text)]
+    found = (re.search(form, text) for text in lettered for form in _OTHER_QUARTERS)
+    return max((int(each["part"]) for each in found if each), default=4) != 4
 
 
 def fiscal_year(cell: str) -> int | None:

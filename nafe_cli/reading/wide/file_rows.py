@@ -20,6 +20,7 @@ from nafe_cli.basics.runtime import parallel_map, report_progress, require_memor
 from nafe_cli.core.arrays import Ints
 from nafe_cli.reading.cells.numbers import UNKNOWN_DECIMAL, NumberStyle
 from nafe_cli.reading.cells.plain_columns import readable_previews
+from nafe_cli.reading.periods.spellings import bare_year, respelled
 from nafe_cli.reading.sources.base import Field, RawRows, ReadAs, Source
 from nafe_cli.reading.sources.header import key_names, skipped_note
 from nafe_cli.reading.sources.text import comparable_text, trimmed_text
@@ -222,16 +223,20 @@ def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str] | None:
     if not repeated:
         return None
     names, spread = list(lower), _spread(upper)
-    for column, name in enumerate(map(undecorated, lower)):
-        top = undecorated(spread[column])
-        is_spanned = repeated[0] <= column <= repeated[-1] or is_period(upper[column])
-        if not (name and top and is_spanned):
-            continue
-        if is_dated(f"{top}-{name}"):  # a year above its quarters or months
-            names[column] = f"{top}-{name}"
-        elif is_period(top) != is_period(name):
-            names[column] = f"{name}_{top}" if is_period(top) else f"{top}_{name}"
+    for column, name in enumerate(lower):
+        if repeated[0] <= column <= repeated[-1] or is_period(upper[column]):
+            names[column] = _one_name(spread[column], name) or name
     return names if len({names[column] for column in repeated}) == len(repeated) else None
+
+
+def _one_name(upper: str, lower: str) -> str | None:
+    """The name that two cells of a header make, if they are a period or a series in one."""
+    top, name = (bare_year(undecorated(cell)) for cell in (upper, lower))
+    if top and name and is_dated(respelled(f"{top}-{name}")):  # a year above its quarters or months
+        return f"{top}-{name}"
+    if top and name and is_period(top) != is_period(name):
+        return f"{name}_{top}" if is_period(top) else f"{top}_{name}"
+    return None
 
 
 def _spread(row: Sequence[str]) -> list[str]:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from nafe_cli.basics.errors import DataError, UsageError
 from nafe_cli.basics.names import matching
 from nafe_cli.basics.phrases import quoted
+from nafe_cli.reading.periods.spellings import YEAR_WORD, are_not_quarters, bare_year, respelled
 from nafe_cli.reading.wide import period_names
 
 PARTS_OF_YEAR = ("quarter", "month", "week", "qtr")
@@ -34,7 +35,7 @@ _LETTERS = (
     rf"{_GAP}(?:[a-z]|est|prov|prel|proj|rev)\.?|\s*[ᵃ-ᶻ]|\s*[(\[][^\d()\[\]]+[)\]]|\s*[a-z][/)]"
 )
 _MARK = re.compile(rf"(?:(?P<letters>{_LETTERS})|{_SIGN})(?:{_SIGN})?$", re.I)
-_NOT_STUBS = ("X", "Y", "YR", "FY", "Year", "year", "yr")  # these only make a year a legal name
+_NOT_A_STUB = re.compile(rf"X|Y|FY|{YEAR_WORD}")  # these only say that a number is a year
 
 
 class Heading(NamedTuple):
@@ -72,11 +73,8 @@ def is_dated(text: str) -> bool:
 
 def is_period(name: str) -> bool:
     """Whether a column's name is just a period, perhaps with a footnote's mark after it."""
-    return bool(
-        re.fullmatch(
-            rf"{period_names.DATED}|{_NUMBER}", _MARK.sub("", period_names.undecorated(name))
-        )
-    )
+    bare = _MARK.sub("", respelled(bare_year(period_names.undecorated(name))))
+    return bool(re.fullmatch(rf"{period_names.DATED}|{_NUMBER}", bare))
 
 
 def period_columns(
@@ -84,6 +82,8 @@ def period_columns(
 ) -> dict[int, Heading]:
     """The columns of ``stubs``, or else of the series that the names show, other than ``keys``."""
     free = {c: period_names.undecorated(name) for c, name in enumerate(names) if c not in keys}
+    if not are_not_quarters(free.values()):
+        free = {column: respelled(name) for column, name in free.items()}
     found = {} if stubs else _named(_detected(free))
     for stub in sorted(stubs, key=len):  # x11 belongs to the stub x1, if there is one, not to x
         found |= _of_stub(free, stub)
@@ -195,15 +195,19 @@ def _named(found: _Splits) -> _Splits:
     """Drop a prefix that all names share, unless it is what names the only variable."""
     stubs, afters = {each.stub for each in found.values()}, {each.after for each in found.values()}
     dated = any(is_dated(each.period) for each in found.values())
-    if dated and len(stubs) == 1 and stubs.pop() in _NOT_STUBS:
+    if dated and len(stubs) == 1 and _NOT_A_STUB.fullmatch(stubs.pop()):
         return {column: each._replace(before="", after="") for column, each in found.items()}
+    if dated and all(re.fullmatch(YEAR_WORD, after) for after in afters):
+        return {column: each._replace(after="") for column, each in found.items()}
     prefixes = {each.before for each in found.values()}
     if len(words := {prefix.rstrip(_BETWEEN) for prefix in prefixes}) != 1 or not all(afters):
         return found
     [word] = words
     # The r of r1y and the wave of wave_1_y belong to the period, as the y of y_2001_usd does not.
     of_period = (
-        word in _NOT_STUBS or word.lower() in TIME_NAMES or (prefixes == words and not dated)
+        _NOT_A_STUB.fullmatch(word)
+        or word.lower() in TIME_NAMES
+        or (prefixes == words and not dated)
     )
     if of_period or len(afters) > 1:
         return {column: each._replace(before="") for column, each in found.items()}
