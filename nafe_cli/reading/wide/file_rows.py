@@ -22,7 +22,7 @@ from nafe_cli.reading.cells.numbers import UNKNOWN_DECIMAL, NumberStyle
 from nafe_cli.reading.cells.plain_columns import readable_previews
 from nafe_cli.reading.periods.spellings import bare_year, respelled
 from nafe_cli.reading.sources.base import Field, RawRows, ReadAs, Source
-from nafe_cli.reading.sources.header import key_names, skipped_note
+from nafe_cli.reading.sources.header import filled, key_names, skipped_note
 from nafe_cli.reading.sources.text import comparable_text, trimmed_text
 from nafe_cli.reading.terms.header_names import HeaderNames
 from nafe_cli.reading.wide.eurostat import StatusLetters, key_parts, split_key
@@ -48,7 +48,8 @@ class Columns:
         self.names: list[str] = []
         self.origins: list[Origin] = []
         self._aliases: dict[str, str] = {}
-        self._above = with_row_above(source)
+        self.levels = _levels_above(source)
+        self._above = _below_levels(source, self.levels) if self.levels else with_row_above(source)
         below = None if self._above else with_row_below(source)
         self.first_row = 1 if below else 0  # of the source's rows, the first that holds data
         for column, name in enumerate(self._above or below or source.names):
@@ -83,8 +84,9 @@ class Columns:
         if self._above:
             above, where = self.source.above, "above the header"
             rest = [note for note in of_source if note not in skipped_note(above, where)]
-            of_source = skipped_note(above[:-1], where) + rest
-        joined = ["Joined the two rows of the header."] if self._above or self.first_row else []
+            of_source = skipped_note(above[: -(len(self.levels) or 1)], where) + rest
+        rows = "three" if len(self.levels) == 2 else "two"
+        joined = [f"Joined the {rows} rows of the header."] if self._above or self.first_row else []
         return [*of_source, *joined, *self.header.notes.values()]
 
     def repeats(self, key: Sequence[int]) -> bool:
@@ -190,6 +192,21 @@ class FileRows:
         text = comparable_text(self.cells(column, ReadAs.PERIOD))
         decorated = text.filter(text.str.contains(r"\[|M\d+D")).unique().to_list()
         return text.replace(decorated, list(map(tidy_period, decorated))) if decorated else text
+
+
+def _levels_above(source: Source) -> list[list[str]]:
+    """The rows that name the columns where the header names only the index, as pandas writes it."""
+    width, index = len(source.names), len(filled(source.names))
+    if filled(source.names[index:]) or 2 * index >= width:
+        return []
+    rows = ([*[""] * index, *row[index:], *[""] * width][:width] for row in source.above[-2:])
+    levels = [row for row in rows if filled(row)]
+    return [_spread(row) for row in levels[:-1]] + levels[-1:]
+
+
+def _below_levels(source: Source, levels: Sequence[Sequence[str]]) -> list[str]:
+    cells = zip(source.names, levels[0], levels[-1], strict=True)
+    return [own.strip() or _one_name(top, name) or name or top for own, top, name in cells]
 
 
 def with_row_above(source: Source) -> list[str] | None:

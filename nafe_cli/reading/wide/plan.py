@@ -94,10 +94,15 @@ def _unit_columns(columns: Columns, named: Sequence[int], na: Sequence[str]) -> 
             "--units-across needs a column of numbers for each unit, and there is none. Check the "
             "file, and name any marks of missing values with --na."
         )
-    for name, count in Counter(names[column] for column in units).most_common(1):
+    headings = {column: Heading("", names[column]) for column in units}
+    if len(columns.levels) == 2:  # a pivot of pandas has the variables above the units
+        upper, lower = columns.levels
+        headings = {c: Heading(upper[c], lower[c].strip()) for c in units if lower[c].strip()}
+    for heading, count in Counter(headings.values()).most_common(1):
         if count > 1:
-            raise DataError(f"{count} columns are the unit {quoted(name)}. Remove or rename one.")
-    return {column: Heading("", names[column]) for column in units}
+            unit = quoted(heading.period)
+            raise DataError(f"{count} columns are the unit {unit}. Remove or rename one.")
+    return headings
 
 
 def _text_among_units(names: Sequence[str], others: Sequence[int]) -> list[Alert]:
