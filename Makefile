@@ -65,6 +65,7 @@ checks-study: $(VENV)/.dev
 warnings-study: $(VENV)/.dev
 	$(BIN)/python -m tests.studies.false_alarms
 	$(BIN)/python -m tests.studies.period_columns
+	$(BIN)/python -m tests.studies.totals
 
 quantities-study: $(VENV)/.dev
 	$(BIN)/python -m tests.studies.quantities

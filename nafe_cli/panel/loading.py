@@ -18,7 +18,7 @@ from nafe_cli.options.analyses import DataOptions
 from nafe_cli.panel.chosen_units import chosen_units, unit_rule
 from nafe_cli.panel.group_input import GroupInput
 from nafe_cli.panel.group_models import GroupModels
-from nafe_cli.panel.id_warnings import aggregate_warning, lookalike_warning
+from nafe_cli.panel.id_warnings import aggregate_warning, lookalike_warning, total_warning
 from nafe_cli.panel.kept_rows import ChosenRows
 from nafe_cli.panel.reading import PanelNeeds, RowAccount, UnitsRead, read_panel
 from nafe_cli.panel.unit_rule import Roster, costly_regressors
@@ -136,6 +136,7 @@ def _panel(reading: UnitsRead, group: str | None, options: DataOptions, needs: P
     if left_out := int(roster.periods[~roster.kept].sum()):
         dropped["in a dropped unit"] = left_out
     ids = roster.ids if roster.kept.all() else roster.ids.filter(roster.kept)
+    names = {-1: model.outcome.name} | dict(enumerate(each.name for each in model.regressors))
     return Panel(
         model=model,
         ids=ids,
@@ -155,7 +156,7 @@ def _panel(reading: UnitsRead, group: str | None, options: DataOptions, needs: P
             *model.warnings(),
             *account.warnings,
             *lookalike_warning(roster.ids),
-            *aggregate_warning(ids),
+            *(aggregate_warning(ids) or total_warning(reading.ids, reading.factors, names, ids)),
         ],
         group=group,
         usable=usable,

@@ -1,6 +1,5 @@
 """Say what to do about two rows that give values for the same unit, period and series."""
 
-import re
 from collections.abc import Sequence
 
 import polars as pl
@@ -8,16 +7,10 @@ import polars as pl
 from nafe_cli.basics.errors import DataError
 from nafe_cli.basics.phrases import joined, quoted
 from nafe_cli.core.arrays import Ints
-from nafe_cli.reading.cells.plain_columns import written
-from nafe_cli.reading.sources.base import ReadAs
-from nafe_cli.reading.sources.header import repeat_error
 from nafe_cli.reading.wide.file_rows import FileRows
 from nafe_cli.reading.wide.headers import PARTS_OF_YEAR, TIME_NAMES, called, is_dated
 from nafe_cli.reading.wide.keys import count_groups, telling_columns
-from nafe_cli.reading.wide.period_names import YEAR
 from nafe_cli.reading.wide.plan import Plan, key_flag, shell_line, spans_a_year
-
-_HEADING = rf"^\s*([^\W\d]|{YEAR}(?!\d|[.,]\d))"  # a name or a period, and not a value
 
 
 def refuse_repeats(table: FileRows, plan: Plan, slots: Ints, filled: Ints) -> None:
@@ -63,14 +56,3 @@ def _periods_among(telling: Sequence[int], plan: Plan, names: Sequence[str]) -> 
     dated = any(is_dated(heading.period) for heading in plan.values.values())
     usual = [name for name in TIME_NAMES if not (dated and name in PARTS_OF_YEAR)]
     return set(telling) & set(called(names, usual))
-
-
-def refuse_second_table(table: FileRows, plan: Plan) -> None:
-    """Refuse a row that has the key's own name, and other periods or units in place of values."""
-    key = (plan.time or plan.unit)[0]
-    cells = table.periods(key) if plan.time else table.text(key)
-    for row in (cells.fill_null("") == table.columns.names[key].strip()).arg_true():
-        values = (written(table.cells(c, ReadAs.NUMBER).slice(row, 1)).item() for c in plan.values)
-        texts = [text for text in values if text]
-        if len(set(texts)) == len(texts) > 1 and all(re.search(_HEADING, text) for text in texts):
-            raise repeat_error(table.locate(row))
