@@ -21,14 +21,15 @@ from nafe_cli.basics.runtime import require_memory
 from nafe_cli.core.arrays import Ints
 from nafe_cli.options.preparing import ReshapeOptions
 from nafe_cli.preparing.reshape import doubts
-from nafe_cli.preparing.reshape.repeats import refuse_repeats, refuse_second_table
+from nafe_cli.preparing.reshape.repeats import refuse_repeats
 from nafe_cli.preparing.reshape.values import read_trait, read_variable
 from nafe_cli.reading.cells.plain_columns import cell_reader, reading_notes, written
 from nafe_cli.reading.sources.base import ReadAs, Source
+from nafe_cli.reading.sources.header import repeat_error
 from nafe_cli.reading.wide.eurostat import StatusLetters
 from nafe_cli.reading.wide.file_rows import Columns, FileRows
 from nafe_cli.reading.wide.keys import count_groups, groups
-from nafe_cli.reading.wide.period_names import in_time_order, of_one_frequency
+from nafe_cli.reading.wide.period_names import YEAR, in_time_order, of_one_frequency
 from nafe_cli.reading.wide.plan import Plan, key_flag, key_name
 
 UNIT, PERIOD, VALUE = "unit", "period", "value"  # names for what the file leaves unnamed
@@ -134,7 +135,14 @@ class _Reshaping:
     def _keyed_rows(self, table: FileRows) -> FileRows:
         """The rows that have their key: some part of the unit, and every part of the period."""
         plan = self._plan
-        refuse_second_table(table, plan)
+        # A second table's header has the key's name, and other periods or units for its values.
+        key = (plan.time or plan.unit)[0]
+        cells = (table.periods if plan.time else table.text)(key).fill_null("")
+        named = table.filter(cells == self._names[key].strip())
+        ends = (min(plan.values), max(plan.values))
+        first, last = (written(named.cells(column, ReadAs.NUMBER)) for column in ends)
+        if len(rows := (first.str.contains(rf"^\s*({YEAR}\s*$|\pL)") & (first != last)).arg_true()):
+            raise repeat_error(named.locate(rows[0]))
         if plan.unit:
             table = self._without(table, table.lacks_id(plan.unit), plan.unit)
         for column in plan.time:

@@ -11,6 +11,7 @@ from nafe_cli.basics.phrases import quoted
 from nafe_cli.reading.cells.ids import are_numbers, without_missing_words
 from nafe_cli.reading.cells.numbers import NumberStyle
 from nafe_cli.reading.periods import year_parts
+from nafe_cli.reading.periods.spellings import are_not_quarters
 from nafe_cli.reading.sources.base import Field, Source
 from nafe_cli.reading.sources.joined import JoinedColumn, first_rows
 from nafe_cli.reading.sources.text import by_runs, comparable_text, trimmed_text
@@ -105,9 +106,10 @@ class YearAndPart(JoinedColumn):
                 "neither column holds years like 2001. Write the years with four digits."
             )
         name = self.source.names[part.column]
-        if len(cells[part]) and not any(
-            year_parts.period_of("2001", cell, "week") for cell in cells[part]
-        ):
+        known = [cell for cell in cells[part] if year_parts.period_of("2001", cell, "week")]
+        lettered = [f"2001{cell}" for cell in known if cell[0] in "TtKk"]
+        are_terms = self._step != "quarter" and are_not_quarters(lettered)
+        if len(cells[part]) and (not known or are_terms):
             raise DataError(
                 f"--time {quoted(self.name)}: {quoted(cells[part].sort()[0])} in column "
                 f"{quoted(name)} is no month, quarter or week like 3, Mar, Q1 or W12. If that "

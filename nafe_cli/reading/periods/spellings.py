@@ -22,7 +22,6 @@ YEAR_WORD = (
 )
 _QUARTER = r"(?:[tk]|kv|qtr|quarter|quartal|kvartal|kwartaal|trim(?:estre)?)\.? ?"
 _YEAR, _PART = r"(?P<year>(?:1[89]|20)\d\d)", r"(?P<part>\d\d?)"
-_LONE_LETTER = r"(?i)(?<![a-z])[tk](?![a-z])"
 # Other ways to write a quarter: 2018T1, K1 2018, 1er trimestre 2018 and 2018年第1季度.
 _OTHER_QUARTERS = (
     rf"(?i)(?<!\d){_YEAR}[- .:/]?{_QUARTER}{_PART}(?![^\W_])",
@@ -44,7 +43,9 @@ def parse_period(cell: str, date_order: str, part: str | None = None) -> Parsed 
         if part and (found := re.fullmatch(YEAR_AND_PART, text)):
             return _part_of_year(found[1], part, int(found[2]))
         return _parse_named(text) or _parse_date(text, date_order)
-    usual = respelled(bare_year(text).replace("_", " "))
+    if (year := bare_year(text)) != text:
+        return "year", int(year)
+    usual = respelled(text.replace("_", " "))
     return None if usual == text.replace("_", " ") else parse_period(usual, date_order)
 
 
@@ -62,10 +63,10 @@ def respelled(text: str) -> str:
 
 
 def are_not_quarters(texts: Iterable[str]) -> bool:
-    """Whether texts like 2018T1 count something else, as school terms do: they do not end at 4."""
-    lettered = [text.replace("_", " ") for text in texts if re.search(_LONE_LETTER, text)]
-    found = (re.search(form, text) for text in lettered for form in _OTHER_QUARTERS)
-    return max((int(each["part"]) for each in found if each), default=4) != 4
+    """Whether texts like 2018T1 count something else, as school terms do: they do not run to 4."""
+    found = (re.search(form, text.replace("_", " ")) for text in texts for form in _OTHER_QUARTERS)
+    parts = {int(each["part"]) for each in found if each}
+    return len(parts) == 1 or max(parts, default=4) != 4
 
 
 def fiscal_year(cell: str) -> int | None:

@@ -20,6 +20,26 @@ _CLOCK_STEPS |= dict(zip("HTSLU", _CLOCK_STEPS.values(), strict=True))
 _OFFSET = re.compile(r"Z|(?:UTC|GMT)?([-+])(\d\d?)(?::?(\d\d))?")
 
 
+def read_ipc(path: str, name: str) -> Any:
+    """The pyarrow table in an Arrow file, which is Feather's version 2, or in a stream."""
+    import pyarrow as pa
+
+    try:
+        with pa.memory_map(path) as file:
+            is_stream = file.read_at(6, 0) != b"ARROW1"
+            table = (pa.ipc.open_stream if is_stream else pa.ipc.open_file)(file).read_all()
+            # pyarrow stops in silence at a cut between batches, and before a second stream.
+            if is_stream and file.read_at(9, file.tell() - 8) != b"\xff\xff\xff\xff\0\0\0\0":
+                raise ValueError("it does not end where its first stream does")
+        table.validate(full=True)
+    except (OSError, ValueError, pa.ArrowException) as error:
+        raise DataError(
+            f"{quoted(name)} cannot be read as Arrow ({str(error).splitlines()[0]}). It may be "
+            "damaged or cut short: write it again."
+        ) from error
+    return table
+
+
 def from_arrow(column: Any, name: str, read_as: ReadAs) -> pl.Series:
     """One pyarrow column. A pandas Period stays one, until it is made ``plain``."""
     import pyarrow as pa

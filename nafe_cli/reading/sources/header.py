@@ -57,8 +57,8 @@ def find_header(rows: Sequence[Row], unit: str) -> int:
 def footer_length(upwards: Iterable[Row], width: int) -> int:
     """How many rows are remarks, of those that are given from the last one up.
 
-    The entries of a legend look like rows that lack their values. So they count only below a remark,
-    or below a blank row if one of them has a sign for its key.
+    A legend's entries look like rows without values. So they count only below a remark, or below
+    a blank row if one of them has a sign for its key.
     """
     length, has_sign, in_doubt = 0, False, False
     for count, row in enumerate(upwards, 1):
@@ -128,7 +128,8 @@ def second_header(rows: Sequence[Row], names: Row, unit: str) -> int | None:
     if not full:
         return None
     cells, is_set_apart = filled(rows[full[0]]), len(filled(rows[full[0] - 1])) < 2
-    if names_column(cells, unit) and (is_set_apart or len(set(cells) & set(names)) > 1):
+    has_key = names_column(cells, unit) if unit else not rows[full[0]][0]
+    if has_key and (is_set_apart or len(set(cells) & set(names)) > 1):
         return full[0]
     has_numbers = [any(map(_NUMBER.fullmatch, filled(rows[at][1:]))) for at in full[:2]]
     is_header = has_numbers == [False, True] or cells == filled(names)

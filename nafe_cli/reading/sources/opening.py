@@ -17,9 +17,11 @@ from nafe_cli.basics.limits import MAX_COLUMNS
 from nafe_cli.basics.phrases import quoted, suggestion
 from nafe_cli.basics.runtime import hash_input, let_ctrl_c_end_waits, refuse_fork, writing_temporary
 from nafe_cli.options.reading import ReadOptions
+from nafe_cli.reading.sources.arrow import read_ipc
 from nafe_cli.reading.sources.base import Source
 from nafe_cli.reading.sources.folders import folder_parts
 from nafe_cli.reading.sources.formats import Format, format_of, is_text
+from nafe_cli.reading.sources.frames import FrameSource
 from nafe_cli.reading.sources.packing import unpacking
 
 _MOST_LAYERS = 4  # of packing, one within another
@@ -38,8 +40,6 @@ def open_input(data: object, options: ReadOptions, unit: str) -> Iterator[OpenIn
     """Open any input. The name of the ``unit`` column helps to find the header and the sheet."""
     refuse_fork()
     if not isinstance(data, str | os.PathLike):
-        from nafe_cli.reading.sources.frames import FrameSource
-
         yield OpenInput(_within_limit(FrameSource(data)), None, lambda: None)
         return
     name = os.fspath(data)
@@ -124,9 +124,7 @@ def _open_format(path: Path, kind: Format, name: str, options: ReadOptions, unit
 
         return ParquetSource(path, name)
     if kind is Format.ARROW:
-        from nafe_cli.reading.sources.feather import read_arrow
-
-        return read_arrow(path, name)
+        return FrameSource(read_ipc(str(path), name))
     if kind is Format.STATA:
         from nafe_cli.reading.sources.stata import StataSource
 

@@ -13,7 +13,6 @@ from nafe_cli.basics.errors import NafeError
 from nafe_cli.basics.names import matching
 from nafe_cli.basics.phrases import quoted
 from nafe_cli.options.reading import ReadOptions
-from nafe_cli.reading.periods.spellings import bare_year, respelled
 from nafe_cli.reading.sources.base import ReadAs
 from nafe_cli.reading.sources.header import key_names
 from nafe_cli.reading.sources.opening import OpenInput
@@ -113,8 +112,7 @@ def _across(columns: Columns, unit: str, times: list[int], na: Sequence[str]) ->
         return None
     table = FileRows.read(columns, [columns.field(times[0], ReadAs.PERIOD)])
     periods = table.periods(times[0]).drop_nulls()
-    usual_forms = (respelled(bare_year(undecorated(period))) for period in periods)
-    if len(periods) < 2 or not (named or all(map(headers.is_dated, usual_forms))):
+    if len(periods) < 2 or not (named or all(map(headers.is_dated, map(undecorated, periods)))):
         return None
     first, last = (quoted(names[column].strip()) for column in (rest[0], rest[-1]))
     layout = (

@@ -49,7 +49,9 @@ class Columns:
         self.origins: list[Origin] = []
         self._aliases: dict[str, str] = {}
         self.levels = _levels_above(source)
-        self._above = _below_levels(source, self.levels) if self.levels else with_row_above(source)
+        pairs = zip(source.names, self.levels, strict=False)
+        self._above = [own or _one_name(*two) or two[1] or two[0] for own, two in pairs]
+        self._above = self._above or with_row_above(source) or []
         below = None if self._above else with_row_below(source)
         self.first_row = 1 if below else 0  # of the source's rows, the first that holds data
         for column, name in enumerate(self._above or below or source.names):
@@ -84,8 +86,8 @@ class Columns:
         if self._above:
             above, where = self.source.above, "above the header"
             rest = [note for note in of_source if note not in skipped_note(above, where)]
-            of_source = skipped_note(above[: -(len(self.levels) or 1)], where) + rest
-        rows = "three" if len(self.levels) == 2 else "two"
+            of_source = skipped_note(above[: -2 if self.levels else -1], where) + rest
+        rows = "three" if self.levels else "two"
         joined = [f"Joined the {rows} rows of the header."] if self._above or self.first_row else []
         return [*of_source, *joined, *self.header.notes.values()]
 
@@ -194,19 +196,13 @@ class FileRows:
         return text.replace(decorated, list(map(tidy_period, decorated))) if decorated else text
 
 
-def _levels_above(source: Source) -> list[list[str]]:
-    """The rows that name the columns where the header names only the index, as pandas writes it."""
+def _levels_above(source: Source) -> list[tuple[str, str]]:
+    """Each column's two names, where a third row names only the index, as pandas writes it."""
     width, index = len(source.names), len(filled(source.names))
-    if filled(source.names[index:]) or 2 * index >= width:
+    rows = [[*[""] * index, *row[index:], *[""] * width][:width] for row in source.above[-2:]]
+    if filled(source.names[index:]) or 2 * index >= width or sum(map(any, rows)) < 2:
         return []
-    rows = ([*[""] * index, *row[index:], *[""] * width][:width] for row in source.above[-2:])
-    levels = [row for row in rows if filled(row)]
-    return [_spread(row) for row in levels[:-1]] + levels[-1:]
-
-
-def _below_levels(source: Source, levels: Sequence[Sequence[str]]) -> list[str]:
-    cells = zip(source.names, levels[0], levels[-1], strict=True)
-    return [own.strip() or _one_name(top, name) or name or top for own, top, name in cells]
+    return list(zip(_spread(rows[0]), map(str.strip, rows[1]), strict=True))
 
 
 def with_row_above(source: Source) -> list[str] | None:

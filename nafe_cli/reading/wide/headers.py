@@ -204,12 +204,8 @@ def _named(found: _Splits) -> _Splits:
         return found
     [word] = words
     # The r of r1y and the wave of wave_1_y belong to the period, as the y of y_2001_usd does not.
-    of_period = (
-        _NOT_A_STUB.fullmatch(word)
-        or word.lower() in TIME_NAMES
-        or (prefixes == words and not dated)
-    )
-    if of_period or len(afters) > 1:
+    of_period = _NOT_A_STUB.fullmatch(word) or word.lower() in TIME_NAMES
+    if of_period or (prefixes == words and not dated) or len(afters) > 1:
         return {column: each._replace(before="") for column, each in found.items()}
     return found
 

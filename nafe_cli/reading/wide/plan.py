@@ -94,14 +94,12 @@ def _unit_columns(columns: Columns, named: Sequence[int], na: Sequence[str]) -> 
             "--units-across needs a column of numbers for each unit, and there is none. Check the "
             "file, and name any marks of missing values with --na."
         )
-    headings = {column: Heading("", names[column]) for column in units}
-    if len(columns.levels) == 2:  # a pivot of pandas has the variables above the units
-        upper, lower = columns.levels
-        headings = {c: Heading(upper[c], lower[c].strip()) for c in units if lower[c].strip()}
-    for heading, count in Counter(headings.values()).most_common(1):
+    # A pivot of pandas has its variables above its units.
+    pairs = columns.levels or [("", name) for name in names]
+    headings = {column: Heading(*pairs[column]) for column in units if pairs[column][1]}
+    for (_, name, _), count in Counter(headings.values()).most_common(1):
         if count > 1:
-            unit = quoted(heading.period)
-            raise DataError(f"{count} columns are the unit {unit}. Remove or rename one.")
+            raise DataError(f"{count} columns are the unit {quoted(name)}. Remove or rename one.")
     return headings
 
 
