@@ -115,7 +115,7 @@ def test_three_terms_a_year_are_not_quarters(time, words):
 
 def test_period_says_that_they_are_quarters():
     periods = ["2018T1", "2018T2", "2018T3"]
-    np.testing.assert_allclose(*lag_slope(periods, period="quarter"))
+    np.testing.assert_allclose(*lag_slope(periods, period="quarter", min_periods=2))
 
 
 @pytest.mark.parametrize("mark", ["(NA)", "(D)", " (nm) ", "(S)", "(X)"])
