@@ -25,10 +25,11 @@ from nafe_cli.preparing.reshape.repeats import refuse_repeats
 from nafe_cli.preparing.reshape.values import read_trait, read_variable
 from nafe_cli.reading.cells.plain_columns import cell_reader, reading_notes, written
 from nafe_cli.reading.sources.base import ReadAs, Source
+from nafe_cli.reading.sources.header import repeat_error
 from nafe_cli.reading.wide.eurostat import StatusLetters
 from nafe_cli.reading.wide.file_rows import Columns, FileRows
 from nafe_cli.reading.wide.keys import count_groups, groups
-from nafe_cli.reading.wide.period_names import in_time_order, of_one_frequency
+from nafe_cli.reading.wide.period_names import YEAR, in_time_order, of_one_frequency
 from nafe_cli.reading.wide.plan import Plan, key_flag, key_name
 
 UNIT, PERIOD, VALUE = "unit", "period", "value"  # names for what the file leaves unnamed
@@ -84,7 +85,8 @@ class _Reshaping:
         key, heading = np.indices((len(key_rows), len(across)))
         key, heading = (each.ravel("C" if ids else "F") for each in (key, heading))
         rows, headings = key_rows[key], pl.Series(across).gather(heading)
-        names = [self._names[column].strip() for column in (*plan.unit, *plan.time)]
+        names = [self._names[column].strip() or UNIT for column in plan.unit]
+        names += [self._names[column].strip() or PERIOD for column in plan.time]
         parts = list(zip(names, (c.gather(rows) for c in (*ids, *map(_typed, times))), strict=True))
         if not ids:
             parts.insert(0, (UNIT, headings))
@@ -133,6 +135,14 @@ class _Reshaping:
     def _keyed_rows(self, table: FileRows) -> FileRows:
         """The rows that have their key: some part of the unit, and every part of the period."""
         plan = self._plan
+        # A second table's header has the key's name, and other periods or units for its values.
+        key = (plan.time or plan.unit)[0]
+        cells = (table.periods if plan.time else table.text)(key).fill_null("")
+        named = table.filter(cells == self._names[key].strip())
+        ends = (min(plan.values), max(plan.values))
+        first, last = (written(named.cells(column, ReadAs.NUMBER)) for column in ends)
+        if len(rows := (first.str.contains(rf"^\s*({YEAR}\s*$|\pL)") & (first != last)).arg_true()):
+            raise repeat_error(named.locate(rows[0]))
         if plan.unit:
             table = self._without(table, table.lacks_id(plan.unit), plan.unit)
         for column in plan.time:

@@ -20,8 +20,9 @@ from nafe_cli.basics.runtime import parallel_map, report_progress, require_memor
 from nafe_cli.core.arrays import Ints
 from nafe_cli.reading.cells.numbers import UNKNOWN_DECIMAL, NumberStyle
 from nafe_cli.reading.cells.plain_columns import readable_previews
+from nafe_cli.reading.periods.spellings import bare_year, respelled
 from nafe_cli.reading.sources.base import Field, RawRows, ReadAs, Source
-from nafe_cli.reading.sources.header import key_names, skipped_note
+from nafe_cli.reading.sources.header import filled, key_names, skipped_note
 from nafe_cli.reading.sources.text import comparable_text, trimmed_text
 from nafe_cli.reading.terms.header_names import HeaderNames
 from nafe_cli.reading.wide.eurostat import StatusLetters, key_parts, split_key
@@ -47,7 +48,10 @@ class Columns:
         self.names: list[str] = []
         self.origins: list[Origin] = []
         self._aliases: dict[str, str] = {}
-        self._above = with_row_above(source)
+        self.levels = _levels_above(source)
+        pairs = zip(source.names, self.levels, strict=False)
+        self._above = [own or _one_name(*two) or two[1] or two[0] for own, two in pairs]
+        self._above = self._above or with_row_above(source) or []
         below = None if self._above else with_row_below(source)
         self.first_row = 1 if below else 0  # of the source's rows, the first that holds data
         for column, name in enumerate(self._above or below or source.names):
@@ -66,6 +70,8 @@ class Columns:
         r"""A joined key's whole name, or ``geo\time``, stands for its last part."""
         if matching(name, list(self._aliases)):
             name = next(iter(self._aliases.values()))
+        if not name and matching(name, self.names[:2]) == [0]:
+            return 0  # the rows' labels, even if a trailing separator leaves another column unnamed
         return self.header.index(name, flag)
 
     def key(self, name: str, flag: str) -> list[int]:
@@ -80,8 +86,9 @@ class Columns:
         if self._above:
             above, where = self.source.above, "above the header"
             rest = [note for note in of_source if note not in skipped_note(above, where)]
-            of_source = skipped_note(above[:-1], where) + rest
-        joined = ["Joined the two rows of the header."] if self._above or self.first_row else []
+            of_source = skipped_note(above[: -2 if self.levels else -1], where) + rest
+        rows = "three" if self.levels else "two"
+        joined = [f"Joined the {rows} rows of the header."] if self._above or self.first_row else []
         return [*of_source, *joined, *self.header.notes.values()]
 
     def repeats(self, key: Sequence[int]) -> bool:
@@ -189,6 +196,15 @@ class FileRows:
         return text.replace(decorated, list(map(tidy_period, decorated))) if decorated else text
 
 
+def _levels_above(source: Source) -> list[tuple[str, str]]:
+    """Each column's two names, where a third row names only the index, as pandas writes it."""
+    width, index = len(source.names), len(filled(source.names))
+    rows = [[*[""] * index, *row[index:], *[""] * width][:width] for row in source.above[-2:]]
+    if filled(source.names[index:]) or 2 * index >= width or sum(map(any, rows)) < 2:
+        return []
+    return list(zip(_spread(rows[0]), map(str.strip, rows[1]), strict=True))
+
+
 def with_row_above(source: Source) -> list[str] | None:
     """The columns' names, if the header's own repeat and the row above tells them apart."""
     if not source.above:
@@ -220,16 +236,20 @@ def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str] | None:
     if not repeated:
         return None
     names, spread = list(lower), _spread(upper)
-    for column, name in enumerate(map(undecorated, lower)):
-        top = undecorated(spread[column])
-        is_spanned = repeated[0] <= column <= repeated[-1] or is_period(upper[column])
-        if not (name and top and is_spanned):
-            continue
-        if is_dated(f"{top}-{name}"):  # a year above its quarters or months
-            names[column] = f"{top}-{name}"
-        elif is_period(top) != is_period(name):
-            names[column] = f"{name}_{top}" if is_period(top) else f"{top}_{name}"
+    for column, name in enumerate(lower):
+        if repeated[0] <= column <= repeated[-1] or is_period(upper[column]):
+            names[column] = _one_name(spread[column], name) or name
     return names if len({names[column] for column in repeated}) == len(repeated) else None
+
+
+def _one_name(upper: str, lower: str) -> str | None:
+    """The name that two cells of a header make, if they are a period or a series in one."""
+    top, name = (bare_year(undecorated(cell)) for cell in (upper, lower))
+    if top and name and is_dated(respelled(f"{top}-{name}")):  # a year above its quarters or months
+        return f"{top}-{name}"
+    if top and name and is_period(top) != is_period(name):
+        return f"{name}_{top}" if is_period(top) else f"{top}_{name}"
+    return None
 
 
 def _spread(row: Sequence[str]) -> list[str]:

@@ -89,14 +89,18 @@ def _unit_columns(columns: Columns, named: Sequence[int], na: Sequence[str]) -> 
     taken = {*named, *called(names, TIME_NAMES)}
     units = columns.numeric([c for c, name in enumerate(names) if name and c not in taken], na)
     if not units:
+        columns.source.preview([columns.field(named[0], ReadAs.TEXT)])  # a broken line is the cause
         raise DataError(
             "--units-across needs a column of numbers for each unit, and there is none. Check the "
             "file, and name any marks of missing values with --na."
         )
-    for name, count in Counter(names[column] for column in units).most_common(1):
+    # A pivot of pandas has its variables above its units.
+    pairs = columns.levels or [("", name) for name in names]
+    headings = {column: Heading(*pairs[column]) for column in units if pairs[column][1]}
+    for (_, name, _), count in Counter(headings.values()).most_common(1):
         if count > 1:
             raise DataError(f"{count} columns are the unit {quoted(name)}. Remove or rename one.")
-    return {column: Heading("", names[column]) for column in units}
+    return headings
 
 
 def _text_among_units(names: Sequence[str], others: Sequence[int]) -> list[Alert]:
