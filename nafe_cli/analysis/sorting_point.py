@@ -8,6 +8,8 @@ from nafe_cli.analysis import cautions
 from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.phrases import listed, quoted, suggestion
+from nafe_cli.basics.same_terms import matching_terms
+from nafe_cli.basics.syntax import Node
 from nafe_cli.core.arrays import Floats
 from nafe_cli.core.regression.rows import WEIGHT, Column, Role, regressor
 from nafe_cli.options.model import SortingPoint
@@ -15,8 +17,6 @@ from nafe_cli.panel.loading import Panel
 from nafe_cli.reading.terms import derived
 from nafe_cli.reading.terms.habits import left_behind
 from nafe_cli.reading.terms.model import Model
-from nafe_cli.reading.terms.same_terms import matching_terms
-from nafe_cli.reading.terms.syntax import Node
 
 
 class PlacedXstar(NamedTuple):

@@ -80,7 +80,7 @@ def _check_outputs(kind: "Kind", options: OptionGroup, outputs: PanelOutputOptio
 
 def _check_names(model: ModelOptions, outputs: PanelOutputOptions) -> None:
     """Refuse a mistyped --keep, --drop or --label now, if the flags alone name the terms."""
-    from nafe_cli.reading.terms.syntax import split_terms
+    from nafe_cli.basics.syntax import split_terms
     from nafe_cli.results.selection import Selection, other_columns
 
     texts, chosen = [*model.x, *model.controls, *model.profiled], [*outputs.keep, *outputs.drop]

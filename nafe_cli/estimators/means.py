@@ -84,7 +84,8 @@ def dropped_controls(units: Units) -> list[Alert]:
     alerts = _dropped(names, fit, "The")
     # Of categories, only a trend that is kept for other levels can come this far and matter.
     dummies = units.terms.dummies
-    partly = {p for p in units.terms.trends if any(dummies.get(k) == dummies[p] for k in fit.kept)}
+    trends = units.terms.trends & dummies.keys()
+    partly = {p for p in trends if any(dummies.get(k) == dummies[p] for k in fit.kept)}
     for place in sorted((set(range(len(names))) - dummies.keys() | partly) - set(fit.kept)):
         change, name = FreeChange.of_control(fit, place, units.places), quoted(names[place])
         varies = fit.factors.sums_of_squares()[fit.own + place].sum() > change.floor**2

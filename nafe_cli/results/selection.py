@@ -12,9 +12,9 @@ import polars as pl
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.names import INTERCEPT, factors_in, without_marks
 from nafe_cli.basics.phrases import quoted
+from nafe_cli.basics.same_terms import meaning
 from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.options.display import DisplayOptions
-from nafe_cli.reading.terms.same_terms import meaning
 from nafe_cli.results import facts, term_names
 from nafe_cli.results.data import Diagnostics, ResultData
 

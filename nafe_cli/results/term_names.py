@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.names import FACTOR_SIGN, INTERCEPT, INTERCEPT_WORDS, without_marks
 from nafe_cli.basics.phrases import listed, quoted, suggestion
-from nafe_cli.reading.terms.same_terms import matching_terms, tree_of
-from nafe_cli.reading.terms.syntax import Node
+from nafe_cli.basics.same_terms import matching_terms, tree_of
+from nafe_cli.basics.syntax import Node
 
 LEVEL = re.compile(r"\[(.*?)\](?=:|$)")  # as in region[North]:x
 _NAME = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`|[^\W\d][\w.]*+(?!\s*\()""")  # or text in quotes

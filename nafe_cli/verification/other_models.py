@@ -5,12 +5,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from nafe_cli.basics.errors import NafeError, NoRanking
+from nafe_cli.basics.syntax import split_at
 from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.estimators.terms import SlopesAbsorbed
 from nafe_cli.panel.unit_rule import ABSORBED
 from nafe_cli.reading.periods.timeline import CodedTrend, NoOrigin
 from nafe_cli.reading.terms.crossing import UnclearCrossing
-from nafe_cli.reading.terms.syntax import split_at
 from nafe_cli.reading.terms.unit_slope_habits import SlopesInAbsorb
 from nafe_cli.results.data import ResultData
 from nafe_cli.verification.corrections import (

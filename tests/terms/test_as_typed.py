@@ -194,7 +194,6 @@ def test_other_flags_get_advice_too(options, advice):
         {"x": "x zz"},
         {"x": "l(nothing)"},
         {"x": "log1pp(x)"},
-        {"x": "lg(x, z, w)"},
         {"where": "x z == 1"},
     ],
 )
@@ -285,8 +284,13 @@ def test_the_period_in_a_term_is_counted(kind):
 
 def test_a_year_and_its_month_are_counted():
     data = PANEL.with_columns(year=YEAR, month=MONTH)
-    found = slopes(data, time="year:month", controls="i.g:`year:month`")
-    assert found == pytest.approx(within(x, *TRENDS))
+    for trends in ("i.g:`year:month`", "i.g:year:month"):
+        assert slopes(data, time="year:month", controls=trends) == pytest.approx(within(x, *TRENDS))
+
+
+def test_a_time_column_without_a_name_has_its_effects():
+    expected = within(x, *(step == STEP for step in range(1, T)))[:1]
+    assert slopes(PANEL.rename({"t": ""}), time="", time_effects=True) == pytest.approx(expected)
 
 
 def test_a_period_that_is_subtracted_is_counted_too():

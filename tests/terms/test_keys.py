@@ -134,7 +134,7 @@ def test_parts_are_judged_as_ids_are():
         ({"unit": "state#county"}, UsageError, "write state:county"),
         ({"unit": "state:year", "time": "year"}, UsageError, "the same column"),
         ({"time": "year:month:t"}, UsageError, "one column, or two"),
-        ({"x": "year:month"}, UsageError, "as in `year:month` >= '200"),
+        ({"x": "`year:month` > x"}, UsageError, "as in `year:month` >= '200"),
         ({"time": "t:month"}, DataError, "four digits"),
         ({"time": "year:y"}, DataError, "is no month, quarter or week"),
     ],

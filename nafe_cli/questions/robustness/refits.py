@@ -10,6 +10,8 @@ import numpy as np
 
 from nafe_cli.analysis.prepared import PreparedPanel
 from nafe_cli.analysis.sorting_point import followers
+from nafe_cli.basics.same_terms import matching_terms
+from nafe_cli.basics.syntax import Node, as_name
 from nafe_cli.core.checks.regressor_kinds import RegressorKinds, regressor_kinds
 from nafe_cli.core.curves.smooth import min_bandwidth
 from nafe_cli.core.ranks.ranking import effective_count
@@ -20,8 +22,6 @@ from nafe_cli.questions.robustness.rows import without
 from nafe_cli.reading.terms import spelling
 from nafe_cli.reading.terms.habits import left_behind, looks_back_at
 from nafe_cli.reading.terms.model import Model
-from nafe_cli.reading.terms.same_terms import matching_terms
-from nafe_cli.reading.terms.syntax import Node, as_name
 
 _NO_ORDER = "that needs periods in time order, and the model has none"
 _HALVES = {"early": ("<=", "up to"), "late": (">", "after")}
@@ -211,7 +211,7 @@ def _influence(prepared: PreparedPanel, cluster: int) -> Refit:
 
 def _halves(prepared: PreparedPanel) -> list[Refit]:
     periods, model = prepared.units.periods, prepared.panel.model
-    if not (periods and prepared.units.ordered and prepared.options.time):
+    if not (periods and prepared.units.ordered) or prepared.options.time is None:
         return [Refit(name, f"in the {name} periods", impossible=_NO_ORDER) for name in _HALVES]
     number = periods.numbers[periods.places < len(periods) // 2][-1].item()
     time, last = as_name(prepared.options.time), spelling.period(number, model)

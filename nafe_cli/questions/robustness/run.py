@@ -10,6 +10,7 @@ from nafe_cli.analysis.sorting_point import place_xstar
 from nafe_cli.basics.errors import DataError, NafeError
 from nafe_cli.basics.phrases import joined
 from nafe_cli.basics.runtime import side_by_side, with_progress, without_progress
+from nafe_cli.basics.syntax import as_name
 from nafe_cli.core.arrays import Mapper
 from nafe_cli.estimators.catalog import FEWEST_TO_SMOOTH, JOINT
 from nafe_cli.panel.group_input import RowsByUnit
@@ -22,7 +23,6 @@ from nafe_cli.questions.robustness.refits import Refit, refits
 from nafe_cli.questions.robustness.rows import BASELINE, OVERALL, RefitRow, TermRows, laid_out
 from nafe_cli.reading.sources.opening import OpenInput
 from nafe_cli.reading.terms import spelling
-from nafe_cli.reading.terms.syntax import as_name
 from nafe_cli.results.data import LazyCurves
 from nafe_cli.results.result import Result
 

@@ -11,6 +11,7 @@ from nafe_cli.basics.errors import NafeError, UsageError
 from nafe_cli.basics.limits import MAX_REGRESSORS
 from nafe_cli.basics.names import CATEGORY_PREFIX
 from nafe_cli.basics.phrases import quoted
+from nafe_cli.basics.syntax import Node, parse, split_at, split_terms
 from nafe_cli.reading.cells.reader import CellReader
 from nafe_cli.reading.sources.base import Field, ReadAs
 from nafe_cli.reading.terms.crossing import UnclearCrossing, crossed
@@ -19,7 +20,6 @@ from nafe_cli.reading.terms.formulas import in_other_spelling, meant_by, transla
 from nafe_cli.reading.terms.header_names import HeaderNames
 from nafe_cli.reading.terms.lag_ranges import each_lag
 from nafe_cli.reading.terms.operations import Expression, product
-from nafe_cli.reading.terms.syntax import Node, parse, split_at, split_terms
 from nafe_cli.reading.terms.term import Part, Term, Variable
 
 T = TypeVar("T")
@@ -168,7 +168,13 @@ class Binder:
         return Variable(text, text, expression, plain, (tree,))
 
     def _between_colons(self, text: str) -> list[str]:
-        return [text] if text in self._header else split_at(text, ":")
+        """A product's factors. A time column of two parts, like year:month, is one of them."""
+        factors = [text] if text in self._header else split_at(text, ":")
+        for place in range(len(factors) - 1):
+            pair = ":".join(factors[place : place + 2])
+            if self._compiler.is_time(Node("column", pair)):
+                return [*factors[:place], pair, *factors[place + 2 :]]
+        return factors
 
 
 def _spell_level(number: Any) -> str:

@@ -9,12 +9,12 @@ from math import isfinite
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.names import matching
 from nafe_cli.basics.phrases import listed, quoted, suggestion
+from nafe_cli.basics.same_terms import matching_terms
+from nafe_cli.basics.syntax import TIMED, Node
 from nafe_cli.options.model import TypedChange
 from nafe_cli.reading.terms import derived
 from nafe_cli.reading.terms.habits import is_named_as_square
 from nafe_cli.reading.terms.parts import TermParts, columns_in
-from nafe_cli.reading.terms.same_terms import matching_terms
-from nafe_cli.reading.terms.syntax import TIMED, Node
 from nafe_cli.reading.terms.term import Term, Variable
 
 

@@ -9,12 +9,12 @@ import polars as pl
 from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.errors import DataError, UsageError
 from nafe_cli.basics.phrases import quoted
+from nafe_cli.basics.syntax import COMPARISONS, Node
 from nafe_cli.core.arrays import Bools
 from nafe_cli.reading.periods.literals import places
 from nafe_cli.reading.periods.scale_choice import may_be_coded
 from nafe_cli.reading.periods.timeline import Timeline
 from nafe_cli.reading.terms.operations import Expression, Frame
-from nafe_cli.reading.terms.syntax import COMPARISONS, Node
 
 NEVER_AS_LATE = "never as late"  # the operation that ``never_as_late`` does
 _NEVER = r"(?i)0|9{4,}|\+?inf(inity)?"

@@ -6,9 +6,9 @@ from functools import partial, reduce
 
 from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.phrases import quoted
+from nafe_cli.basics.syntax import COMPARISONS, Node
 from nafe_cli.reading.terms.expressions import Compiler
 from nafe_cli.reading.terms.operations import Expression, apply, watched
-from nafe_cli.reading.terms.syntax import COMPARISONS, Node
 
 
 class Conditions:

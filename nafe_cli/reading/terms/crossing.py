@@ -9,8 +9,8 @@ import shlex
 from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.phrases import quoted
+from nafe_cli.basics.syntax import parse, split_at
 from nafe_cli.reading.terms.header_names import HeaderNames
-from nafe_cli.reading.terms.syntax import parse, split_at
 
 _SIGN = re.compile(r"##|[:#^*+]")
 _MARKED = re.compile(r"[ic]\.(.+)|factor\s*\((.+)\)", re.IGNORECASE)

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from nafe_cli.basics.syntax import COMPARISONS, TIMED, Node
 from nafe_cli.reading.terms.operations import OPERATORS
-from nafe_cli.reading.terms.syntax import COMPARISONS, TIMED, Node
 
 FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "log": np.log,

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.names import INTERCEPT, INTERCEPT_WORDS
 from nafe_cli.basics.phrases import listed, quoted, suggestion
+from nafe_cli.basics.same_terms import matching_terms
+from nafe_cli.basics.syntax import TIMED, Node, parse
 from nafe_cli.reading.terms.derived import ARITHMETIC, FUNCTIONS
-from nafe_cli.reading.terms.same_terms import matching_terms
-from nafe_cli.reading.terms.syntax import TIMED, Node, parse
 
 _OPENING = re.compile(r"(?<![\w.])_?b\s*\[")
 _INSIDE = re.compile(r"`[^`]*`|[\[\]]")

@@ -12,6 +12,7 @@ from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.limits import MAX_LAG
 from nafe_cli.basics.names import matching
 from nafe_cli.basics.phrases import quoted, suggestion
+from nafe_cli.basics.syntax import COMPARISONS, TIMED, Node, as_name, parse
 from nafe_cli.reading.cells.reader import PERIOD_KEY, CellReader
 from nafe_cli.reading.periods.literals import is_year, places
 from nafe_cli.reading.sources.base import Field, ReadAs
@@ -35,7 +36,6 @@ from nafe_cli.reading.terms.operations import (
     defined,
     watched,
 )
-from nafe_cli.reading.terms.syntax import COMPARISONS, TIMED, Node, as_name, parse
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _FUNCTIONS: dict[str, Callable[[pl.Series], pl.Series]] = {
@@ -291,9 +291,9 @@ class Compiler:
                 "--controls, alone or in an interaction like i.region:x"
             )
         if name not in _FUNCTION_NAMES:
-            # A function that is spelled nearly like a logarithm is another function.
-            hint = suggestion(name, [each for each in _FUNCTION_NAMES if len(name) > 2 < len(each)])
-            hint = "" if name.startswith("log") else hint
+            # Names like l and log2 are near those of other functions, and are no typing errors.
+            is_other = len(name) == 1 or name.startswith(("log", "ln"))
+            hint = "" if is_other else suggestion(name, set(_FUNCTION_NAMES) - {"ln"})
             raise self._error(
                 f"there is no function {quoted(name)}. {hint}The functions are "
                 + ", ".join(_FUNCTION_NAMES)

@@ -7,12 +7,12 @@ from itertools import combinations, groupby, pairwise, product
 
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.phrases import quoted
-from nafe_cli.reading.terms.syntax import as_name, masked, split_at
+from nafe_cli.basics.syntax import as_name, masked, split_at
 
 Translation = str | Callable[[re.Match[str]], str]
 Products = list[tuple[str, ...]]
 
-_LONGEST = 400  # characters; no longer text is translated
+_LONGEST = 200  # characters; no longer term is translated
 _MOST_CROSSED = 6
 
 
@@ -111,7 +111,9 @@ def meant_by(text: str) -> list[str]:
     spaces = () if re.search(_WORD, blanked) else re.finditer(_BETWEEN_TERMS, blanked)
     starts = (each.end() for each in spaces)
     cuts = [at for at in starts if blanked.count("(", 0, at) == blanked.count(")", 0, at)]
-    words = (text[start:stop].strip() for start, stop in pairwise([0, *cuts, len(text)]))
+    words = [text[start:stop].strip() for start, stop in pairwise([0, *cuts, len(text)])]
+    if max(map(len, words)) > _LONGEST:
+        return [text]
     return [term for word in words for term in terms_in(translated(word))]
 
 
@@ -160,8 +162,8 @@ def formula_message(text: str, unit: str | None = None, time: str | None = None)
         return None
     right, *effects = split_at(others[0], "|")
     right, no_intercept = re.subn(r"-\s*1\s*$|^0\s*\+|\+\s*0\s*$", "", right)
-    parts = (part for part in split_at(translated(right), "+") if part != "1")
-    terms = [term for part in parts for term in terms_in(part)]
+    parts = (part for part in split_at(right, "+") if part != "1")
+    terms = [term for part in parts for term in terms_in(translated(part))]
     own, flags = [], []
     absorbed = split_at(effects[0], "+") if effects else []
     for effect in absorbed:

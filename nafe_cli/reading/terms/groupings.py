@@ -13,7 +13,7 @@ def groupings_of(
     spec: ModelOptions, binder: Binder, header: HeaderNames
 ) -> tuple[dict[Column, Grouping], list[Alert]]:
     """The groupings by the column that holds their levels, and warnings on how they were typed."""
-    absorbed = [spec.time] if spec.time_effects and spec.time else []
+    absorbed = [spec.time] if spec.time_effects and spec.time is not None else []
     absorbed += binder.split(spec.absorb, "--absorb")
     for text in absorbed:
         refuse_absorbed_slopes(text, spec, header)
@@ -21,7 +21,7 @@ def groupings_of(
         Column(Role.LEVEL, place): (text, "--absorb")
         for place, text in enumerate(dict.fromkeys(absorbed))
     }
-    if spec.cce and spec.time:
+    if spec.cce and spec.time is not None:
         typed[PERIOD_LEVEL] = spec.time, "--time"
     if spec.cluster is not None:
         typed[CLUSTER] = spec.cluster, "--cluster"

@@ -9,8 +9,8 @@ from dataclasses import replace
 from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.names import matching
 from nafe_cli.basics.phrases import listed, quoted
+from nafe_cli.basics.syntax import TIMED, Node, split_at
 from nafe_cli.reading.terms.formulas import terms_in
-from nafe_cli.reading.terms.syntax import TIMED, Node, split_at
 from nafe_cli.reading.terms.term import Term, Variable
 
 _SQUARE_ENDINGS = ("sq", "_sq", "squared", "_squared")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from nafe_cli.reading.terms.syntax import masked
+from nafe_cli.basics.syntax import masked
 
 _STEP = r"\s*(-?\d{1,5})\s*"
 _STATA = rf"(?i)(?<![\w.])([lf])\({_STEP}(?:/{_STEP})?\)\."

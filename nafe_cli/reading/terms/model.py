@@ -14,6 +14,7 @@ from nafe_cli.basics.errors import DataError, UsageError
 from nafe_cli.basics.limits import MAX_REGRESSORS
 from nafe_cli.basics.names import matching
 from nafe_cli.basics.phrases import quoted
+from nafe_cli.basics.syntax import Node
 from nafe_cli.core.regression.rows import OUTCOME, WEIGHT, Column, Role, control, regressor
 from nafe_cli.options.model import ModelOptions
 from nafe_cli.options.reading import ReadOptions
@@ -32,7 +33,6 @@ from nafe_cli.reading.terms.habits import formula_habits
 from nafe_cli.reading.terms.keys import Keys
 from nafe_cli.reading.terms.operations import Expression, apply
 from nafe_cli.reading.terms.parts import TermParts
-from nafe_cli.reading.terms.syntax import Node
 from nafe_cli.reading.terms.term import Term, Variable, check_terms
 from nafe_cli.reading.terms.unit_slope_habits import as_unit_controls, multiplied_ids
 

@@ -9,12 +9,12 @@ from collections.abc import Collection, Mapping, Sequence
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.names import matching
 from nafe_cli.basics.phrases import listed, quoted, suggestion
+from nafe_cli.basics.same_terms import matching_terms
+from nafe_cli.basics.syntax import Node, parse
 from nafe_cli.options.model import ModelOptions
 from nafe_cli.reading.terms import derived
 from nafe_cli.reading.terms.expressions import Compiler
 from nafe_cli.reading.terms.operations import Expression
-from nafe_cli.reading.terms.same_terms import matching_terms
-from nafe_cli.reading.terms.syntax import Node, parse
 from nafe_cli.reading.terms.term import Term, Variable
 
 

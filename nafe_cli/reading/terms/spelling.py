@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from nafe_cli.basics.syntax import as_name, parse
 from nafe_cli.reading.terms.crossing import crossed
 from nafe_cli.reading.terms.model import Model
-from nafe_cli.reading.terms.syntax import as_name, parse
 from nafe_cli.reading.terms.term import Term, Variable
 
 _PLAIN_CALL = re.compile(r"[\w.]+\([^()'\"`]*\)")

@@ -12,9 +12,9 @@ from nafe_cli.basics.errors import DataError, UsageError
 from nafe_cli.basics.limits import MAX_REGRESSORS
 from nafe_cli.basics.names import INTERCEPT, matching
 from nafe_cli.basics.phrases import listed, quoted
+from nafe_cli.basics.syntax import Node
 from nafe_cli.reading.sources.base import Field
 from nafe_cli.reading.terms.operations import Expression, indicator, product
-from nafe_cli.reading.terms.syntax import Node
 
 
 class Level(NamedTuple):

@@ -7,10 +7,10 @@ from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.names import matching
 from nafe_cli.basics.phrases import quoted
+from nafe_cli.basics.syntax import split_at
 from nafe_cli.options.model import ModelOptions
 from nafe_cli.reading.terms.crossing import crossed
 from nafe_cli.reading.terms.header_names import HeaderNames
-from nafe_cli.reading.terms.syntax import split_at
 from nafe_cli.reading.terms.term import Term
 
 _FIXEST = re.compile(r"([^\[\]]+?)\s*\[\[?([^\[\]]+)\]\]?")  # id[x, year], or id[[year]]

@@ -6,7 +6,7 @@ from functools import cache
 
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.names import factors_in, matching
-from nafe_cli.reading.terms.syntax import TIMED, Node, parse
+from nafe_cli.basics.syntax import TIMED, Node, parse
 
 _COLUMN = re.compile(r"(?!(?:c|i|(?:[lfds]\d*)+)\.)[^\W\d][\w.]*", re.IGNORECASE)
 
