@@ -103,14 +103,10 @@ def about_std_errors(table: pl.DataFrame, units: Units) -> list[Alert]:
     alerts = unequal_weights(weights, n, FEW_CLUSTERS if n >= FEW_CLUSTERS else n / 2)
     zero = table.filter(pl.col("unit").is_not_null(), std_error=0)["tau"].unique().sort().to_list()
     if zero:
-        alerts.append(
-            Alert(
-                "zero-standard-error",
-                f"A standard error is zero at {at_taus(zero)}: the middle half of the draws sit on "
-                "one unit, or on equal coefficients.",
-                "That is no sign of precision; use a more central τ.",
-            )
-        )
+        message = f"A standard error is zero at {at_taus(zero)}: the middle half of the draws sit "
+        message += "on one unit, or on equal coefficients."
+        remedy = "That is no sign of precision; use a more central τ."
+        alerts.append(Alert("zero-standard-error", message, remedy))
     return alerts
 
 

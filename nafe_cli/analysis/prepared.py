@@ -139,6 +139,6 @@ def panel_needs(
 
     every = [each.all_units for each in estimators]
     to_rank = not all(each.unit_effects for each in estimators)  # mg averages the units' levels
-    return PanelNeeds(
-        columns, check_size, own_fits=not all(every), all_units=any(every), to_rank=to_rank
-    )
+    sampled = isinstance(options, StdErrorOptions) and not (options.time_effects or options.cce)
+    own_fits, sampled = not all(every), sampled and options.time is not None
+    return PanelNeeds(columns, check_size, own_fits, any(every), to_rank, sampled)

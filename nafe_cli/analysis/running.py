@@ -76,6 +76,7 @@ def result_of(
         of_ranking += cautions.calendar_origin(model, units)
         notes = [*prepared.placed.notes, *notes]
     sample, notes = _sample(prepared), [*prepared.quantities.notes, *notes]
+    strays = [prepared.stray(each.ranking) for each in results.values() if each.ranking]
     every_alert = [
         *panel.alerts,
         *cautions.short_dynamics(model, units, results.keys()),
@@ -83,14 +84,9 @@ def result_of(
         *prepared.placed.alerts,
         *of_ranking,
         *prepared.quantities.alerts,
-        *(
-            alert
-            for each in results.values()
-            if each.ranking
-            for alert in cautions.straying(prepared.stray(each.ranking), units, settings)
-        ),
+        *(alert for each in strays for alert in cautions.straying(each, units, settings)),
         *alerts,
-        *cautions.few_clusters(sample.n_clusters),
+        *cautions.few_clusters(min(sample.two_way.values(), default=sample.n_clusters)),
         *cautions.about_std_errors(table, units),
         *(alert for each in results.values() for alert in each.alerts),
     ]
@@ -98,6 +94,10 @@ def result_of(
         from nafe_cli.estimators.means import dropped_controls
 
         every_alert += dropped_controls(units)
+    if prepared.needs.sampled and "std_error" in table and not sample.two_way:
+        from nafe_cli.analysis.shared_shocks import shared_shocks
+
+        every_alert += shared_shocks(prepared)
     records = {name: each.record for name, each in results.items()}
     if "std_error" not in table:  # any draws served only a test
         records = {n: replace(each, se_kind=None, convention=None) for n, each in records.items()}
@@ -146,10 +146,8 @@ def _sample(prepared: PreparedPanel) -> Sample:
     terms = panel.model.x + panel.model.common
     response = panel.units.response if prepared.needs.own_fits else None
     dropped = [
-        DroppedUnits(
-            str(reason), len(at), roster.ids.gather(at[:IDS_RECORDED]).cast(pl.String).to_list()
-        )
-        for reason, at in roster.dropped().items()
+        DroppedUnits(str(why), len(at), roster.ids[at[:IDS_RECORDED]].cast(pl.String).to_list())
+        for why, at in roster.dropped().items()
     ]
     return Sample(
         n_units=len(periods),
@@ -163,6 +161,7 @@ def _sample(prepared: PreparedPanel) -> Sample:
         usable_units=len(usable) if both else None,
         usable_rows=int(usable.count.sum()) if both else None,
         n_clusters=None if ranked.clusters is None else int(ranked.clusters.max()) + 1,
+        two_way=panel.two_way,
         absorbed_levels=panel.units.terms.absorbed,
         base_levels={name: base for term in terms for name, base in term.base_levels.items()},
         reference_by_unit=bool(response and response.reference.differs_by_unit),

@@ -15,7 +15,7 @@ from nafe_cli.basics.names import AVERAGE, GRADIENT, INTERCEPT, matching
 from nafe_cli.basics.phrases import listed, quoted, suggestion
 from nafe_cli.basics.records import Curve, CurveRecord, EstimatorRecord, RowDof, Tests, t_test
 from nafe_cli.core.inference import band_critical, iqr_std_error
-from nafe_cli.core.regression.rows import CLUSTER
+from nafe_cli.core.regression.rows import CLUSTER, WAYS
 from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.options.quantities import QuantityOptions
 from nafe_cli.panel.reading import UnitsRead
@@ -56,13 +56,13 @@ def difference_name(other: str, base: str) -> str:
 
 
 def _check_independent(one: UnitsRead, other: UnitsRead, both: str) -> None:
-    def members(read: UnitsRead) -> dict[str, pl.DataFrame]:
-        found = {"unit": read.ids.filter(read.factors.count > 0).cast(pl.String).to_frame("id")}
-        return found | {"cluster": read.levels[CLUSTER]} if CLUSTER in read.levels else found
+    def members(read: UnitsRead) -> list[tuple[str, pl.DataFrame]]:
+        ids = read.ids.filter(read.factors.count > 0).cast(pl.String).to_frame("id")
+        ways = [key for key in (CLUSTER, *WAYS) if key in read.model.groupings]
+        return [("unit", ids), *(("cluster", read.levels[key]) for key in ways)]
 
-    theirs = members(other)
-    for kind, own in members(one).items():
-        if len(own) and len(theirs[kind]) and len(shared := own.join(theirs[kind], on=own.columns)):
+    for (kind, own), (_, theirs) in zip(members(one), members(other), strict=True):
+        if len(own) and len(theirs) and len(shared := own.join(theirs, on=own.columns)):
             example = ":".join(map(str, shared.sort(shared.columns).row(0)))
             raise DataError(
                 f"--versus takes groups as independent, and {kind} {quoted(example)} is in both "
@@ -254,4 +254,5 @@ def _both(one: Sample, other: Sample) -> Sample:
         dropped_rows={},
         dropped_units=[],
         n_clusters=one.n_clusters and one.n_clusters + (other.n_clusters or 0),
+        two_way={name: count + other.two_way[name] for name, count in one.two_way.items()},
     )

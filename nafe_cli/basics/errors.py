@@ -29,6 +29,10 @@ class UsageError(NafeError):
     exit_code = 2
 
 
+class OneWayOnly(UsageError):
+    """An estimator or an analysis cannot take two-way clusters."""
+
+
 class FailedOnWarning(NafeError):
     """The run has a warning, and --fail-on-warning was given."""
 

@@ -23,7 +23,7 @@ WATCHED = {
     "--unit": (":", "For a key of several columns, write"),
     "--time": (":", "For a year with its month, quarter or week, write"),
     "--by": (":", "For a group for each combination, write"),
-    "--cluster": (":", "Two-way clustering is not offered. For a cluster for each cell, write"),
+    "--cluster": (":", "For a cluster for each cell, write"),
     "--weights": ("*", "For their product, write"),
 }
 
@@ -51,6 +51,8 @@ def with_repeats_recorded(result: AnyResult) -> AnyResult:
 
 def _alert(flag: str, values: Sequence[str]) -> Alert:
     sign, advice = WATCHED[flag]
+    if flag == "--cluster" and len(ways := dict.fromkeys(",".join(values).split(","))) == 2:
+        advice = f"For two-way clusters, write {flag} {shlex.quote(','.join(ways))}. {advice}"
     if sign == "*":
         parts = [value if value.isidentifier() else f"({value})" for value in values]
     else:

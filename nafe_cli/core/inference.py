@@ -26,16 +26,14 @@ class Estimates:
     deviations: Floats | None = None
     dof: float | None = None  # of the t distribution behind ``critical``; None for the normal
     covariance: Floats | None = None  # (K, K), where an estimator of the mean has a formula
+    fallback: Floats | None = None  # (K, K), for where that gives no positive variance
     interval: Floats | None = None  # (2, K, m) ends that are not symmetric; NaN for the usual ones
 
     def first(self, terms: int) -> Estimates:
         """The estimates and standard errors of the leading terms."""
-        std_errors, bands = (
-            None if a is None else a[:terms] for a in (self.std_error, self.band_critical)
-        )
-        return Estimates(
-            self.coef[:terms], std_errors, self.critical, bands, self.units, dof=self.dof
-        )
+        errors = None if self.std_error is None else self.std_error[:terms]
+        bands = None if self.band_critical is None else self.band_critical[:terms]
+        return Estimates(self.coef[:terms], errors, self.critical, bands, self.units, dof=self.dof)
 
     def with_draws(self, draws: Floats, confidence: float, bands: bool = False) -> Estimates:
         """Add the IQR standard errors of ``draws`` (K, m, draws) and, if asked, sup-t bands."""
@@ -48,6 +46,24 @@ class Estimates:
             band_critical=critical,
             deviations=deviations,
         )
+
+
+@dataclass(frozen=True)
+class SecondWay:
+    """V_B − V_AB of two-way clusters, as Σ sign·root·root' over r moves of the estimates."""
+
+    root: Floats  # (rows, columns, r) of the terms, and then of any controls
+    signs: Floats  # (r,)
+    dof: int  # the smaller number of clusters, less 1
+
+    def added_to(self, found: Estimates, confidence: float) -> Estimates:
+        """Add max(0, V_B − V_AB) to each variance, and widen intervals and bands to match."""
+        assert found.std_error is not None
+        extra = np.maximum(self.root[: len(found.coef)] ** 2 @ self.signs, 0)
+        std_errors, dof = np.sqrt(found.std_error**2 + extra), min(found.dof or np.inf, self.dof)
+        critical, band = critical_value(confidence, dof), found.band_critical
+        band = None if band is None else band * critical / found.critical
+        return Estimates(found.coef, std_errors, critical, band, dof=dof)
 
 
 def by_iqr(

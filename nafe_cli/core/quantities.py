@@ -17,7 +17,7 @@ import numpy as np
 
 from nafe_cli.basics.distributions import critical_value
 from nafe_cli.core.arrays import Bools, Floats
-from nafe_cli.core.inference import Estimates
+from nafe_cli.core.inference import Estimates, SecondWay
 
 Function: TypeAlias = Callable[[Mapping[str, Floats]], Floats]  # of arrays of one shape, by term
 
@@ -55,6 +55,7 @@ class Analytic:
     variance: Floats  # (rows, sources)
     sources: Floats  # (sources, columns) how much of each source is in each column
     covariance: Floats | None = None  # (rows, rows, sources); needed only by functions
+    fallback: Floats | None = None  # (rows, rows), where that gives no positive variance
 
     def std_errors(self) -> Floats:
         return np.sqrt(self.variance @ self.sources**2)
@@ -79,6 +80,7 @@ class Sampling:
     exact: Callable[[Function], Floats] | None = None
     exact_std_errors: Floats | None = None
     unstable: Bools | None = None  # where a denominator comes near zero
+    second: SecondWay | None = None  # adds to the variance
 
     def with_controls(
         self, names: list[str], coef: Floats, deviations: Callable[[], Floats]
@@ -118,6 +120,9 @@ class Sampling:
             assert own is not None
             return values(self.coef[..., None] + own()) - coef[..., None]
 
+        if second := self.second:
+            at, step = self.coef[..., None], _STEP * second.root[: len(self.coef)]
+            second = replace(second, root=(values(at + step) - values(at - step)) / (2 * _STEP))
         found = replace(
             self,
             names=[each.name for each in quantities],
@@ -125,6 +130,7 @@ class Sampling:
             deviations=own and cache(deviations),
             bias=None if self.bias is None else values(self.coef + self.bias) - coef,
             analytic=self.analytic and self._delta_method(values, self.analytic),
+            second=second,
             exact=None,
             exact_std_errors=self.exact and np.stack([self.exact(q.function) for q in quantities]),
         )
@@ -135,7 +141,7 @@ class Sampling:
 
     def combined(self, weights: Floats) -> Sampling:
         """The sampling variation of sums of the columns, with ``weights`` (columns, sums)."""
-        own, analytic = self.deviations, self.analytic
+        own, analytic, second = self.deviations, self.analytic, self.second
         used = weights.any(axis=1)  # an undefined figure in another column must not spread
 
         def deviations() -> Floats:
@@ -148,6 +154,7 @@ class Sampling:
             deviations=own and cache(deviations),
             bias=None if self.bias is None else self.bias[:, used] @ weights[used],
             analytic=analytic and replace(analytic, sources=analytic.sources @ weights),
+            second=second and replace(second, root=weights[used].T @ second.root[:, used]),
             exact=None,
             exact_std_errors=None,
             unstable=None if self.unstable is None else self.unstable @ (weights != 0),
@@ -174,16 +181,19 @@ class Sampling:
         std_errors = np.fmax(
             found.std_error, self.analytic.std_errors() if self.analytic else np.nan
         )
+        found = replace(found, std_error=std_errors)
+        if self.second:  # the draws lack it, so their percentiles would make too short an interval
+            found = self.second.added_to(found, self.confidence)
         interval = np.full((2, *std_errors.shape), np.nan)
-        for row, column in np.argwhere(unstable) if self.deviations else ():
+        for row, column in np.argwhere(unstable) if self.deviations and not self.second else ():
             assert self.deviations is not None
             draws = self.coef[row, column] + self.deviations()[row, column]
             if np.isfinite(draws).all():
                 interval[:, row, column] = np.quantile(
                     draws, [(1 - self.confidence) / 2, (1 + self.confidence) / 2]
                 )
-        undefined = unstable | ~np.isfinite(self.coef)
-        return replace(found, std_error=np.where(undefined, np.nan, std_errors), interval=interval)
+        blanks = np.where(unstable | ~np.isfinite(self.coef), np.nan, 0)
+        return replace(found, std_error=found.std_error + blanks, interval=interval)
 
     def _near_zero(self, denominators: Sequence[Quantity]) -> Bools:
         """By column, whether any of the denominators cannot be told from zero."""
@@ -201,6 +211,8 @@ class Sampling:
             near |= size < _NEAR_IN_STD_ERRORS * self.exact_std_errors
         if self.analytic:
             near |= size < _NEAR_IN_STD_ERRORS * self.analytic.std_errors()
+        if self.second and (both := replace(self, unstable=None).estimates().std_error) is not None:
+            near |= size < _NEAR_IN_STD_ERRORS * both
         return np.asarray(near.any(axis=0))
 
     def _delta_method(self, values: Callable[[Floats], Floats], analytic: Analytic) -> Analytic:
@@ -215,4 +227,7 @@ class Sampling:
         slopes = values(coef[:, None] + shifts) - values(coef[:, None] - shifts)
         slopes /= 2 * np.where(steps > 0, steps, np.inf)
         variance = np.einsum("qis,ijs,qjs->qs", slopes, analytic.covariance, slopes)
+        if analytic.fallback is not None:
+            other = np.einsum("qis,ij,qjs->qs", slopes, analytic.fallback, slopes)
+            variance = np.where(variance > 0, variance, other)
         return Analytic(np.maximum(np.nan_to_num(variance), 0), analytic.sources)

@@ -45,6 +45,7 @@ class Estimator:
     all_units: bool = False  # it uses the units that have no regression of their own, too
     rows: RowUse = RowUse.NONE
     periods: bool = False  # it uses the rows' periods, if there are any
+    two_way: bool = False  # its standard errors can be clustered two ways
     default_reps: int = 999  # where it draws
     of_controls: bool = False  # it gives the controls' coefficients, and comes with the model
     on_all_units: str | None = None  # the name of its twin that uses every unit
@@ -53,7 +54,7 @@ class Estimator:
 PAPER, SMOOTH, JOINT, FEQR = "nafe", "smooth", "joint", "feqr"
 FE, FE_ALL, MEAN_GROUP, COMMON = "fe", "fe-all", "mg", "common"
 
-_fixed_effects = partial(Estimator, has_tau=False, has_intercept=False, unit_effects=True)
+_within = partial(Estimator, has_tau=False, has_intercept=False, unit_effects=True, two_way=True)
 ESTIMATORS = {
     PAPER: Estimator("nafe", "paper:estimate", ranked=True, selects_unit=True),
     SMOOTH: Estimator(
@@ -69,13 +70,14 @@ ESTIMATORS = {
         root_mean_square=True,
         rows=RowUse.STREAMED,
         periods=True,
+        two_way=True,
     ),
     FEQR: Estimator(
         "FE-QR", "canay:estimate", unit_effects=True, rows=RowUse.IN_MEMORY, default_reps=200
     ),
-    FE: _fixed_effects("FE", "means:fixed_effects", on_all_units=FE_ALL),
-    FE_ALL: _fixed_effects("FE, all units", "means:fixed_effects_on_all", all_units=True),
-    MEAN_GROUP: Estimator("Mean group", "means:mean_of_units", has_tau=False),
+    FE: _within("FE", "means:fixed_effects", on_all_units=FE_ALL),
+    FE_ALL: _within("FE, all units", "means:fixed_effects_on_all", all_units=True),
+    MEAN_GROUP: Estimator("Mean group", "means:mean_of_units", has_tau=False, two_way=True),
     COMMON: Estimator("Common", "means:controls", has_tau=False, of_controls=True),
 }
 _WITHIN = Title("Fixed effects", "the within estimator", "fixed effects|(tw)?fe|within")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from math import ceil
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from nafe_cli.basics.alerts import Alert
 from nafe_cli.core.arrays import Floats
 from nafe_cli.core.common_part.unit_errors import UnitStdErrors
-from nafe_cli.core.curves import joint
+from nafe_cli.core.curves import joint, joint_errors
 from nafe_cli.core.curves.influence import most_influential
 from nafe_cli.core.curves.joint_errors import StdErrorRule, bias, resampled, thinned, thinned_size
 from nafe_cli.core.curves.smooth import min_bandwidth
@@ -22,6 +23,7 @@ from nafe_cli.estimators import advice
 from nafe_cli.estimators.base import WHOLE_CURVE, EstimatorResult, EstimatorSettings
 from nafe_cli.estimators.catalog import SMOOTH
 from nafe_cli.estimators.resampling import check_draws, common_controls, drawn_record, draws
+from nafe_cli.estimators.second_way import second_way
 from nafe_cli.estimators.smoothed import check_smoothable, one_sided, rough_curve
 from nafe_cli.estimators.units import Units
 
@@ -58,13 +60,20 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     figures = figures.holding(figures.packed[..., 0])
     coef, gradient, confidence = figures.at_taus, figures.gradient, settings.confidence
     gradient[np.abs(gradient[:, 0]) <= 1e-10 * np.abs(coef).max(axis=1)] = 0  # rounding error
-    estimates, rule, alerts = Estimates(coef), None, []
+    # A unit's own slopes carry its Y* only a part of the way to x*, and the curve's the rest.
+    of_others = fit.trust * (1 - lines.free.shares(lines.precision * lines.mass)[:, 0])
+    points = fits.factors.x_mean + (1 - of_others) * lines.away[:, 0]
+    estimates, rule, second, alerts = Estimates(coef), None, None, []
     if settings.reps:
         deviations = _deviations(fit, taus, units, settings)
         off = bias(fit, taus, settings.seed, units.mapper)
         off.gradient[:] = 0  # the gradient is a test of a flat curve, and a flat curve has no bias
         rule = StdErrorRule.of(fit, units.ranked.resampled_together, confidence)
         estimates = rule.estimates(coef, deviations.at_taus, off.at_taus, settings.bands)
+        if units.usable.second:
+            loadings = partial(joint_errors.grid_loadings, fit)
+            moved = partial(joint_errors.moved_figures, fit, taus, points)
+            second = second_way(units, fits, points, loadings, moved)
         curves = figures.whole_curve, deviations.whole_curve, off.whole_curve
         alerts = _about_swings(bandwidth, *curves, units, settings)
 
@@ -73,13 +82,12 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         if rule is None:
             return Sampling(terms, values, confidence)
         drawn, its_bias = part(deviations)[: len(terms)], part(off)[: len(terms)]
-        return Sampling(terms, values, confidence, lambda: drawn, rule.estimates, its_bias)
+        found = Sampling(terms, values, confidence, lambda: drawn, rule.estimates, its_bias)
+        more = second and replace(second, root=part(figures.holding(second.root)))
+        return replace(found, second=more)
 
     order, joined = sort_with_ties(fit.start[0], ranking.rounding)
     own = replace(ranking, y_star=fit.start[0] + fit.lines.origin, order=order, joined=joined)
-    # A unit's own slopes carry its Y* only a part of the way to x*, and the curve's the rest.
-    of_others = fit.trust * (1 - lines.free.shares(lines.precision * lines.mass)[:, 0])
-    points = fits.factors.x_mean + (1 - of_others) * lines.away[:, 0]
     variance = UnitStdErrors(fits).variance_at(points) * units.inflation(points)
     share = noise_share(variance.__getitem__, own)
     record = replace(

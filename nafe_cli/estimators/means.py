@@ -15,8 +15,10 @@ from nafe_cli.core.comparison.means import mean_group, mean_group_draws, within
 from nafe_cli.core.inference import Estimates, by_sd
 from nafe_cli.core.quantities import Analytic, Sampling
 from nafe_cli.core.regression.collinearity import find_defects
+from nafe_cli.core.regression.rows import ChangedRows
 from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
 from nafe_cli.estimators.resampling import common_controls, drawn_record, draws
+from nafe_cli.estimators.second_way import second_way
 from nafe_cli.estimators.units import Units, UnitSet
 
 _FE_CONVENTIONS = {
@@ -63,14 +65,17 @@ def controls(units: Units, settings: EstimatorSettings) -> EstimatorResult:
 
     With M_i the projection off unit i's own regressors, and W and y net of any absorbed effects, γ
     = (Σ W_i'M_iW_i)⁻¹·Σ W_i'M_iy_i. Standard errors are clustered, with no small-sample factor.
+    Two-way clustered ones have that of ``fe``.
     """
     assert units.response is not None
     fit, names = units.response.fit, units.terms.controls
     estimates, record = Estimates(fit.pooled.coef[:, None]), EstimatorRecord()
-    alerts = []
+    alerts, usable = [], units.usable
     if settings.std_errors and fit.kept:
-        estimates = within(fit, units.usable.clusters, "plain", settings.confidence)
-        record = _clustered_record(units, "no small-sample factor", estimates)
+        kind, ways = ("stata", usable.ways) if usable.second else ("plain", None)
+        estimates = within(fit, usable.clusters, kind, settings.confidence, ways)
+        factor = "factor G/(G-1)*(N-1)/(N-K)" if ways else "no small-sample factor"
+        record = _clustered_record(units, factor, estimates)
         alerts = _exact_fit(fit, "the controls have")
     kept, own = [names[place] for place in fit.kept], common_controls(units, settings)
     return EstimatorResult(kept, estimates, record, alerts, controls=own)
@@ -126,11 +131,14 @@ def mean_of_units(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     elif weights is not None or clusters is not None:
         record = _clustered_record(units, "factor G/(G-1)", estimates)
     else:
-        record = EstimatorRecord(
-            se_kind="across units",
-            convention="sd of the unit coefficients / sqrt(G); t(G-1) intervals",
-            dof=estimates.dof,
-        )
+        convention = "sd of the unit coefficients / sqrt(G); t(G-1) intervals"
+        record = EstimatorRecord(se_kind="across units", convention=convention, dof=estimates.dof)
+    if units.usable.second and estimates.std_error is not None:
+        shares = np.ones(coef.shape[1]) if weights is None else weights
+        loadings = np.broadcast_to(shares / shares.sum(), (1 + units.terms.own, 1, len(shares)))
+        origin, start = np.zeros(units.fits.slopes.shape), int(not units.terms.intercept)
+        parts = origin, lambda some: loadings[..., some], lambda sums: sums[start:].mT
+        sampling = replace(sampling, second=second_way(units, units.fits, *parts))
     controls = common_controls(units, settings)
     return EstimatorResult(terms, estimates, record, sampling=sampling, controls=controls)
 
@@ -146,11 +154,9 @@ def _analytic(terms: list[str], estimates: Estimates, confidence: float) -> Samp
     """Describe the sampling variation of estimates by their covariance, for the delta method."""
     count, analytic = len(terms), None
     if estimates.covariance is not None and estimates.std_error is not None:
-        variance, covariance = (
-            estimates.std_error[:count] ** 2,
-            estimates.covariance[:count, :count],
-        )
-        analytic = Analytic(variance, np.ones((1, 1)), covariance[..., None])
+        variance = estimates.std_error[:count] ** 2
+        covariance = estimates.covariance[:count, :count, None]
+        analytic = Analytic(variance, np.ones((1, 1)), covariance, estimates.fallback)
     return Sampling(terms, estimates.coef[:count], confidence, analytic=analytic, dof=estimates.dof)
 
 
@@ -166,7 +172,8 @@ def _fixed_effects(
         dof="N-G-k" if plain else "residual degrees of freedom",
         absorbed=f" with {joined(in_k)} in k" if in_k else "",
     )
-    estimates = within(fit, used.clusters, settings.fe_se, settings.confidence)
+    ways = replace(used.ways, rows=ChangedRows(used.rows, units.as_within)) if used.second else None
+    estimates = within(fit, used.clusters, settings.fe_se, settings.confidence, ways)
     record = EstimatorRecord(se_kind=kind, convention=convention, dof=estimates.dof)
     kept = [names[place] for place in fit.kept]
     alerts = _dropped(names, fit, f"In {name}, the") + _exact_fit(fit, f"{name} has")
@@ -175,15 +182,9 @@ def _fixed_effects(
 
 
 def _exact_fit(fit: CommonFit, subject: str) -> list[Alert]:
-    if fit.residual_dof > 0:
-        return []
-    return [
-        Alert(
-            "no-residual-dof",
-            f"The model has no residual degrees of freedom, so {subject} no standard errors.",
-            "Use fewer terms or effects, or more periods.",
-        )
-    ]
+    message = f"The model has no residual degrees of freedom, so {subject} no standard errors."
+    alert = Alert("no-residual-dof", message, "Use fewer terms or effects, or more periods.")
+    return [] if fit.residual_dof > 0 else [alert]
 
 
 def _clustered_record(units: Units, factor: str, estimates: Estimates) -> EstimatorRecord:

@@ -10,7 +10,7 @@ import numpy as np
 from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.errors import DataError
 from nafe_cli.basics.names import AVERAGE, GRADIENT, INTERCEPT, contrast_name
-from nafe_cli.basics.phrases import at_taus, joined, quoted
+from nafe_cli.basics.phrases import at_taus, joined, listed, quoted
 from nafe_cli.basics.records import HypothesisTest, RowDof, t_test
 from nafe_cli.core.arrays import Bools, Floats
 from nafe_cli.core.quantities import Quantity, Sampling
@@ -26,8 +26,27 @@ _CLEAR_FALL = 2  # standard errors
 def run_estimator(name: str, units: Units, settings: EstimatorSettings) -> EstimatorResult:
     """Run an estimator of the catalog, with the quantities and contrasts that were asked for."""
     estimate = resolve_name(f"{__package__}.{ESTIMATORS[name].function}")
-    result = _with_quantities(name, estimate(units, settings), units, settings)
+    result = estimate(units, settings)
+    if units.usable.second and result.record.convention:
+        result = _two_way(name, result, settings.bands)
+    result = _with_quantities(name, result, units, settings)
     return replace(result, estimates=result.estimates.first(len(result.terms)))
+
+
+def _two_way(name: str, found: EstimatorResult, bands: bool) -> EstimatorResult:
+    """Complete the standard errors under two-way clusters, and say how they were made."""
+    estimates, record, notes = found.estimates, found.record, list(found.notes)
+    text = f"two-way {record.convention}"
+    if found.sampling and found.sampling.second:
+        estimates, one_way = found.sampling.estimates(bands), str(record.convention).split(";")[0]
+        text = f"{one_way}, plus any variance that the second way adds; t intervals"
+    elif estimates.covariance is not None:
+        lacking = compress(found.terms, np.diag(estimates.covariance) <= 0)
+        if terms := listed([quoted(term) for term in lacking]):
+            start = f"In {name}, the two-way variance of {terms} is not positive"
+            notes.append(f"{start}, so the sum of the two one-way variances stands in for it.")
+    record = replace(record, convention=text, dof=estimates.dof)
+    return replace(found, estimates=estimates, record=record, notes=notes)
 
 
 def _with_quantities(

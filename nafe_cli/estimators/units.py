@@ -24,6 +24,7 @@ from nafe_cli.core.regression.jackknife import JackknifedFits
 from nafe_cli.core.regression.lstsq import UnitFits, lstsq
 from nafe_cli.core.regression.rows import (
     ChangedRows,
+    Column,
     RowBlock,
     Rows,
     by_unit,
@@ -38,6 +39,8 @@ if TYPE_CHECKING:
     from nafe_cli.core.common_part.fit import CommonFit
     from nafe_cli.core.common_part.response import Response
     from nafe_cli.core.common_part.set_heights import PeriodsOf
+    from nafe_cli.core.common_part.two_way import TwoWays
+    from nafe_cli.core.disturbances.variance_function import VarianceFunction
 
 _ROWS_FOR_RHO = 100_000  # enough to estimate ρ to about 0.003
 _FEWEST_SPACED = 50
@@ -48,13 +51,23 @@ class UnitSet:
     factors: Factors  # centred, with or without an intercept
     rows: Rows  # with only the columns that were asked for
     clusters: Ints | None = None  # numbered from 0, in order of their first unit
+    second: Column | None = None  # of the rows, with the clusters of a second way
 
     def only(self, units: Ints) -> UnitSet:
         if len(units) == len(self.factors):
             return self
         rows = ChangedRows(self.rows, renumbering(units, len(self.factors)))
         clusters = None if self.clusters is None else numbered(self.clusters[units])
-        return UnitSet(self.factors[units], rows, clusters)
+        return UnitSet(self.factors[units], rows, clusters, self.second)
+
+    @cached_property
+    def ways(self) -> TwoWays:
+        from nafe_cli.core.common_part.two_way import TwoWays
+
+        assert self.second is not None
+        found = np.concatenate([np.unique(b.values[self.second]) for b in self.rows.blocks()])
+        first, lengths = self.resampled_together, self.factors.count
+        return TwoWays(self.rows, lengths, first, self.second, np.unique(found))
 
     @property
     def resampled_together(self) -> Ints:
@@ -233,16 +246,17 @@ class Units:
         They are refitted if the disturbances' variance clearly moves with the regressors. Under the
         jackknife they never are, since weights made from a lagged outcome would bring back a bias.
         """
+        if self.jackknife or self.variance is None:
+            return self.fits, False
+        factors = factors_of(self.rows, self.variance.weighted, len(self.fits), self.mapper)
+        return lstsq(factors, mapper=self.mapper), True
+
+    @cached_property
+    def variance(self) -> VarianceFunction | None:
         from nafe_cli.core.disturbances.variance_function import fit_variance
 
-        fits, k = self.fits, len(self.terms.regressors)
-        if self.jackknife:
-            return fits, False
-        variance = fit_variance(self.rows, fits.factors, k, self.periods, self.mapper)
-        if variance is None:
-            return fits, False
-        factors = factors_of(self.rows, variance.weighted, len(fits), self.mapper)
-        return lstsq(factors, mapper=self.mapper), True
+        k = len(self.terms.regressors)
+        return fit_variance(self.rows, self.fits.factors, k, self.periods, self.mapper)
 
     @cached_property
     def resampler(self) -> Resampler:

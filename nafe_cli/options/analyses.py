@@ -128,6 +128,13 @@ class FitOptions(DataOptions, QuantityOptions, CurveOptions):
         return chosen(self.names)
 
     @property
+    def one_way_only(self) -> tuple[str, str] | None:
+        others = joined([name for name in self.names if not ESTIMATORS[name].two_way])
+        serving = ",".join(name for name in self.names if ESTIMATORS[name].two_way) or "fe,mg"
+        flag = f"--estimators {serving}" if "estimators" in self.declared() else "--estimator joint"
+        return (others, f"use {flag}") if others else super().one_way_only
+
+    @property
     def usual_reps(self) -> int:
         """The number of draws for the standard errors; none where their limit is known."""
         [estimator] = self.chosen

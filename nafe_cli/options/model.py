@@ -228,11 +228,11 @@ class ModelOptions(OptionGroup):
         default=None,
         section="Model",
     )
-    cluster: Plain[str | None] = Option(
+    cluster: Option[Texts | None, str | None] = Option(
         "--cluster",
         "COL",
-        "Let the disturbances be related among the units of each level of this.",
-        check.text,
+        "Let the disturbances be related within each level of this, or two ways as in state,year.",
+        lambda value, flag: ",".join(check.texts(value, flag)),
         default=None,
         section="Model",
     )
@@ -298,6 +298,11 @@ class ModelOptions(OptionGroup):
     def moving_term(self) -> str | None:
         """The regressor that a scan moves through x*; empty for the first."""
         return None
+
+    @property
+    def one_way_only(self) -> tuple[str, str] | None:
+        """What in the run cannot take two-way clusters, and what to do in its place."""
+        return ("--jackknife", "leave that out") if self.jackknife else None
 
     @property
     def common_part(self) -> list[str]:

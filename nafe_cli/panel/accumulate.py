@@ -21,6 +21,7 @@ from nafe_cli.core.regression.rows import (
     CLUSTER,
     OUTCOME,
     PERIOD,
+    WAYS,
     WEIGHT,
     Column,
     RowBlock,
@@ -68,15 +69,16 @@ def factor_if_grouped(batch: UsableRows) -> FactoredRows | None:
 class Accumulator:
     """The state of a read. Its memory grows with units; ``kept`` columns go to a temporary file."""
 
-    def __init__(self, model: Model, kept: Sequence[Column]) -> None:
+    def __init__(self, model: Model, kept: Sequence[Column], sampled: bool = False) -> None:
         width, share = len(model.factored), _SHARE_OF_A_GROUP if model.by else 1
         self.levels = {key: Levels() for key in model.groupings}
-        self.clusters = np.zeros(0, np.int32)  # by slot: its code plus 1, or 0 before any row
+        ways = [key for key in (CLUSTER, *WAYS) if key in self.levels]
+        self.clusters = {key: np.zeros(0, np.int32) for key in ways}  # by slot: 1 + code, once seen
         self.index = UnitIndex()
         self.rows_read = 0
         self.outcome_range = np.inf, -np.inf
         self.dropped: Counter[str] = Counter()
-        self.rows, self._periods = KeptRows(kept, share), Spill(share)
+        self.rows, self._periods = KeptRows(kept, share, sampled), Spill(share)
         self._factors = Factors.zeros(width, 0, model.weights is not None)
         self._selected = np.zeros(0, bool)
         self._suspect = np.zeros(0, bool)
@@ -94,8 +96,9 @@ class Accumulator:
         self._make_room(done)
         self._selected[slots if batch.selected.all() else slots[batch.selected]] = True
         codes = {key: self.levels[key].codes(levels) for key, levels in batch.levels.items()}
-        if CLUSTER in codes:
-            self._place_in_clusters(np.repeat(slots, batch.lengths), codes.pop(CLUSTER))
+        for key in list(self.clusters):
+            self._place_in_clusters(np.repeat(slots, batch.lengths), key, codes[key])
+        codes.pop(CLUSTER, None)
         if reduced:
             slots = slots if len(slots) == len(reduced.factors) else slots[batch.lengths > 0]
             self._merge(slots, reduced)
@@ -123,15 +126,17 @@ class Accumulator:
         self._periods.close()
         return ids, factors, self._selected[:n], repeats
 
-    def _place_in_clusters(self, slots: Ints, codes: Codes) -> None:
-        first = self.clusters[slots] == 0
-        self.clusters[slots[first]] = codes[first] + 1
-        if len(other := np.flatnonzero(self.clusters[slots] != codes + 1)):
-            slot, spell = int(slots[other[0]]), self.levels[CLUSTER].spell
-            both = sorted(quoted(spell(int(c))) for c in (self.clusters[slot] - 1, codes[other[0]]))
+    def _place_in_clusters(self, slots: Ints, key: Column, codes: Codes) -> None:
+        first = (clusters := self.clusters[key])[slots] == 0
+        clusters[slots[first]] = codes[first] + 1
+        if len(other := np.flatnonzero(clusters[slots] != codes + 1)):
+            del self.clusters[key]  # the other of two ways may still hold whole units
+        if not self.clusters:
+            slot, spell = int(slots[other[0]]), self.levels[key].spell
+            both = sorted(quoted(spell(int(c))) for c in (clusters[slot] - 1, codes[other[0]]))
             raise DataError(
                 f"unit {quoted(self.index.ids()[slot])} is in two clusters, {joined(both)}",
-                "--cluster needs a column that is constant within each unit.",
+                "--cluster needs a column that is constant within each unit. A second may vary.",
             )
 
     def _make_room(self, done: float) -> None:
@@ -141,15 +146,12 @@ class Accumulator:
             return
         size = int(needed * min(max(1.1 / max(done, 1e-9), 1.25), 256))
         size = min(size, max(2 * needed, (1 << 28) // self._factors.p**2))
-        factors, self._factors = (
-            self._factors,
-            Factors.zeros(self._factors.p, size, self._factors.weight_sum is not None),
-        )
+        factors = self._factors
+        self._factors = Factors.zeros(factors.p, size, factors.weight_sum is not None)
         self._factors[:old] = factors
         self._selected = _widened(self._selected, size)
         self._suspect = _widened(self._suspect, size)
-        if CLUSTER in self.levels:
-            self.clusters = _widened(self.clusters, size)
+        self.clusters = {key: _widened(codes, size) for key, codes in self.clusters.items()}
         self._spans = _widened(self._spans, size)
 
     def _merge(self, slots: Ints, reduced: FactoredRows) -> None:

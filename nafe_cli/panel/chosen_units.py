@@ -98,7 +98,8 @@ def _units(
         unit_set = replace(unit_set, rows=ChangedRows(unit_set.rows, means.appended))
     if terms.unreported:
         unit_set = _with_unreported_centred(unit_set, places, terms)
-    if unit_set.clusters is not None and np.ptp(unit_set.clusters[places]) == 0:
+    is_one = unit_set.second and unit_set.only(places).ways.fewest == 1
+    if is_one or (unit_set.clusters is not None and np.ptp(unit_set.clusters[places]) == 0):
         raise DataError("all kept units are in one cluster", "Give --cluster a finer column.")
     return Units(
         terms, unit_set, places, parallel_map, *_clock(reading), needs.to_rank, options.jackknife
@@ -124,6 +125,7 @@ def _unit_set(reading: UnitsRead, slots: Ints) -> UnitSet:
         reading.factors if every else reading.factors[slots],
         ChosenRows(reading.rows, reading.factors.count, slots),
         None if reading.clusters is None else numbered(reading.clusters[slots]),
+        reading.second,
     )
 
 

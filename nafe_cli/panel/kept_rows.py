@@ -14,7 +14,7 @@ from nafe_cli.core.ranks.quantiles import streamed_quantiles, weighted_median
 from nafe_cli.core.regression.rows import WEIGHT, Arrays, Column, RowBlock, by_unit, joined_blocks
 from nafe_cli.panel.spill import Spill
 
-BLOCK_ROWS = 1 << 17
+BLOCK_ROWS, SAMPLED_VALUES = 1 << 17, 1 << 21
 
 _SLOTS, _LENGTHS, _FIRST_COLUMN = range(3)  # the arrays of a record
 
@@ -22,15 +22,20 @@ _SLOTS, _LENGTHS, _FIRST_COLUMN = range(3)  # the arrays of a record
 class KeptRows:
     """Blocks of rows whose units are slots. A unit's rows may be spread over many of them."""
 
-    def __init__(self, columns: Sequence[Column], share: float = 1) -> None:
+    def __init__(self, columns: Sequence[Column], share: float = 1, sampled: bool = False) -> None:
         self.columns = list(columns)
         self._spill = Spill(share)
         self._records = 0  # of rows
+        self.sample: list[RowBlock] = []  # if ``sampled``, all columns of some units' first rows
+        self._room = sampled * share * SAMPLED_VALUES
 
     def close(self) -> None:
         self._spill.close()
 
     def append(self, block: RowBlock) -> None:
+        if self._room > 0:  # the first 500 units, every other of the next 500, and so on
+            self.sample.append(some := block.only(block.units % (1 + block.units // 500) == 0))
+            self._room -= len(some.outcome) * len(some.values)
         if self.columns:
             # With rising slots, any range of units is one run of a record's rows.
             block = by_unit(replace(block, values={c: block.values[c] for c in self.columns}))

@@ -12,7 +12,7 @@ from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.errors import NafeError
 from nafe_cli.basics.phrases import listed, quoted
 from nafe_cli.core.arrays import Bools, Ints
-from nafe_cli.core.regression.rows import CLUSTER, PERIOD, WEIGHT, Column, Role
+from nafe_cli.core.regression.rows import CLUSTER, PERIOD, WAYS, WEIGHT, Column, Role
 from nafe_cli.estimators.units import Units
 from nafe_cli.options.analyses import DataOptions
 from nafe_cli.panel.chosen_units import chosen_units, unit_rule
@@ -53,6 +53,14 @@ class Panel:
         if self.clusters is None:
             return (self.roster.ids[int(members[0])],)
         return self.levels[CLUSTER].row(int(self.clusters[self.roster.slots[members[0]]]) - 1)
+
+    @property
+    def two_way(self) -> dict[str, int]:
+        """The ranked units' number of clusters each way, with the way that holds them first."""
+        if not (second := (ranked := self.units.ranked).second):
+            return {}
+        a, b = (self.model.groupings[key].name for key in sorted(WAYS, key=second.__eq__))
+        return {a: int(ranked.ways.first.max()) + 1, b: len(ranked.ways.seconds)}
 
     @property
     def regressors(self) -> list[str]:
@@ -101,9 +109,8 @@ def opened_once(data: object, options: DataOptions) -> Iterator[OpenInput]:
 def load_input(data: object, options: DataOptions, needs: PanelNeeds) -> Iterator[GroupsRead]:
     def columns(model: Model) -> list[Column]:
         unit_rule([variable.name for variable in model.own], options, needs)  # may refuse
-        passes_over_rows = (
-            options.absorb or options.time_effects or options.cce or options.jackknife
-        )
+        passes_over_rows = options.absorb or options.time_effects or options.cce
+        passes_over_rows = passes_over_rows or options.jackknife or WAYS[0] in model.groupings
         kept = [*(columns_of(model) if passes_over_rows else []), *needs.columns(model)]
         categories = [key for key in model.groupings if key.role is Role.CATEGORY]
         if categories or model.extras:

@@ -15,7 +15,7 @@ from nafe_cli.basics.phrases import counted, quoted
 from nafe_cli.basics.runtime import report_progress
 from nafe_cli.core.arrays import Bools, Ints
 from nafe_cli.core.regression.factors import Factors
-from nafe_cli.core.regression.rows import CLUSTER, Column
+from nafe_cli.core.regression.rows import CLUSTER, WAYS, Column
 from nafe_cli.panel.accumulate import Accumulator, FactoredRows, factor_if_grouped
 from nafe_cli.panel.batches import REMOVED, UNDECIDED
 from nafe_cli.panel.group_models import WHOLE, GroupModels, check_group_count
@@ -54,6 +54,7 @@ class UnitsRead:
     levels: dict[Column, pl.DataFrame]  # of each grouping, in the order of their codes
     outcome_range: tuple[float, float]
     account: RowAccount
+    second: Column | None  # of two-way clusters, the way that is not in ``clusters``
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ class PanelNeeds:
     own_fits: bool = True  # otherwise no unit needs a regression of its own, and all are kept
     all_units: bool = False  # also those that cannot have one
     to_rank: bool = True  # some estimate rests on the units' levels
+    sampled: bool = False  # some rows are to be tested for shared shocks
 
 
 ReadGroups = dict[Any, UnitsRead | NafeError]  # by group, or under ``WHOLE``
@@ -109,10 +111,8 @@ class _Reader:
         for step in steps:
             for group, (rows, reduced) in step.work.items():
                 self._add(group, rows, reduced, step.done)
-            rows_read, padded_ids = (
-                rows_read + step.rows.rows_read,
-                padded_ids + step.rows.padded_ids,
-            )
+            rows_read += step.rows.rows_read
+            padded_ids += step.rows.padded_ids
             tally.update(step.tally)
             started_before.update(step.started_before)
             dropped.update(step.rows.dropped)
@@ -140,8 +140,8 @@ class _Reader:
 
     def _start(self, group: Any) -> None:
         model = self._models.of(group)
-        state = self._files.enter_context(closing(Accumulator(model, self._needs.columns(model))))
-        self._states[group] = model, state
+        state = Accumulator(model, self._needs.columns(model), self._needs.sampled)
+        self._states[group] = model, self._files.enter_context(closing(state))
 
     def _add(self, group: Any, rows: UsableRows, reduced: FactoredRows | None, done: float) -> None:
         if group in self._faults:
@@ -171,22 +171,23 @@ class _Reader:
             account = replace(
                 account, rows_read=state.rows_read, dropped_rows=_in_order(state.dropped, model)
             )
+        levels = {key: each.distinct for key, each in state.levels.items()}
         lookalikes = [
             warning
-            for key, levels in state.levels.items()
-            for column in levels.distinct
+            for key, distinct in levels.items()
+            for column in distinct
             for warning in lookalike_warning(column.unique().sort(), model.groupings[key].name)
         ]
+        first = next(iter(state.clusters), None)
         return UnitsRead(
             model=model,
             ids=ids,
             factors=factors,
             selected=selected,
-            clusters=state.clusters[: len(ids)].astype(np.int64)
-            if CLUSTER in state.levels
-            else None,
+            clusters=state.clusters[first][: len(ids)].astype(np.int64) if first else None,
+            second=next((key for key in WAYS if key in state.levels and key != first), None),
             rows=state.rows,
-            levels={key: levels.distinct for key, levels in state.levels.items()},
+            levels=levels | {CLUSTER: levels[first]} if first else levels,
             outcome_range=state.outcome_range,
             account=replace(account, warnings=account.warnings + lookalikes),
         )

@@ -21,6 +21,7 @@ _CLAUSES: dict[str | None, dict[str, str]] = {
         "slope-includes-control": "a slope includes the effect of an omitted control",
         "calendar-origin": "the estimates depend on the origin of time",
         "few-clusters": "clusters are few, so standard errors may be too small",
+        "shared-shocks": "units share shocks, so standard errors may be too small",
         "unequal-weights": "a few units carry most of the weight",
         "no-residual-dof": "a regression has no residual degrees of freedom",
         "weak-denominator": "an effect's denominator comes near zero",

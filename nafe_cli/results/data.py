@@ -57,6 +57,7 @@ class Sample:
     usable_units: int | None = None
     usable_rows: int | None = None
     n_clusters: int | None = None  # of the kept units
+    two_way: dict[str, int] = field(default_factory=dict)  # each way's clusters, the units' first
     absorbed_levels: dict[str, int] = field(default_factory=dict)  # by effect
     base_levels: dict[str, str] = field(default_factory=dict)  # by category
     period_reading: str | None = None  # of the time column, like "months"

@@ -15,6 +15,7 @@ from nafe_cli.results.data import ResultData
 def model(result: ResultData) -> list[Fact]:
     s, kept = result.settings, result.panel_sample
     absorbed = [f"{name} ({counted(n, 'level')})" for name, n in kept.absorbed_levels.items()]
+    ways = kept.two_way or {s.get("cluster", ""): kept.n_clusters or 0}
     texts = {
         "Model": f"{s['y']} on {', '.join(s['x'])}" + ("" if s["intercept"] else ", no intercept"),
         "Controls": ", ".join(s.get("controls", ())),
@@ -26,7 +27,7 @@ def model(result: ResultData) -> list[Fact]:
         "Effects": "; ".join(s.get("effect", ())),
         "Base": base_levels(result),
         "Weights": s.get("weights"),
-        "Clusters": kept.n_clusters and f"{kept.n_clusters:,} ({s['cluster']})",
+        "Clusters": joined([f"{count:,} ({name})" for name, count in ways.items() if count]),
         "Periods": kept.period_reading and f"{kept.period_reading} ({s['time']})",
         "Keep if": s.get("keep_if"),
         "Where": s["where"],

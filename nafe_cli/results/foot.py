@@ -149,7 +149,9 @@ def _yes(value: object) -> str:
 def _clusters(column: TableColumn) -> Lines:
     """The line of clusters. A result counts only those of the units with a regression."""
     is_all = column.used[0] == column.sample.n_units
-    return {"Clusters" if is_all else "Clusters of ranked units": _count(column.sample.n_clusters)}
+    label, ways = "Clusters" if is_all else "Clusters of ranked units", column.sample.two_way
+    each = {f"{label} by {key_name(column, way)}": _count(count) for way, count in ways.items()}
+    return each or {label: _count(column.sample.n_clusters)}
 
 
 def _dropped(column: TableColumn) -> Lines:

@@ -190,7 +190,8 @@ def _clustering(column: TableColumn) -> str:
     if column.record.se_kind == CLASSICAL:
         return "not clustered"
     if cluster := column.settings.get("cluster"):
-        return f"clustered by {foot.key_name(column, cluster)}"
+        ways = column.sample.two_way or [cluster]
+        return "clustered " + joined([f"by {foot.key_name(column, way)}" for way in ways])
     return f"clustered by {column.selection.labels.get(column.settings['unit'], 'unit')}"
 
 

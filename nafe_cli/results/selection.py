@@ -224,7 +224,7 @@ def other_columns(given: Mapping[str, Any]) -> list[str]:
     """The columns, other than the outcome and the terms, that a table may name."""
     keys = [given.get(key) for key in ("unit", "time", "cluster", "weights", "by")]
     keys += [*(given.get("absorb") or ()), *(given.get("unit_controls") or ())]
-    names = [name for key in keys if key for name in (key, *key.split(":"))]
+    names = [name for key in keys if key for name in (key, *re.split(r"\s*[:,]\s*", key))]
     for condition in filter(None, (given.get("where"), given.get("keep_if"))):
         names += (match["quoted"] or match["name"] for match in _PIECE.finditer(condition))
     return [name for name in names if name not in (None, "and", "or", "not", "in")]

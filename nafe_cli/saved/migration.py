@@ -40,7 +40,8 @@ def migrated(document: Json) -> Json:
         if document["command"] == "diagnose":
             diagnostics["unchecked"] = dict(filter(None, map(_unchecked, its_rows)))
         if document["command"] == "robustness":
-            start = f"without {settings['cluster'] or settings['unit']} "
+            ways = part["sample"].get("two_way") or [settings["cluster"] or settings["unit"]]
+            start = f"without {next(iter(ways))} "
             diagnostics["refits"] = [_refit(each, start) for each in diagnostics["refits"]]
         return part | {"diagnostics": diagnostics}
 

@@ -20,7 +20,7 @@ def data(nafe):
     [
         ("--unit", "state", "id", "--unit state:id."),
         ("--time", "year", "t", "--time year:t."),
-        ("--cluster", "county", "state", "Two-way clustering is not offered."),
+        ("--cluster", "county", "state", "For two-way clusters, write --cluster county,state."),
         ("--by", "county", "state", "--by county:state."),
         ("--weights", "1 + law", "state", "--weights '(1 + law)*state'."),
     ],

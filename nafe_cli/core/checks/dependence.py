@@ -14,7 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nafe_cli.core.arrays import Floats, Mapper
+from nafe_cli.core.arrays import Floats, Ints, Mapper
+from nafe_cli.core.regression.factors import recombine
 from nafe_cli.core.regression.lstsq import UnitFits
 from nafe_cli.core.regression.projection import project
 from nafe_cli.core.regression.rows import RowBlock, Rows
@@ -87,6 +88,25 @@ def cross_dependence(
         float(correlations / pairs),
         float(correlations / np.sqrt(squares)) if squares > 0 else np.nan,
     )
+
+
+def move_together(block: RowBlock, periods: Ints, clusters: Ints) -> bool:
+    """Whether the residuals of the units' own regressions are clearly correlated across clusters.
+
+    Each unit's residuals are scaled to length 1, and summed by cluster and period. With s_ab the
+    product of two clusters' series, Σ s_ab/√(Σ s_ab²) over all pairs must pass 4, and the periods'
+    totals must have twice the variance that independent clusters would give them.
+    """
+    own = len(block.regressors)
+    factors = recombine(block.factors(), np.eye(own + 1), own)
+    length = np.sqrt(factors.residual_squares / factors.weight * factors.count)
+    length[factors.residual_squares <= factors.negligible()[-1] ** 2] = np.inf
+    # Sums of independent series are independent, so clusters and periods may share a place.
+    rows = block.by_row(np.unique(clusters, return_inverse=True)[1]) % 500
+    sums = np.zeros((rows.max() + 1, min(periods.max() + 1, 4000)))
+    np.add.at(sums, (rows, periods % 4000), project(block, factors)[1][0] / block.by_row(length))
+    pairs = np.triu(sums @ sums.T, 1)
+    return bool(pairs.sum() > max(4 * np.linalg.norm(pairs), (sums**2).sum() / 2))
 
 
 def _pair_by_pair(matrix: Floats, units: int | None) -> Dependence | None:

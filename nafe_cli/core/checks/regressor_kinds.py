@@ -47,10 +47,8 @@ def regressor_kinds(rows: Rows, extremes: Floats, periods: SamplePeriods | None)
 
 def _switches(block: RowBlock, start: Floats) -> Bools:
     """Whether each regressor leaves its ``start`` once and for all, in each unit: (k, units)."""
-    on, firsts = (
-        np.array(block.regressors[: len(start)]) != start[:, None],
-        run_starts(block.lengths),
-    )
+    on = np.array(block.regressors[: len(start)]) != start[:, None]
+    firsts = run_starts(block.lengths)
     changes = np.diff(on, prepend=False).astype(np.float64)
     changes[:, firsts] = 0
     found: Bools = ~on[:, firsts] & (block.by_unit(changes) == 1)

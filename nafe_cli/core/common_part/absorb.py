@@ -23,7 +23,7 @@ from nafe_cli.core.arrays import EPS, Floats, Ints, Mapper, as_slice, run_starts
 from nafe_cli.core.common_part.connected import ConnectedSets
 from nafe_cli.core.regression.factors import Factors
 from nafe_cli.core.regression.projection import loses_digits, project, project_exactly, residual_dof
-from nafe_cli.core.regression.rows import RowBlock, Rows
+from nafe_cli.core.regression.rows import Column, RowBlock, Rows
 
 DENSE_LEVELS = 1500
 REMEMBERED_BYTES = 160 << 20  # sums beyond this are set aside with the rows
@@ -179,6 +179,13 @@ class LevelSystem:
             codes = self.codes(block.only(has_dof))
             tied.tie(codes[effect], codes[other])
         return len(np.unique(tied.lowest[first : first + len(self.connected[effect].lowest)]))
+
+    def is_nested(self, effect: int, column: Column) -> bool:
+        """Whether all rows of each of an effect's levels have one value in the ``column``."""
+        value = np.zeros(self.size, np.int64)
+        for block in self.rows.blocks():
+            value[block.levels[effect]] = block.values[column]
+        return all((value[b.levels[effect]] == b.values[column]).all() for b in self.rows.blocks())
 
     def rank_of(self, effects: Sequence[int]) -> int:
         """The rank of a dense A, among the levels of some of the effects."""

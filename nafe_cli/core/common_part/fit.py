@@ -18,7 +18,7 @@ from nafe_cli.core.common_part.absorb import LevelSums, LevelSystem
 from nafe_cli.core.regression.factors import Factors, recombine
 from nafe_cli.core.regression.pooled import PooledFit, independent_columns, pooled_triangle
 from nafe_cli.core.regression.projection import project, residual_dof
-from nafe_cli.core.regression.rows import RowBlock, Rows, factors_of
+from nafe_cli.core.regression.rows import Column, RowBlock, Rows, factors_of
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,8 @@ class CommonFit:
     def parameters(self) -> int:
         return len(self.kept) + self.absorbed_dof()
 
-    def absorbed_dof(self, clusters: Ints | None = None) -> int:
-        """The free levels of the absorbed effects, less those nested in any ``clusters``.
+    def absorbed_dof(self, clusters: Ints | None = None, second: Column | None = None) -> int:
+        """The free levels of the absorbed effects, less any nested in either way of clusters.
 
         Levels are nested in clusters exactly when their connected sets are. An effect loses a level
         for each set that it forms with the units, or with a finer effect. That can leave a few too
@@ -73,6 +73,8 @@ class CommonFit:
                 cluster_of[sets] = clusters
                 if (cluster_of[sets] == clusters).all():
                     continue
+            if second and system.is_nested(effect, second):
+                continue
             shared = (system.shared_sets(effect, other) for other in counted)
             traded = system.traded_slopes[effect] if system.root is None and self.own else 0
             free += len(connected.lowest) - max([connected.count + traded, *shared])

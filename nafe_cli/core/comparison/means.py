@@ -7,12 +7,15 @@ import numpy as np
 from nafe_cli.basics.distributions import critical_value
 from nafe_cli.core.arrays import Floats, Ints
 from nafe_cli.core.common_part.fit import CommonFit
+from nafe_cli.core.common_part.two_way import TwoWays, control_scores
 from nafe_cli.core.draws.resample import Draws
 from nafe_cli.core.inference import Estimates
 from nafe_cli.core.regression.pooled import by_cluster
 
 
-def within(fit: CommonFit, clusters: Ints | None, kind: str, confidence: float) -> Estimates:
+def within(
+    fit: CommonFit, clusters: Ints | None, kind: str, confidence: float, ways: TwoWays | None = None
+) -> Estimates:
     """The coefficients (k, 1) of a pooled within regression, with their standard errors.
 
     The clustered covariance is (X'X)⁻¹·(Σ_g X_g'e_g·e_g'X_g)·(X'X)⁻¹, for X net of the unit and
@@ -27,34 +30,33 @@ def within(fit: CommonFit, clusters: Ints | None, kind: str, confidence: float) 
     Args:
         fit: The regression, from ``fit_common``.
         clusters: Each unit's cluster (n,), numbered from 0; None to cluster by unit.
+        ways: Two-way clusters of the fit's rows. G is then the smaller number, and the covariance
+            V_A + V_B − V_AB. A figure to which that gives no positive variance takes V_A + V_B.
     """
     pooled, rows, k = fit.pooled, int(fit.factors.count.sum()), len(fit.kept)
-    groups = cluster_count(clusters, len(fit.factors))
     dof = fit.residual_dof
     if dof < 1:  # the fit is exact, so there are no standard errors
         return Estimates(pooled.coef[:, None])
     root, factor = by_cluster(pooled.influence, clusters), 1.0
+    groups = ways.fewest if ways else root.shape[1]
     if kind == "classical":
         root, factor = pooled.root, pooled.residual_squares / dof
     if kind == "hc1":
         factor = rows / (rows - k)
     if kind == "stata":
-        absorbed = fit.absorbed_dof(np.arange(groups) if clusters is None else clusters)
-        absorbed += fit.unit_slopes
+        first = np.arange(groups) if clusters is None else clusters
+        absorbed = fit.absorbed_dof(first, ways.second if ways else None) + fit.unit_slopes
         factor = groups / (groups - 1) * (rows - 1) / (rows - k - 1 - absorbed)
     if kind in ("stata", "plain"):
         dof = groups - 1
-    std_errors, covariance = (
-        np.sqrt((root**2).sum(axis=1) * factor)[:, None],
-        root @ root.T * factor,
-    )
-    return Estimates(
-        pooled.coef[:, None],
-        std_errors,
-        critical_value(confidence, dof),
-        dof=dof,
-        covariance=covariance,
-    )
+    variance, covariance, fallback = (root**2).sum(axis=1) * factor, root @ root.T * factor, None
+    if ways:
+        by_second, by_cell = ways.variances(lambda block: control_scores(fit, block)[0], k)
+        fallback = covariance + by_second * factor
+        covariance = fallback - by_cell * factor
+        variance = np.diag(np.where(covariance > 0, covariance, fallback))
+    figures = pooled.coef[:, None], np.sqrt(variance)[:, None], critical_value(confidence, dof)
+    return Estimates(*figures, dof=dof, covariance=covariance, fallback=fallback)
 
 
 def mean_group(
@@ -70,17 +72,16 @@ def mean_group(
         weights: Each unit's weight (n,), or None for equal weights.
         clusters: Each unit's cluster (n,), numbered from 0; None to cluster by unit.
     """
-    n, groups = coef.shape[1], cluster_count(clusters, coef.shape[1])
     mean = np.average(coef, axis=1, weights=weights, keepdims=True)
-    shares = 1 / n if weights is None else weights / weights.sum()
+    shares = 1 / coef.shape[1] if weights is None else weights / weights.sum()
     root = by_cluster(shares * (coef - mean), clusters)
+    groups = root.shape[1]
     std_errors = np.sqrt((root**2).sum(axis=1) * groups / (groups - 1))
     if weights is None and clusters is None:
-        std_errors = coef.std(axis=1, ddof=1) / np.sqrt(n)
+        std_errors = coef.std(axis=1, ddof=1) / np.sqrt(groups)
     dof, covariance = groups - 1, root @ root.T * groups / (groups - 1)
-    return Estimates(
-        mean, std_errors[:, None], critical_value(confidence, dof), dof=dof, covariance=covariance
-    )
+    critical = critical_value(confidence, dof)
+    return Estimates(mean, std_errors[:, None], critical, dof=dof, covariance=covariance)
 
 
 def mean_group_draws(coef: Floats, draws: Iterable[Draws]) -> Floats:
@@ -91,7 +92,3 @@ def mean_group_draws(coef: Floats, draws: Iterable[Draws]) -> Floats:
         moved = 0 if some.shift is None else np.einsum("kdn,dn->kd", some.shift, shares)
         means.append(coef @ shares.T + moved)
     return np.hstack(means)[:, None]
-
-
-def cluster_count(clusters: Ints | None, units: int) -> int:
-    return units if clusters is None else int(clusters.max()) + 1

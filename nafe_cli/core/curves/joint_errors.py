@@ -48,9 +48,8 @@ class StdErrorRule:
         of_draws, critical = self._std_errors(deviations), critical_value(self.confidence, self.dof)
         uniform = None
         if bands:
-            uniform = band_critical(
-                deviations, np.sqrt((deviations**2).mean(axis=-1)), self.confidence
-            )
+            spread = np.sqrt((deviations**2).mean(axis=-1))
+            uniform = band_critical(deviations, spread, self.confidence)
             uniform *= critical / critical_value(self.confidence)
         return Estimates(coef, np.hypot(of_draws, bias), critical, uniform, dof=self.dof)
 
@@ -133,6 +132,35 @@ def bias(fit: JointFit, taus: Floats, seed: int, mapper: Mapper) -> Figures:
     )
     deviations = _deviations(fit, taus, jobs, mapper, 2 * _ROUNDS)
     return deviations.holding(deviations.packed.mean(axis=-1))
+
+
+def grid_loadings(fit: JointFit, units: Ints) -> Floats:
+    """The weights (1 + k, grid, units) of some units' Y* and slopes in the sums over the grid."""
+    grid, mass = fit.curves.grid, fit.lines.mass[0, units]
+    away = np.arange(grid.points)[:, None] - grid.below[0, units] - grid.upper_share[0, units]
+    weights = np.vstack([mass, fit.lines.precision[:, 0, units] * mass * fit.trust[0, units] ** 2])
+    return np.asarray(weights[:, None] * np.maximum(1 - np.abs(away), 0))
+
+
+def moved_figures(fit: JointFit, taus: Floats, points: Floats, sums: Floats) -> Floats:
+    """How the packed ``fit.figures`` move with r changes (1 + k, r, grid) in those sums.
+
+    Ranks and weights stay fixed. A unit's Y* moves with its own line at its ``points`` (k, n), and
+    with the curve from there to x*. A quantile of Y* moves as the local quadratic of that does.
+    """
+    assert fit.further is not None
+    curves, mass, grid = fit.curves, fit.lines.mass, np.linspace(0, 1, fit.curves.grid.points)
+    reach = curves.grid.sums(mass * (fit.xstar[:, None] - points)[:, None])
+    y_star = sums[0] + (reach * fit.everywhere.fit(curves.weights, sums[1:])).sum(axis=0)
+    sums = np.vstack([[y_star], sums[1:]])
+    weights = np.vstack([curves.grid.sums(mass[None]), curves.weights])
+    centred = grid - (weights @ grid / weights.sum(axis=-1))[..., None]
+    gradient = (centred * sums).sum(axis=-1) / (centred**2 * weights).sum(axis=-1)
+    average = np.trapezoid(fit.everywhere.fit(weights, sums), grid)
+    at_taus, whole = (fit.windows(each).fit(weights, sums) for each in (taus, fit.further))
+    moved = np.dstack([at_taus, gradient, average, whole]).transpose(0, 2, 1)
+    moved[0] -= np.tensordot(fit.xstar, moved[1:], axes=1)
+    return moved
 
 
 def _deviations(

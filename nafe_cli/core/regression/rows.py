@@ -35,6 +35,7 @@ class Column(NamedTuple):
 
 OUTCOME, WEIGHT, PERIOD = Column(Role.OUTCOME), Column(Role.WEIGHT), Column(Role.PERIOD)
 PERIOD_LEVEL, CLUSTER = Column(Role.PERIOD_LEVEL), Column(Role.CLUSTER)
+WAYS = Column(Role.CLUSTER, 1), Column(Role.CLUSTER, 2)  # of two-way clusters, as they were typed
 
 _FACTORED = (Role.REGRESSOR, Role.CONTROL, Role.OUTCOME)
 

@@ -25,6 +25,7 @@ class RanksOptions(analyses.DataOptions):
         "--reps", "N", "Draws for the sampling variance of joint's curve.", check.draws, default=199
     )
     seed: Plain[int] = analyses.SEED
+    one_way_only = "ranks", "use nafe bootstrap --estimator joint"
 
     def __post_init__(self) -> None:
         super().__post_init__()

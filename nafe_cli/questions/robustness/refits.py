@@ -203,7 +203,7 @@ def _bandwidths(prepared: PreparedPanel, used: float) -> Iterator[Refit]:
 
 def _influence(prepared: PreparedPanel, cluster: int) -> Refit:
     options, level = prepared.options, prepared.panel.cluster_level(cluster)
-    grouping = options.cluster or options.unit
+    grouping = next(iter(prepared.panel.two_way), options.cluster or options.unit)
     condition = spelling.all_but(grouping, level, prepared.panel.model)
     name = ":".join(map(str, level))
     return Refit("influence", without(grouping, name), (("where", condition),), left_out=name)

@@ -76,13 +76,13 @@ def laid_out(terms: Sequence[TermRows]) -> tuple[pl.DataFrame, list[RefitRecord]
 def by_term(result: ResultData, selection: Selection) -> dict[str, TermRows]:
     """The rows of each chosen term of one group, under the term's label."""
     result.require_placed("check", "term", "flags")
-    grouping = selection.name(result.settings["cluster"] or result.settings["unit"])
+    ways = result.panel_sample.two_way or [result.settings["cluster"] or result.settings["unit"]]
     rows: dict[str, list[RefitRow]] = {term: [] for term in selection.terms}
     cells = result.table.select(list(SCHEMA)).iter_rows(named=True)
     for columns, record in zip(cells, result.diagnostics.refits, strict=True):
         row = RefitRow(**columns, **asdict(record))
         if row.left_out is not None:
-            row = replace(row, how=without(grouping, row.left_out))
+            row = replace(row, how=without(selection.name(next(iter(ways))), row.left_out))
         if row.term in rows:
             rows[row.term].append(row)
     return {

@@ -33,6 +33,7 @@ _GRAVEST = (
     "noisy-ranking",
     "not-monotone",
     "curve-swings",
+    "shared-shocks",
     "few-clusters",
 )
 

@@ -56,6 +56,10 @@ def methods(study: Study, display: DisplayOptions) -> str:
         draws = next(iter(ranked.diagnostics.estimators.values())).draws
         drawn = "clusters" if first.settings["cluster"] else "units"
         said.append(f"Standard errors are from {draws:,} bootstrap draws of whole {drawn}.")
+        if ways := next(iter(facts.by_group(first).values())).panel_sample.two_way:
+            said.append(
+                "Those are by {}, and any variance from clusters by {} is added.".format(*ways)
+            )
     said += [f"{_PUBLISHED[work]} {work.cited}." for work in _works_used(study)]
     ours = {
         "the joint estimator": Step.JOINT in study.results,

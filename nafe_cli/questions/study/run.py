@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from nafe_cli.basics.errors import DataError, NafeError, UsageError
+from nafe_cli.basics.errors import DataError, NafeError, OneWayOnly, UsageError
 from nafe_cli.basics.names import AVERAGE, GRADIENT
 from nafe_cli.basics.runtime import report_progress, without_progress
 from nafe_cli.estimators.catalog import FE_ALL, JOINT, PAPER
@@ -66,6 +66,8 @@ class _Steps:
                 self.results[step] = question.run(self._data, options)
         except DataError as error:
             self.failures[step] = error
+        except OneWayOnly:
+            self.failures[step] = UsageError("it cannot take two-way clusters.")
 
 
 def _paper(steps: _Steps, options: StudyOptions) -> None:

@@ -54,8 +54,10 @@ def arithmetic_habits(text: str, flag: str, header: HeaderNames) -> list[Alert]:
         if tree.op == "+" and any(node.op not in ("+", "column") for node in tree.walk()):
             continue  # like 100*state + county, which is a way to number cells
         noun, remedy = _ARITHMETIC[tree.op], "For the cells of a and b, write a:b."
-        if tree.op == "+" and flag == "--absorb":
-            remedy = "For two sets of effects, write a,b."
+        if tree.op == "+":
+            remedy = (
+                f"For two sets of {'clusters' if flag == '--cluster' else 'effects'}, write a,b."
+            )
         found.append(
             Alert(
                 "formula-habit",
@@ -91,7 +93,7 @@ def _column_in(text: str, header: HeaderNames) -> str | None:
 
 
 def _unclear(text: str, words: list[str], flag: str) -> UnclearCrossing:
-    between = "," if flag == "--absorb" else ":"
+    between = "," if flag in ("--absorb", "--cluster") else ":"
     signs = [between if sign == "+" else ":" for sign in words[1::2]]
     meant = "".join(name + sign for name, sign in zip(words[::2], [*signs, ""], strict=True))
     remedy = f"For the cells, write {shlex.quote(meant)}."

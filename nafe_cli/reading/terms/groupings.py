@@ -1,7 +1,8 @@
 """The groupings of rows that a model names: absorbed effects, periods and clusters."""
 
 from nafe_cli.basics.alerts import Alert
-from nafe_cli.core.regression.rows import CLUSTER, PERIOD_LEVEL, Column, Role
+from nafe_cli.basics.errors import OneWayOnly, UsageError
+from nafe_cli.core.regression.rows import CLUSTER, PERIOD_LEVEL, WAYS, Column, Role
 from nafe_cli.options.model import ModelOptions
 from nafe_cli.reading.terms.binding import Binder, Grouping
 from nafe_cli.reading.terms.crossing import arithmetic_habits
@@ -23,7 +24,14 @@ def groupings_of(
     }
     if spec.cce and spec.time:
         typed[PERIOD_LEVEL] = spec.time, "--time"
-    if spec.cluster is not None:
+    ways = binder.split([spec.cluster], "--cluster") if spec.cluster else []
+    if len(ways) > 2 or len(set(ways)) < len(ways):
+        raise UsageError("--cluster takes one way, or two different ones", "Leave one out.")
+    if len(ways) == 2 and (why := spec.one_way_only):
+        raise OneWayOnly(f"{why[0]} cannot take two-way clusters", f"Cluster one way, or {why[1]}.")
+    if len(ways) == 2:
+        typed |= {key: (text, "--cluster") for key, text in zip(WAYS, ways, strict=True)}
+    elif spec.cluster is not None:
         typed[CLUSTER] = spec.cluster, "--cluster"
     groupings = {key: binder.grouping(text, flag) for key, (text, flag) in typed.items()}
     return groupings, [
