@@ -108,6 +108,9 @@ CASES = {
     "compare": ERRORS
     | {
         "--estimators": Case("mg,fe", ["mg", "fe"]),
+        "--cluster": Case(
+            "region,time", "region,time", beside="--estimators fe,mg", moves="std_error"
+        ),
         "--fe-se": Case("hc1", "hc1", moves="std_error"),
         "--reps": Case("21", 21, moves="std_error"),
         "--seed": Case("4", 4, beside="--reps 20", moves="std_error"),

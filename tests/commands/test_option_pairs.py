@@ -235,3 +235,19 @@ def test_the_other_pairs_are_refused_by_name(nafe, target):
         message = f"nafe {join(words)}\n{outcome.err}"
         assert (outcome.status, outcome.out) == (2, ""), message
         assert any(flag in outcome.err for flag in flags), message
+
+
+TWO_WAY = [
+    *(f"compare --estimators {name}" for name in ("joint", "fe", "fe-all", "mg")),
+    *(f"{command} --estimator joint" for command in ("fit", "bootstrap", "xstar-scan")),
+]
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("inputs")
+@pytest.mark.parametrize("target", TWO_WAY)
+def test_every_pair_runs_with_two_way_clusters(nafe, target):
+    for flags in runs(target):
+        words = line(target, flags - {"--cluster", "--jackknife", "--versus"})
+        outcome = nafe(*words, "--cluster", "time,county")
+        assert outcome.status == 0, f"nafe {join(words)}\n{outcome.err}"
