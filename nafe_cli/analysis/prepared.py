@@ -16,7 +16,7 @@ from nafe_cli.core.checks.overlap import Stray
 from nafe_cli.core.ranks.ranking import Ranking
 from nafe_cli.core.regression.rows import PERIOD, Column
 from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
-from nafe_cli.estimators.catalog import COMMON, ESTIMATORS, PAPER, RowUse, chosen
+from nafe_cli.estimators.catalog import COMMON, ESTIMATORS, JOINT, PAPER, SMOOTH, RowUse, chosen
 from nafe_cli.estimators.quantities import run_estimator
 from nafe_cli.estimators.units import Units
 from nafe_cli.options.analyses import DataOptions, FitOptions, StdErrorOptions
@@ -67,6 +67,7 @@ class PreparedPanel:
         return EstimatorSettings(
             options.tau,
             bandwidth=options.bandwidth,
+            interact_rank=options.interact_rank,
             shortcut=not options.beyond_shortcut,
             xstar=self.xstar,
             in_run=options.names,
@@ -78,11 +79,18 @@ class PreparedPanel:
     def estimate(self, name: str, settings: EstimatorSettings) -> EstimatorResult:
         return run_estimator(name, self.units, settings)
 
-    def controls(self, settings: EstimatorSettings) -> dict[str, EstimatorResult]:
-        """The controls' coefficients, if the units have regressions of their own."""
-        if self.units.terms.controls and self.needs.own_fits:
-            return {COMMON: self.estimate(COMMON, settings)}
-        return {}
+    def controls(
+        self, settings: EstimatorSettings, results: Mapping[str, EstimatorResult]
+    ) -> dict[str, EstimatorResult]:
+        """The controls' coefficients beside some ``results``, if the units have regressions.
+
+        Under --interact-rank they are those of joint's second step, or else of smooth's.
+        """
+        if not (self.units.terms.controls and self.needs.own_fits):
+            return {}
+        second_step = results.get(JOINT) or results.get(SMOOTH)
+        units = (second_step and second_step.interacted) or self.units
+        return {COMMON: run_estimator(COMMON, units, settings)}
 
     def rows(
         self, results: Mapping[str, EstimatorResult], settings: EstimatorSettings
@@ -122,7 +130,8 @@ def panel_needs(
         found = [*also_keep(model), *columns_to_place(model, options.xstar)]
         if in_time or any(each.rows is not RowUse.NONE for each in estimators):
             found = columns_of(model)
-        if model.time and (in_time or any(each.periods for each in estimators)):
+        by_period = getattr(options, "interact_rank", False) and options.time_effects
+        if model.time and (in_time or by_period or any(each.periods for each in estimators)):
             found.append(PERIOD)
         return list(dict.fromkeys(found))
 

@@ -69,8 +69,9 @@ def result_of(
         notes = [_NO_RANKING, *notes]
     elif prepared.needs.own_fits:
         # The table of units shows the paper's ranks, unless only another ranking was used.
-        rankings = [each.ranking for each in results.values() if each.ranking]
-        fitted = units.std_errors, rankings[0] if len(rankings) == 1 else prepared.ranking
+        used = [(r.interacted or units, r.ranking) for r in results.values() if r.ranking]
+        of_table, ranking = used[0] if len(used) == 1 else (units, prepared.ranking)
+        fitted = of_table.std_errors, ranking
         share = units.noise_share(prepared.ranking)
         of_ranking = cautions.unaligned_sets(units, model.time is not None)
         of_ranking += cautions.calendar_origin(model, units)
@@ -132,7 +133,7 @@ def _curves(
         return roster.ids.filter(roster.kept).gather(places).cast(pl.String).to_list()
 
     recorders = [
-        curve_recorder(name, each, prepared.units.fits.coef, ids, settings)
+        curve_recorder(name, each, (each.interacted or prepared.units).fits.coef, ids, settings)
         for name, each in results.items()
         if each.ranking
     ]

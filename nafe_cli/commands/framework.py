@@ -10,7 +10,7 @@ from typing import Annotated, Any, get_args
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from nafe_cli.commands.repeated_flags import WATCHED, warning_of_repeats
+from nafe_cli.commands.repeated_flags import WATCHED, adds_logarithm, warning_of_repeats
 from nafe_cli.options.option import Option, OptionGroup
 from nafe_cli.options.running import WarningOptions
 
@@ -60,6 +60,8 @@ def with_flags(command: Callable[..., None], **chosen: type[OptionGroup]) -> Cal
         parsed_words.set({each.name: _words(each, values[each.name]) for each in in_help_order})
         typed = {option.flags[0]: values[option.name] or [None] for option in watched}
         values |= {option.name: typed[option.flags[0]][-1] for option in watched}
+        if warns and adds_logarithm(outcomes := values.get("y") or []):
+            typed["-y"], values["y"] = outcomes, outcomes[-1:]
         first = {warns: gathered(warns)} if warns else {}
         with warning_of_repeats(typed, first[warns]) if warns else nullcontext():
             others = {name: gathered(name) for name in groups if name != warns}

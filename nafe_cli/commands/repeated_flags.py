@@ -1,5 +1,6 @@
 """Warn of a flag that names a column and is given twice. The last counts, as Makefiles expect."""
 
+import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -49,7 +50,17 @@ def with_repeats_recorded(result: AnyResult) -> AnyResult:
     return replace(result, diagnostics=replace(result.diagnostics, alerts=every))
 
 
+def adds_logarithm(outcomes: Sequence[str]) -> bool:
+    """Whether a second -y is the logarithm of the first, as the check ``scale`` adds it."""
+    bare = [re.sub("[`()]", "", each).strip() for each in outcomes]
+    return len(bare) == 2 and bare[1] == f"log{bare[0]}"
+
+
 def _alert(flag: str, values: Sequence[str]) -> Alert:
+    given = joined([quoted(value) for value in dict.fromkeys(values)])
+    message = f"{flag} is given as {given}, and only the last, {quoted(values[-1])}, counts."
+    if flag not in WATCHED:
+        return Alert("repeated-flag", message)
     sign, advice = WATCHED[flag]
     if flag == "--cluster" and len(ways := dict.fromkeys(",".join(values).split(","))) == 2:
         advice = f"For two-way clusters, write {flag} {shlex.quote(','.join(ways))}. {advice}"
@@ -57,9 +68,5 @@ def _alert(flag: str, values: Sequence[str]) -> Alert:
         parts = [value if value.isidentifier() else f"({value})" for value in values]
     else:
         parts = [part for value in values for part in value.split(sign)]
-    return Alert(
-        "repeated-flag",
-        f"{flag} is given as {joined([quoted(value) for value in dict.fromkeys(values)])}, and "
-        f"only the last, {quoted(values[-1])}, counts.",
-        f"{advice} {flag} {shlex.quote(sign.join(dict.fromkeys(parts)))}.",
-    )
+    advice += f" {flag} {shlex.quote(sign.join(dict.fromkeys(parts)))}."
+    return Alert("repeated-flag", message, advice)

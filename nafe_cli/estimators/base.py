@@ -13,6 +13,7 @@ from nafe_cli.core.arrays import Floats, Ints
 from nafe_cli.core.inference import Estimates
 from nafe_cli.core.quantities import Quantity, Sampling
 from nafe_cli.core.ranks.ranking import Ranking, effective_count
+from nafe_cli.estimators.units import Units
 
 WHOLE_CURVE = np.arange(1, 20) / 20  # the ranks at which a smooth curve is checked and drawn
 
@@ -29,6 +30,7 @@ class EstimatorSettings:
     shortcut: bool = True  # the model is the paper's, whose draws need no ranking
     exact: bool = False  # with the shortcut, take the limit of infinitely many draws
     bands: bool = False
+    interact_rank: bool = False  # the common part varies with rank, for the estimators that smooth
     bandwidth: float | None = None
     fe_se: str = "stata"
     robust: bool = False  # raise the paper's standard errors to at least the unit's own
@@ -76,6 +78,8 @@ class EstimatorResult:
     blocks: Sequence[Block] = ()
     # For each regressor, the cluster, or else the usable unit, that moves its gradient most.
     influential: Callable[[], Ints] | None = None
+    placebo: Callable[[], Floats] | None = None  # each regressor's p-value against noise
+    interacted: Units | None = None  # what it was fitted to, under --interact-rank
 
     def without_units(self) -> "EstimatorResult":
         return EstimatorResult(

@@ -13,15 +13,17 @@ from nafe_cli.core.common_part.unit_errors import UnitStdErrors
 from nafe_cli.core.curves import joint, joint_errors
 from nafe_cli.core.curves.influence import most_influential
 from nafe_cli.core.curves.joint_errors import StdErrorRule, bias, resampled, thinned, thinned_size
+from nafe_cli.core.curves.placebo import placebo_p_values
 from nafe_cli.core.curves.smooth import min_bandwidth
 from nafe_cli.core.curves.swing import swings
 from nafe_cli.core.curves.unit_lines import UnitLines
 from nafe_cli.core.inference import Estimates
 from nafe_cli.core.quantities import Sampling
-from nafe_cli.core.ranks.ranking import NOISY, effective_count, noise_share, sort_with_ties
+from nafe_cli.core.ranks.ranking import NOISY, Ranking, effective_count, noise_share, sort_with_ties
 from nafe_cli.estimators import advice
 from nafe_cli.estimators.base import WHOLE_CURVE, EstimatorResult, EstimatorSettings
 from nafe_cli.estimators.catalog import SMOOTH
+from nafe_cli.estimators.interacted import interacted
 from nafe_cli.estimators.resampling import check_draws, common_controls, drawn_record, draws
 from nafe_cli.estimators.second_way import second_way
 from nafe_cli.estimators.smoothed import check_smoothable, one_sided, rough_curve
@@ -47,15 +49,13 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
             of the average and the gradient.
     """
     check_smoothable(units.fits, settings.bandwidth)
+    if settings.interact_rank:
+        units = interacted(units, _iterated(units, settings)[1])
     terms, m = units.terms.reported, len(settings.taus)
     check_draws(settings.reps, (m + 1) * len(units.fits.coef))
     taus = np.array(settings.taus)
-    ranking, (fits, weighted) = units.ranking(settings.xstar), units.efficient_fits
-    size = effective_count(ranking.weights, len(fits))
-    bandwidth = settings.bandwidth or max(joint.default_bandwidth(size), min_bandwidth(size))
-    lines = UnitLines.of(fits, ranking, units.free_slopes)
-    fit = joint.iterate_to_convergence(lines, ranking, bandwidth)
-    fit = replace(fit, further=WHOLE_CURVE)
+    (fit, own), (fits, weighted) = _iterated(units, settings), units.efficient_fits
+    lines, bandwidth, clusters = fit.lines, fit.bandwidth, units.ranked.resampled_together
     figures = fit.figures(fit.lines, fit.curves, taus)
     figures = figures.holding(figures.packed[..., 0])
     coef, gradient, confidence = figures.at_taus, figures.gradient, settings.confidence
@@ -68,7 +68,7 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         deviations = _deviations(fit, taus, units, settings)
         off = bias(fit, taus, settings.seed, units.mapper)
         off.gradient[:] = 0  # the gradient is a test of a flat curve, and a flat curve has no bias
-        rule = StdErrorRule.of(fit, units.ranked.resampled_together, confidence)
+        rule = StdErrorRule.of(fit, clusters, confidence)
         estimates = rule.estimates(coef, deviations.at_taus, off.at_taus, settings.bands)
         if units.usable.second:
             loadings = partial(joint_errors.grid_loadings, fit)
@@ -86,8 +86,6 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         more = second and replace(second, root=part(figures.holding(second.root)))
         return replace(found, second=more)
 
-    order, joined = sort_with_ties(fit.start[0], ranking.rounding)
-    own = replace(ranking, y_star=fit.start[0] + fit.lines.origin, order=order, joined=joined)
     variance = UnitStdErrors(fits).variance_at(points) * units.inflation(points)
     share = noise_share(variance.__getitem__, own)
     record = replace(
@@ -96,7 +94,7 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         ),
         bandwidth=bandwidth,
         noise_share=share,
-        tied_units=ranking.tied_units(),
+        tied_units=units.ranking(settings.xstar).tied_units(),
         monotonicity_denied=fit.denied,
         precision_weights=weighted,
     )
@@ -117,7 +115,21 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         average=lambda: sampling(lambda each: each.average),
         gradient=sampling(lambda each: each.gradient),
         influential=lambda: most_influential(fit, units.resampler, len(terms) - 1, units.mapper),
+        placebo=lambda: placebo_p_values(fit, clusters, settings.seed, units.mapper),
+        interacted=units if settings.interact_rank else None,
     )
+
+
+def _iterated(units: Units, settings: EstimatorSettings) -> tuple[joint.JointFit, Ranking]:
+    """The converged fit, and its own ranking."""
+    ranking, fits = units.ranking(settings.xstar), units.efficient_fits[0]
+    size = effective_count(ranking.weights, len(fits))
+    bandwidth = settings.bandwidth or max(joint.default_bandwidth(size), min_bandwidth(size))
+    lines = UnitLines.of(fits, ranking, units.free_slopes)
+    fit = joint.iterate_to_convergence(lines, ranking, bandwidth)
+    order, joined = sort_with_ties(fit.start[0], ranking.rounding)
+    own = replace(ranking, y_star=fit.start[0] + lines.origin, order=order, joined=joined)
+    return replace(fit, further=WHOLE_CURVE), own
 
 
 def _unit_weights(fit: joint.JointFit, terms: int) -> Floats:
@@ -167,8 +179,8 @@ def _about_ranks(
         found.append(
             Alert(
                 "noisy-ranking",
-                f"Noise blurs joint's ranks (noise share {share:.2f}): any real slope of its curve "
-                "comes out too flat.",
+                f"Noise blurs joint's ranks (noise share {share:.2f}): that flattens a real slope "
+                "of its curve, and can make one where there is none.",
                 advice.either(advice.longer_units(units)),
             )
         )

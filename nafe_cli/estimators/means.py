@@ -68,7 +68,7 @@ def controls(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     Two-way clustered ones have that of ``fe``.
     """
     assert units.response is not None
-    fit, names = units.response.fit, units.terms.controls
+    fit = units.response.fit
     estimates, record = Estimates(fit.pooled.coef[:, None]), EstimatorRecord()
     alerts, usable = [], units.usable
     if settings.std_errors and fit.kept:
@@ -77,7 +77,7 @@ def controls(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         factor = "factor G/(G-1)*(N-1)/(N-K)" if ways else "no small-sample factor"
         record = _clustered_record(units, factor, estimates)
         alerts = _exact_fit(fit, "the controls have")
-    kept, own = [names[place] for place in fit.kept], common_controls(units, settings)
+    kept, own = units.terms.controls_at(fit.kept), common_controls(units, settings)
     return EstimatorResult(kept, estimates, record, alerts, controls=own)
 
 

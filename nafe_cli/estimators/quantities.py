@@ -27,6 +27,7 @@ def run_estimator(name: str, units: Units, settings: EstimatorSettings) -> Estim
     """Run an estimator of the catalog, with the quantities and contrasts that were asked for."""
     estimate = resolve_name(f"{__package__}.{ESTIMATORS[name].function}")
     result = estimate(units, settings)
+    units = result.interacted or units
     if units.usable.second and result.record.convention:
         result = _two_way(name, result, settings.bands)
     result = _with_quantities(name, result, units, settings)

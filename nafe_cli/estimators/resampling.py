@@ -27,10 +27,11 @@ def common_controls(units: Units, settings: EstimatorSettings) -> Controls | Non
     """The controls of the regression in which each unit has its own slopes."""
     if not (fit := units.common) or not fit.kept:
         return None
-    influence, resampler = fit.pooled.influence, units.resampler
+    names = units.terms.controls_at(fit.kept)
+    influence, resampler = fit.pooled.influence[: len(names)], units.resampler
     return Controls(
-        [units.terms.controls[place] for place in fit.kept],
-        fit.pooled.coef,
+        names,
+        fit.pooled.coef[: len(names)],
         cache(lambda: resampler.control_deviations(influence, settings.reps, settings.seed)),
     )
 

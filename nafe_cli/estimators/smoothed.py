@@ -20,6 +20,7 @@ from nafe_cli.estimators.base import (
     unequal_weights,
 )
 from nafe_cli.estimators.catalog import FEWEST_TO_SMOOTH
+from nafe_cli.estimators.interacted import interacted
 from nafe_cli.estimators.means import average_of_units
 from nafe_cli.estimators.units import Units
 
@@ -44,6 +45,8 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     resampling.check_draws(
         settings.reps, (len(settings.taus) + len(TEST_TAUS)) * len(units.terms.reported)
     )
+    if settings.interact_rank:
+        units = interacted(units, units.ranking(settings.xstar))
     ranking = units.ranking(settings.xstar)
     found = smooth(
         units.noise,
@@ -81,6 +84,7 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         ),
         controls=resampling.common_controls(units, settings),
         average=lambda: average_of_units(units, settings),
+        interacted=units if settings.interact_rank else None,
     )
 
 

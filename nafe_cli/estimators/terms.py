@@ -66,6 +66,10 @@ class Terms:
             for place, base in enumerate(self.base_levels)
         ]
 
+    def controls_at(self, places: list[int]) -> list[str]:
+        """The names of some controls. Their products with rank come last, and have none."""
+        return [self.controls[place] for place in places if place < len(self.controls)]
+
     def regressors_at(self, places: list[int]) -> str:
         """The names of those of the unit's slopes that are reported, for a message."""
         return joined([quoted(name) for j, name in enumerate(self.regressors) if j in places])

@@ -5,7 +5,7 @@ Each fit is made when an estimator first asks for it, and the larger parts are i
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,6 +37,7 @@ from nafe_cli.estimators.terms import Terms
 
 if TYPE_CHECKING:
     from nafe_cli.core.common_part.fit import CommonFit
+    from nafe_cli.core.common_part.reference import Structure
     from nafe_cli.core.common_part.response import Response
     from nafe_cli.core.common_part.set_heights import PeriodsOf
     from nafe_cli.core.common_part.two_way import TwoWays
@@ -95,18 +96,25 @@ class Units:
     ordered: bool = True  # the periods have an order
     to_rank: bool = True  # some estimate rests on the units' levels
     jackknife: bool = False  # the units' coefficients are corrected by the split-panel jackknife
+    by_rank: Response | None = None  # the common part, if it is interacted with rank
     _first_ranking: list[Ranking] = field(default_factory=list, init=False)
 
     @cached_property
     def ranked(self) -> UnitSet:
         return self.usable.only(self.places)
 
+    @property
+    def everyone(self) -> Units:
+        """The same panel as if all usable units were ranked, for what needs no regressions."""
+        n = len(self.usable.factors)
+        return self if len(self.places) == n else replace(self, places=np.arange(n))
+
     @cached_property
     def response(self) -> Response | None:
         """The fit of any common part, and how the ranked units' regressions depend on it."""
         terms = self.terms
-        if not (terms.controls or terms.absorbed):
-            return None
+        if self.by_rank or not (terms.controls or terms.absorbed):
+            return self.by_rank
         try:
             return self._response(terms.base_levels)
         except DataError:
@@ -118,18 +126,20 @@ class Units:
 
     def _response(self, dispensable: list[int]) -> Response:
         from nafe_cli.core.common_part.fit import fit_common
-        from nafe_cli.core.common_part.reference import Structure
         from nafe_cli.estimators.identified import identified_response
 
         terms, usable = self.terms, self.usable
         sizes = list(terms.absorbed.values())
         fit = fit_common(usable.factors, terms.own, usable.rows, sizes, self.mapper, dispensable)
-        structure = Structure.of(
-            fit, usable.rows, self.places, terms.effects, terms.products, self.mapper
-        )
         return identified_response(
-            fit, self.places, terms, structure, self._periods_of_rows, self.to_rank
+            fit, self.places, terms, self.structure(fit), self.periods_of_rows, self.to_rank
         )
+
+    def structure(self, fit: CommonFit) -> Structure | None:
+        from nafe_cli.core.common_part.reference import Structure
+
+        terms, rows = self.terms, self.usable.rows
+        return Structure.of(fit, rows, self.places, terms.effects, terms.products, self.mapper)
 
     @property
     def common(self) -> CommonFit | None:
@@ -139,7 +149,7 @@ class Units:
     def free_slopes(self) -> FreeSlopes:
         return self.response.reference.free_slopes if self.response else FreeSlopes()
 
-    def _periods_of_rows(self) -> PeriodsOf | None:
+    def periods_of_rows(self) -> PeriodsOf | None:
         return self.periods.of_rows if self.periods else None
 
     @cached_property

@@ -33,6 +33,14 @@ BANDWIDTH: Plain[float | None] = Option(
     default=None,
     section="Model",
 )
+INTERACT_RANK: Plain[bool] = Option(
+    "--interact-rank",
+    None,
+    "Let controls and period effects vary with rank, so that they do not leak into the gradient.",
+    check.switch,
+    default=False,
+    section="Common part",
+)
 PROFILE: Option[Texts, list[str]] = Option(
     "--profile",
     "COLS",
@@ -69,6 +77,22 @@ def check_suited(estimators: list[Estimator], bandwidth: float | None, intercept
             )
 
 
+def check_interacting(options: ModelOptions, estimators: list[Estimator]) -> None:
+    """Refuse --interact-rank where it has nothing to act on, or no estimator to serve."""
+    if not any(each.smooths for each in estimators):
+        raise UsageError("--interact-rank is for joint and smooth. Add --estimator joint.")
+    if not (options.controls or options.absorb or options.time_effects):
+        raise UsageError(
+            "--interact-rank lets controls and period effects vary with rank, and the model has "
+            "none. Add --time-effects or --controls, or leave it out."
+        )
+    if options.absorb and options.time is None:
+        raise UsageError(
+            "--interact-rank must know which effects of --absorb involve the period. Name the "
+            "period column with --time."
+        )
+
+
 class DataOptions(ReadOptions, ModelOptions):
     """The options that every analysis of a data file has."""
 
@@ -93,6 +117,7 @@ class CurveOptions(ModelOptions):
         section="Model",
     )
     bandwidth: Plain[float | None] = BANDWIDTH
+    interact_rank: Plain[bool] = INTERACT_RANK
 
 
 class FitOptions(DataOptions, QuantityOptions, CurveOptions):
@@ -102,6 +127,8 @@ class FitOptions(DataOptions, QuantityOptions, CurveOptions):
         self._check_contrasts()
         self.tau = [*self.tau, *(tau for pair in self.tau_pairs for tau in pair)]
         check_suited(self.chosen, self.bandwidth, self.intercept)
+        if self.interact_rank:
+            check_interacting(self, self.chosen)
 
     def _check_contrasts(self) -> None:
         if self.contrast and not any(each.has_tau for each in self.chosen):

@@ -23,6 +23,7 @@ STATS = (
     "jackknife",
     "controls",
     "effects",
+    "interactions",
     "observations",
     "units",
     "ranked",

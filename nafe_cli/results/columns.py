@@ -45,6 +45,10 @@ class TableColumn:
         return bool(self.settings.get("jackknife")) and not self.traits.unit_effects
 
     @property
+    def is_interacted(self) -> bool:
+        return bool(self.settings.get("interact_rank")) and self.traits.smooths
+
+    @property
     def names_estimator(self) -> bool:
         return bool(
             re.search(rf"\b({TITLES[self.estimator].pattern})\b", self.heading, re.IGNORECASE)

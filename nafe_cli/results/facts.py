@@ -11,6 +11,8 @@ from nafe_cli.estimators.catalog import ESTIMATORS, chosen
 from nafe_cli.render.grid import Fact
 from nafe_cli.results.data import ResultData
 
+_COMMON = ("controls", "time_effects")
+
 
 def model(result: ResultData) -> list[Fact]:
     s, kept = result.settings, result.panel_sample
@@ -20,6 +22,7 @@ def model(result: ResultData) -> list[Fact]:
         "Model": f"{s['y']} on {', '.join(s['x'])}" + ("" if s["intercept"] else ", no intercept"),
         "Controls": ", ".join(s.get("controls", ())),
         "Absorbed": ", ".join(absorbed),
+        "By rank": "controls and period effects vary with rank" if s.get("interact_rank") else "",
         "CCE": "each unit has slopes on the period means" if s.get("cce") else "",
         "Unit trends": "each unit has its own" if s.get("unit_trends") else "",
         "Unit controls": ", ".join(s.get("unit_controls") or ()),
@@ -215,8 +218,15 @@ def sentences(by_holder: Mapping[str, list[Fact]]) -> list[str]:
     ]
 
 
-def pointer_to_robustness(gradients: Mapping[str, HypothesisTest]) -> list[Fact]:
-    """The line that points to ``nafe robustness``, if a regressor's gradient is significant."""
-    if any(is_significant(test.p_value) for term, test in gradients.items() if term != INTERCEPT):
-        return [("Next", "nafe robustness checks whether the gradient survives its rivals")]
-    return []
+def pointer_to_robustness(result: ResultData, tests: Mapping[str, HypothesisTest]) -> list[Fact]:
+    """The line on the next step, if the ``tests`` find a regressor's gradient significant."""
+    if not any(is_significant(test.p_value) for term, test in tests.items() if term != INTERCEPT):
+        return []
+    given, step = result.settings, "nafe robustness checks whether the gradient survives its rivals"
+    by_period = any(
+        {*str(given["time"]).split(":")} & {*each.split(":")} for each in given.get("absorb", ())
+    )
+    if given.get("interact_rank") or not (by_period or any(map(given.get, _COMMON))):
+        return [("Next", step)]
+    leak = "add --interact-rank, since controls and period effects can leak into the gradient"
+    return [("Next", f"{leak}; {step}")]

@@ -186,6 +186,7 @@ _LINES: dict[str, Callable[[TableColumn], Lines]] = {
     "jackknife": lambda c: {"Split-panel jackknife": _yes(c.is_jackknifed)},
     "controls": lambda c: {"Further controls": _yes(hidden_terms(c, "controls"))},
     "effects": lambda c: dict.fromkeys(map(capitalised, effects(c)), "Yes"),
+    "interactions": lambda c: {"Interacted with rank": _yes(c.is_interacted)},
     "observations": lambda c: {"Observations": _count(c.used[1])},
     "units": lambda c: {"Units": _count(c.used[0])},
     "ranked": lambda c: {"Units ranked": _count(c.sample.n_units)} if _has_own_slopes(c) else {},

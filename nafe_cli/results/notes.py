@@ -62,6 +62,7 @@ def of_model(columns: Sequence[TableColumn], shown: Collection[str] = ()) -> lis
         *_said(columns, _base_levels),
         *_said(columns, _no_intercept),
         *unless("jackknife", _jackknife),
+        *unless("interactions", _interactions),
         *_ranking(columns, "xstar" in shown),
     ]
 
@@ -134,6 +135,11 @@ def _no_intercept(column: TableColumn) -> str:
 def _jackknife(column: TableColumn) -> str:
     text = "estimates are corrected by the split-panel jackknife"
     return text if column.is_jackknifed else ""
+
+
+def _interactions(column: TableColumn) -> str:
+    text = "any controls and period effects are interacted with the units' ranks"
+    return text if column.is_interacted else ""
 
 
 def _ranking(columns: Sequence[TableColumn], has_line: bool) -> list[str]:

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 Row = dict[str, Any]
 
+ADDED_CHECKS = ("interactions", "noise", "scale")
+
 _MOST_SHOWN = 20
 # A difference is placed by these columns, and by any axis of its kind.
 _PLACES = ("group", "check", "estimator", "xstar", "tau", "contrast")
@@ -57,11 +59,18 @@ def differences(old: Row, new: Row, rtol: float, axes: Sequence[str] = ()) -> li
             for each in _figure_differences(was, now, rtol)
         ]
     places = list(dict.fromkeys([*_PLACES, *axes]))
-    found += _row_differences(old["results"], new["results"], places, rtol)
+    added = ADDED_CHECKS if lacks_added_checks(old) else ()
+    rows = [row for row in new["results"] if row.get("check") not in added]
+    found += _row_differences(old["results"], rows, places, rtol)
     # Whatever moves an estimate moves the curves too, and hundreds of lines would add nothing.
     if any(each.is_estimate for each in found):
         return found
     return found + list(_curve_differences(old.get("curves") or [], new["curves"], rtol))
+
+
+def lacks_added_checks(old: Row) -> bool:
+    """Whether a result of robustness is from before the ``ADDED_CHECKS``."""
+    return old.get("command") == "robustness" and "interact_rank" not in old["settings"]
 
 
 def lines(found: Sequence[Difference]) -> list[str]:

@@ -27,7 +27,7 @@ Document = dict[str, Any]
 
 _NAME = r"(?:[^\W\d][\w.]*|`[^`]+`)"
 _CARET = re.compile(rf"{_NAME}(\s*\^\s*{_NAME})+")
-_LAG = re.compile(r"\b(lag|lead|diff)\s*\(|\b([lfds]\d*)+\.", re.IGNORECASE)
+LAG = re.compile(r"\b(lag|lead|diff)\s*\(|\b([lfds]\d*)+\.", re.IGNORECASE)
 _WITH_TERMS = ("y", "x", "controls", "absorb", "where", "weights", "cluster")
 _PLAIN_NUMBERS = re.compile(r"steps of [\d.e+-]+|no regular step")
 
@@ -63,7 +63,7 @@ def _counts_steps(moved: Difference, result: ResultData) -> bool:
     found = result.diagnostics
     return (
         is_period_reading(moved)
-        or any(_LAG.search(str(result.settings.get(key))) for key in _WITH_TERMS)
+        or any(LAG.search(str(result.settings.get(key))) for key in _WITH_TERMS)
         or any(ESTIMATORS[name].periods for name in found.estimators)
         or (moved.figure != "estimate" and (found.rho is not None or bool(found.tests)))
     )

@@ -11,8 +11,14 @@ from nafe_cli.questions.catalog import QUESTIONS
 from nafe_cli.results.document import to_document
 from nafe_cli.results.result import Result
 from nafe_cli.saved.loading import is_from_later_nafe, load, read_document, recorded_options
-from nafe_cli.verification import corrections, other_models
-from nafe_cli.verification.differences import Difference, differences, drop_differences, lines
+from nafe_cli.verification import corrections, findings, other_models
+from nafe_cli.verification.differences import (
+    Difference,
+    differences,
+    drop_differences,
+    lacks_added_checks,
+    lines,
+)
 from nafe_cli.version import __version__
 
 _FORMAT_SETTINGS = ("separator", "decimal", "encoding", "skip_rows", "sheet")
@@ -63,6 +69,7 @@ def verify(name: str, data: str | None, rtol: float) -> Verdict:
     elif corrections.may_be_corrected(old):  # another input could explain anything
         among = other_models.rereadings(old, result)
         if among or not aside:
+            among += findings.CORRECTIONS if lacks_added_checks(old) else []
             among += [c for c in corrections.CORRECTIONS if old["nafe_version"] in c.releases]
             corrected = corrections.explained(moved, result, among)
     told = [

@@ -23,7 +23,7 @@ from nafe_cli.core.arrays import EPS, Floats, Ints, Mapper, as_slice, run_starts
 from nafe_cli.core.common_part.connected import ConnectedSets
 from nafe_cli.core.regression.factors import Factors
 from nafe_cli.core.regression.projection import loses_digits, project, project_exactly, residual_dof
-from nafe_cli.core.regression.rows import Column, RowBlock, Rows
+from nafe_cli.core.regression.rows import Column, Role, RowBlock, Rows
 
 DENSE_LEVELS = 1500
 REMEMBERED_BYTES = 160 << 20  # sums beyond this are set aside with the rows
@@ -91,7 +91,8 @@ class LevelSystem:
         A system whose rank ``is_in_doubt`` is to be built again, ``exactly``.
         """
         self.rows, self.factors, self.mapper = rows, factors, mapper
-        self.size, self.firsts = sum(sizes), run_starts(np.array(sizes))
+        self.sizes, self.size, self.firsts = sizes, sum(sizes), run_starts(np.array(sizes))
+        self.plain = len(sizes)  # the leading effects, whose dummies hold 1
         self._dense = self.size <= DENSE_LEVELS
         self._project = project if self._dense and not exactly else project_exactly
         self.loadings = LevelSums(self, lambda b: self._project(b, factors[b.units])[0], rows)
@@ -101,6 +102,7 @@ class LevelSystem:
         totals: list[Any] = [0, 0, 0]
         for block, informative, parts in mapper(self._contribution, rows.blocks()):
             totals = [total + part for total, part in zip(totals, parts, strict=True)]
+            self.plain = len(sizes) - sum(key.role is Role.SCALE for key in block.values)
             self.sets[:, block.units] = [each[run_starts(block.lengths)] for each in block.levels]
             for sets, levels in zip(self.connected, informative.levels, strict=True):
                 if sets.lowest.any():
@@ -128,8 +130,16 @@ class LevelSystem:
 
     def spread(self, block: RowBlock, effects: Floats) -> Floats:
         """The total absorbed effect D·δ in each row of a block."""
-        first, *others = (effects[codes] for codes in self.codes(block))
+        first, *others = (block.scaled(j, effects[c].T).T for j, c in enumerate(self.codes(block)))
         total: Floats = sum(others, first)
+        return total
+
+    def by_level(self, block: RowBlock, column: Floats, squared: bool = False) -> Floats:
+        """D'Ω·c for a ``column`` c. With ``squared``, each entry of D is squared first."""
+        total, weighted = np.zeros(self.size), block.weighted(column)
+        for j, codes in enumerate(self.codes(block)):
+            values = block.scaled(j, block.scaled(j, weighted) if squared else weighted)
+            total += np.bincount(codes, values, self.size)
         return total
 
     def solve(self, right: Floats, tolerance: Floats, often: bool = False) -> Floats:
@@ -192,8 +202,7 @@ class LevelSystem:
         assert self.root is not None
         if len(effects) == len(self.firsts):
             return int(self.root.shape[1])
-        sizes = np.diff(self.firsts, append=self.size)
-        kept = np.isin(np.repeat(np.arange(len(sizes)), sizes), effects)
+        kept = np.isin(np.repeat(np.arange(len(self.sizes)), self.sizes), effects)
         matrix = (np.diag(self.weight) + self.rest)[kept][:, kept]
         return int(inverse_root(matrix, self.weight[kept]).shape[1])
 
@@ -230,15 +239,18 @@ class LevelSystem:
             from scipy.sparse import vstack
 
             shape = n, self.size
-            each = (sum(sparse(column, unit, c, shape) for c in codes) for column in weighted)
+            each = (
+                sum(sparse(block.scaled(j, column), unit, c, shape) for j, c in enumerate(codes))
+                for column in weighted
+            )
             return vstack(list(each), format="csr")
         cells, size = [unit * self.size + each for each in codes], n * self.size
         if len(cells) == 1 and len(unit) == size and (np.diff(cells[0]) > 0).all():
             return np.stack(weighted).reshape(-1, self.size)  # balanced and sorted: one row a cell
         sums = np.zeros((len(columns), size))
-        for each in cells:
+        for j, each in enumerate(cells):
             for total, column in zip(sums, weighted, strict=True):
-                total += np.bincount(each, column, size)
+                total += np.bincount(each, block.scaled(j, column), size)
         return sums.reshape(-1, self.size)
 
     def _contribution(
@@ -247,25 +259,21 @@ class LevelSystem:
         """The block, its units with residual degrees of freedom, and its share of the system."""
         factors, codes, size = self.factors[block.units], self.codes(block), self.size
         basis, residuals = self._project(block, factors)
-
-        def by_level(column: Floats | None) -> Floats:
-            total: Floats = np.sum([np.bincount(c, column, size) for c in codes], 0, np.float64)
-            return total
-
-        right = np.column_stack([by_level(block.weighted(column)) for column in residuals])
+        right, ones = [self.by_level(block, each) for each in residuals], np.ones(len(codes[0]))
         rest: Matrix = 0  # what is formed of A, beyond the diagonal of D'ΩD
-        for one, other in combinations(codes, 2):
+        for (i, one), (j, other) in combinations(enumerate(codes), 2):
+            both = block.scaled(i, block.scaled(j, block.weighted(ones)))
             if self._dense:
-                cross = np.bincount(one * size + other, block.weights, size**2).reshape(size, size)
+                cross = np.bincount(one * size + other, both, size**2).reshape(size, size)
             else:
-                cross = sparse(block.weighted(np.ones(len(one))), one, other, (size, size))
+                cross = sparse(both, one, other, (size, size))
             rest = rest + cross + cross.T
         if self._dense:
             loadings = self.sums(block, basis)
             square = loadings.T @ loadings
             rest = rest - (square if isinstance(square, np.ndarray) else square.toarray())
         informative = block.only(residual_dof(factors, len(block.regressors)) > 0)
-        return block, informative, (right, by_level(block.weights), rest)
+        return block, informative, (np.column_stack(right), self.by_level(block, ones, True), rest)
 
     def _apply(self, effects: Floats) -> Floats:
         """Multiply ``effects`` by A."""

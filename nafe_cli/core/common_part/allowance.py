@@ -70,16 +70,18 @@ def _of_effects(response: Response) -> tuple[Floats, Floats]:
     cell, with_mean, of_mean = _references(response, covariance)
 
     def moments(block: RowBlock) -> tuple[Ints, Floats, Floats]:
-        n, codes, cells = len(block.units), system.codes(block), cell[block.units]
+        n, cells, codes = len(block.units), cell[block.units], [*enumerate(system.codes(block))]
         basis = project(block, factors[block.units])[0]
         loadings, found = [system.sums(block, [q]) for q in basis], np.empty((terms, terms, n))
         for part, i in product(unit_chunks(n, system.size), range(terms)):
             weighted = loadings[i][part] @ covariance
             for j in range(i, terms):
                 found[i, j, part] = _row_products(weighted, loadings[j][part])
-        by_row = np.sum([covariance[one, other] for one, other in product(codes, repeat=2)], 0)
-        used = block.by_unit(block.weighted(by_row)) - np.trace(found)
-        crossed = block.weighted(np.sum([with_mean[block.by_row(cells), c] for c in codes], 0))
+        pairs = product(codes, repeat=2)
+        by_row = [block.scaled(i, block.scaled(j, covariance[a, b])) for (i, a), (j, b) in pairs]
+        used = block.by_unit(block.weighted(np.sum(by_row, 0))) - np.trace(found)
+        by_row = [block.scaled(j, with_mean[block.by_row(cells), c]) for j, c in codes]
+        crossed = block.weighted(np.sum(by_row, 0))
         weight = factors.weight[block.units]
         shared = np.sqrt(weight) * block.by_unit(np.array(basis) * crossed)
         found[0] -= shared
@@ -170,7 +172,7 @@ def _needed_levels(system: LevelSystem, rest: Matrix) -> Ints:
     """Leave out each effect that another refines, as year is refined by region by year."""
     spans = [slice(*ends) for ends in pairwise([*system.firsts, system.size])]
     needed = np.ones(system.size, bool)
-    for coarse, fine in permutations(spans, 2):
+    for coarse, fine in permutations(spans[: system.plain], 2):
         if needed[fine].all() and (np.diff(rest[fine, coarse].indptr) <= 1).all():
             needed[coarse] = False
     return np.flatnonzero(needed)

@@ -75,7 +75,8 @@ class CommonFit:
                     continue
             if second and system.is_nested(effect, second):
                 continue
-            shared = (system.shared_sets(effect, other) for other in counted)
+            linking = (other for other in counted if max(effect, other) < system.plain)
+            shared = (system.shared_sets(effect, other) for other in linking)
             traded = system.traded_slopes[effect] if system.root is None and self.own else 0
             free += len(connected.lowest) - max([connected.count + traded, *shared])
             counted.append(effect)

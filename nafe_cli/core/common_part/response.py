@@ -53,7 +53,7 @@ class Response:
         means = self.fit.factors.x_mean[: self.fit.own, self.ranked]
         return Moves(self, np.arange(len(self.ranked)), [UnitStatistic(1, xstar[:, None] - means)])
 
-    def constants(self, change: Coefficients, among: Ints) -> Floats:
+    def constants(self, change: Coefficients, among: Ints | slice) -> Floats:
         """The change in the common part at the units' references: (draws, m), or (draws, 1)."""
         mean = self._mean_controls @ change.controls
         if self.fit.system:
@@ -80,9 +80,7 @@ class Response:
         assert system is not None
 
         def by_level(block: RowBlock) -> Floats:
-            weights = (np.bincount(c, block.weights, system.size) for c in system.codes(block))
-            total: Floats = np.sum(list(weights), axis=0, dtype=np.float64)
-            return total
+            return system.by_level(block, np.ones(block.lengths.sum()))
 
         total = sum(system.mapper(by_level, self.rows(slice(None)).blocks()))
         shares: Floats = total / self.fit.factors.weight[self.ranked].sum()

@@ -82,8 +82,8 @@ def scores_of_sums(
         g = multipliers(block, True)
         by_control += np.reshape(block.controls, (-1, g.shape[1])) @ g.T
         squares += g**2 @ (1 / block.weighted(np.ones(g.shape[1])))
-        for codes in system.codes(block) if system else ():
-            _add_at(by_level, codes, g.T)
+        for j, codes in enumerate(system.codes(block) if system else ()):
+            _add_at(by_level, codes, block.scaled(j, g).T)
     by_control = (by_control - fit.absorbed[:, :-1].T @ by_level)[fit.kept]
     effects = system.solve(by_level, 1e-8 * np.sqrt(squares)) if system else by_level
 

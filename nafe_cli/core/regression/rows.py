@@ -21,6 +21,7 @@ class Role(Enum):
     WEIGHT = auto()
     PERIOD = auto()
     LEVEL = auto()  # of an absorbed effect, numbered from 0
+    SCALE = auto()  # what the dummies of the absorbed effect in the same place hold, if not 1
     PERIOD_LEVEL = auto()  # the period, numbered likewise
     CLUSTER = auto()
     CATEGORY = auto()  # the levels of the categories in a term
@@ -90,6 +91,11 @@ class RowBlock:
 
     def weighted(self, per_row: Floats) -> Floats:
         return per_row if self.weights is None else per_row * self.weights
+
+    def scaled(self, effect: int, per_row: Floats) -> Floats:
+        """Multiply, along the last axis, by what the dummies of an absorbed effect hold."""
+        scale = self.values.get(Column(Role.SCALE, effect))
+        return per_row if scale is None else per_row * scale
 
     def factors(self) -> Factors:
         return factorize(factored(self.values), self.lengths, self.weights)

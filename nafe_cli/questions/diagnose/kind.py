@@ -37,7 +37,7 @@ class Diagnosis(PanelKind):
         return model_terms(result)
 
     def next_step(self, result: ResultData) -> list[Fact]:
-        return facts.pointer_to_robustness(result.diagnostics.tests.get("gradient", {}))
+        return facts.pointer_to_robustness(result, result.diagnostics.tests.get("gradient", {}))
 
     def body(self, result: ResultData, view: View) -> Printed:
         rows = _shown(result, view.selection).iter_rows(named=True)

@@ -45,6 +45,7 @@ def _diagnose(prepared: PreparedPanel, options: DiagnoseOptions) -> Result:
         options.seed,
         std_errors=False,
         shortcut=not options.beyond_shortcut,
+        interact_rank=options.interact_rank,
         xstar=prepared.xstar,
     )
     alerts, notes = cautions.straying(stray, units, settings), list[str]()
@@ -62,6 +63,8 @@ def _diagnose(prepared: PreparedPanel, options: DiagnoseOptions) -> Result:
         joint = prepared.estimate(JOINT, settings)
         rows += checks.gradients(units, joint.record)
         alerts, notes = alerts + joint.alerts, notes + joint.notes
+        if options.interact_rank:
+            notes.append("--interact-rank applies to the gradient, and not to the other checks.")
         assert joint.ranking is not None
         record = joint.record
         of_joint = record, prepared.stray(joint.ranking)

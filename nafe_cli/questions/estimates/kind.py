@@ -71,7 +71,7 @@ class EstimatesKind(PanelKind):
 
     def next_step(self, result: ResultData) -> list[Fact]:
         tests = (each.gradient for each in result.diagnostics.estimators.values() if each.gradient)
-        return facts.pointer_to_robustness(next(tests, {}))
+        return facts.pointer_to_robustness(result, next(tests, {}))
 
     def table(self, result: ResultData, options: PaperOptions) -> Publication:
         from nafe_cli.questions.estimates.table import of_estimates

@@ -88,15 +88,15 @@ def _compare(prepared: PreparedPanel, options: CompareOptions) -> Result:
     for name in options.names:
         reps = ESTIMATORS[name].default_reps if options.reps is None else options.reps
         results[name] = prepared.estimate(name, replace(settings, reps=reps))
-    results |= prepared.controls(settings)
-    notes = _fewer_units(prepared, options) + _not_jackknifed(options)
+    results |= prepared.controls(settings, results)
+    notes = _fewer_units(prepared, options) + _not_jackknifed(options) + _not_interacted(options)
     return result_of(prepared, settings, results, alerts=alerts, notes=notes)
 
 
 def _estimated(prepared: PreparedPanel, options: FitOptions, settings: EstimatorSettings) -> Result:
     """The result of the one estimator, with the rows of any controls."""
     results = {name: prepared.estimate(name, settings) for name in options.names}
-    return result_of(prepared, settings, results | prepared.controls(settings))
+    return result_of(prepared, settings, results | prepared.controls(settings, results))
 
 
 def _fewer_units(prepared: PreparedPanel, options: CompareOptions) -> list[str]:
@@ -114,6 +114,14 @@ def _not_jackknifed(options: CompareOptions) -> list[str]:
     if not (options.jackknife and pooled):
         return []
     return [f"--jackknife corrects the units' own regressions, and so not {joined(pooled)}."]
+
+
+def _not_interacted(options: CompareOptions) -> list[str]:
+    others = [name for name in options.names if not ESTIMATORS[name].smooths]
+    if not (options.interact_rank and others):
+        return []
+    verb = "are" if others[1:] else "is"
+    return [f"--interact-rank is for joint and smooth: {joined(others)} {verb} fitted without it."]
 
 
 compare = public("compare", run_compare, CompareOptions)

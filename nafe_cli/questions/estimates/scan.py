@@ -109,7 +109,7 @@ def _scan(prepared: PreparedPanel, options: ScanOptions) -> Result:
         tied_units=max(each.tied_units for each in (base.record, *records)),
     )
     results = {name: replace(base, record=record)}
-    if controls := prepared.controls(settings):  # they do not depend on x*
+    if controls := prepared.controls(settings, results):  # once, at the base x*
         parts.append(prepared.rows(controls, settings))
     table = pl.concat(parts, how="diagonal")
     result = result_of(prepared, settings, results | controls, table, alerts)

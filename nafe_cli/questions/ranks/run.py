@@ -47,11 +47,8 @@ def run(data: object, options: RanksOptions) -> Result:
 
 def _ranks(prepared: PreparedPanel, options: RanksOptions) -> Result:
     units, name, notes = prepared.units, options.estimator or JOINT, []
-    if (
-        options.estimator is None
-        and options.bandwidth is None
-        and len(units.fits) < FEWEST_TO_SMOOTH
-    ):
+    is_chosen = options.estimator or options.bandwidth is not None or options.interact_rank
+    if not is_chosen and len(units.fits) < FEWEST_TO_SMOOTH:
         name = PAPER
         notes.append(f"joint takes {FEWEST_TO_SMOOTH} units, so this is the paper's ranking.")
     settings = EstimatorSettings(
@@ -61,11 +58,13 @@ def _ranks(prepared: PreparedPanel, options: RanksOptions) -> Result:
         std_errors=False,
         shortcut=not options.beyond_shortcut,
         bandwidth=options.bandwidth,
+        interact_rank=options.interact_rank,
         xstar=prepared.xstar,
         in_run=[name],
     )
     estimated = prepared.estimate(name, settings)
     assert estimated.ranking is not None
+    units = estimated.interacted or units
     ranking, (rho, alerts) = estimated.ranking, _persistence(units, notes)
     std_errors = y_star_errors(units, estimated, settings, rho)
     if np.isnan(std_errors).any():

@@ -2,13 +2,14 @@
 
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.options import checks as check
-from nafe_cli.options.analyses import BANDWIDTH, SEED, DataOptions
+from nafe_cli.options.analyses import BANDWIDTH, INTERACT_RANK, SEED, DataOptions
 from nafe_cli.options.option import Option, Plain
 from nafe_cli.questions.question import CHECK, Question
 
 
 class RobustnessOptions(DataOptions):
     bandwidth: Plain[float | None] = BANDWIDTH
+    interact_rank: Plain[bool] = INTERACT_RANK
     reps: Plain[int] = Option("--reps", "N", "Draws in each refit.", check.draws, default=999)
     seed: Plain[int] = SEED
 
@@ -28,9 +29,9 @@ ROBUSTNESS = Question(
     f"{__name__}.kind:Robustness",
     """See whether a gradient survives its rivals.
 
-    A curved response, trends that differ by unit, or an effect that grows over time give a
-    gradient even where all units respond alike. This refits the joint estimator against each,
-    with other tuning, and on parts of the sample.
+    A curved response, trends or common shocks that differ by unit, an effect that grows over
+    time, or a ranking of noise give a gradient even where all units respond alike. This checks
+    the joint estimator against each, with other tuning, and on parts of the sample.
 
     \b
     Example:

@@ -4,7 +4,8 @@ from nafe_cli.basics.names import GRADIENT
 from nafe_cli.basics.phrases import capitalised
 from nafe_cli.options.display import PaperOptions
 from nafe_cli.questions.robustness import sentences
-from nafe_cli.questions.robustness.rows import SCHEMA, RefitRow, TermRows, by_term
+from nafe_cli.questions.robustness.judgement import RIVALS
+from nafe_cli.questions.robustness.rows import NOISE, SCALE, SCHEMA, RefitRow, TermRows, by_term
 from nafe_cli.render.cells import Cell, number, p_value_cell, paper_precision
 from nafe_cli.render.grid import Grid, Publication, Row, under
 from nafe_cli.results import notes
@@ -21,15 +22,20 @@ _LEGEND = (
     "influential unit or cluster. The p-values shown are two-sided, and x* is the point at "
     "which units are ranked."
 )
+_PLACEBO = (
+    "The placebo's p-value is the gradient's place among those that arise when the units' slopes "
+    "deviate from their mean with random signs."
+)
 _HOW_TO_READ = (
     "Standard errors in parentheses. A check's flags, added to nafe bootstrap --estimator joint, "
     "give its line."
 )
 _COLUMNS = ["Units", "Average", "(SE)", "Gradient", "(SE)", "p-value", "Finding"]
 _HEADINGS = {
-    "Rivals": ("curvature", "trends", "exposure", "dynamics"),
+    "Rivals": RIVALS,
     "Tuning": ("xstar", "bandwidth"),
     "Sample": ("influence", "early", "late"),
+    "Scale": (SCALE,),
 }
 
 
@@ -54,8 +60,10 @@ class Robustness(PanelKind):
         """Each term's figures, and then each check's flags or the reason why it has none."""
         screen = view.screen
         for name, term in by_term(result, view.selection).items():
-            spec, rows = _precision(term, view.options.digits), [term.baseline, *term.fitted]
-            lines = [Row("numbers", row.check, [*_figures(row, spec), row.outcome]) for row in rows]
+            lines = [
+                Row("numbers", row.check, [*_figures(row, term, view.options.digits), row.outcome])
+                for row in (term.baseline, *term.fitted)
+            ]
             _, *tables = screen.tables(Grid(_COLUMNS, lines))
             flags = [(r.check, r.flags if r.units and r.flags else r.verdict) for r in term.checks]
             yield from ("", screen.text(name, "bold"), *tables, "", screen.facts(flags))
@@ -66,17 +74,18 @@ class Robustness(PanelKind):
         for column in columns:
             for name, term in by_term(column.alone, column.selection).items():
                 rows.append(Row("panel", ", ".join(filter(None, [name, group_heading(column)]))))
-                rows += _paper_lines(term, _precision(term, options.digits))
+                rows += _paper_lines(term, options.digits)
         short = [*notes.of_model(columns), DEFINITIONS[GRADIENT], _LEGEND]
+        short += [_PLACEBO] * (NOISE in result.table["check"])
         short += notes.standard_errors(columns)
         return notes.with_caveats("Robustness", Grid(_COLUMNS, rows), columns, short, options)
 
 
-def _paper_lines(term: TermRows, spec: str) -> list[Row]:
+def _paper_lines(term: TermRows, digits: int | None) -> list[Row]:
     """One term's lines. A check that does not apply has none."""
 
     def line(row: RefitRow) -> Row:
-        cells = [*_figures(row, spec), capitalised(row.outcome)]
+        cells = [*_figures(row, term, digits), capitalised(row.outcome)]
         return Row("numbers", capitalised(row.how), cells)
 
     lines = [line(term.baseline)]
@@ -87,12 +96,10 @@ def _paper_lines(term: TermRows, spec: str) -> list[Row]:
     return [*lines, Row("numbers", "Overall", overall)]
 
 
-def _precision(term: TermRows, digits: int | None) -> str:
-    rows = term.baseline, *term.checks, term.overall
-    return paper_precision([se for row in rows for se in (row.average_se, row.gradient_se)], digits)
-
-
-def _figures(row: RefitRow, spec: str) -> list[Cell]:
+def _figures(row: RefitRow, term: TermRows, digits: int | None) -> list[Cell]:
+    """A row's cells, with as many decimals as the other rows on its scale."""
+    alike = [row] if row.check == SCALE else [term.baseline, *term.comparable]
+    spec = paper_precision([se for r in alike for se in (r.average_se, r.gradient_se)], digits)
     return [
         number(row.units, ",.0f"),
         number(row.average, spec),

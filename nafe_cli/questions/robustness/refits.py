@@ -1,5 +1,6 @@
 """The checks of ``nafe robustness``. Each is the user's model with some further flags."""
 
+import re
 import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ import numpy as np
 
 from nafe_cli.analysis.prepared import PreparedPanel
 from nafe_cli.analysis.sorting_point import followers
+from nafe_cli.basics.phrases import joined
 from nafe_cli.basics.same_terms import matching_terms
 from nafe_cli.basics.syntax import Node, as_name
 from nafe_cli.core.checks.regressor_kinds import RegressorKinds, regressor_kinds
@@ -17,13 +19,16 @@ from nafe_cli.core.curves.smooth import min_bandwidth
 from nafe_cli.core.ranks.ranking import effective_count
 from nafe_cli.core.regression.rows import regressor
 from nafe_cli.estimators.base import EstimatorResult
+from nafe_cli.estimators.interacted import can_interact
 from nafe_cli.questions.estimates import BootstrapOptions
-from nafe_cli.questions.robustness.rows import without
+from nafe_cli.questions.robustness.judgement import LONG_ENOUGH
+from nafe_cli.questions.robustness.rows import NOISE, SCALE, without
 from nafe_cli.reading.terms import spelling
 from nafe_cli.reading.terms.habits import left_behind, looks_back_at
 from nafe_cli.reading.terms.model import Model
 
 _NO_ORDER = "that needs periods in time order, and the model has none"
+_LOGARITHM = re.compile(r"(^|[\W_])(ln|log|asinh|ihs)(?!istic|ging|in|ic)|(ln|log)$", re.IGNORECASE)
 _HALVES = {"early": ("<=", "up to"), "late": (">", "after")}
 
 
@@ -49,7 +54,7 @@ class Refit:
         """The options that a command line has once the ``flags`` are added to it."""
         given = options.record()
         for name, value in self.changes:
-            if options.declared()[name].repeats:
+            if options.declared()[name].repeats and name != "y":
                 earlier = [given[name]] if isinstance(given[name], str) else given[name] or []
                 value = [*earlier, value]
             given[name] = value
@@ -78,6 +83,7 @@ def refits(prepared: PreparedPanel, baseline: EstimatorResult) -> dict[str, list
     assert baseline.influential is not None
     bandwidths, halves = list(_bandwidths(prepared, baseline.record.bandwidth)), _halves(prepared)
     influential = baseline.influential()
+    further = _interactions(prepared), Refit(NOISE, "against a placebo of noise"), _scale(prepared)
     return {
         name: [
             *rivals,
@@ -85,6 +91,7 @@ def refits(prepared: PreparedPanel, baseline: EstimatorResult) -> dict[str, list
             *bandwidths,
             _influence(prepared, int(influential[place])),
             *halves,
+            *further,
         ]
         for place, name in enumerate(panel.regressors)
     }
@@ -161,13 +168,40 @@ def _exposure(prepared: PreparedPanel, kinds: RegressorKinds) -> Refit:
 
 def _dynamics(prepared: PreparedPanel) -> Refit:
     refit, model = Refit("dynamics", "with the jackknife"), prepared.panel.model
-    if any(looks_back_at(model.outcome, term.trees) for term in model.common):
-        return replace(refit, impossible="the lagged outcome is a control, which it leaves alone")
     if not any(looks_back_at(model.outcome, term.trees) for term in model.terms):
         return replace(refit, needless="the model has no lagged outcome")
+    if np.median(prepared.units.ranked.factors.count) >= LONG_ENOUGH:
+        why = f"the median unit has {LONG_ENOUGH} periods or more, so the lag's bias is small"
+        return replace(refit, needless=why)
+    if any(looks_back_at(model.outcome, term.trees) for term in model.common):
+        return replace(refit, impossible="the lagged outcome is a control, which it leaves alone")
     if prepared.options.jackknife:
         return replace(refit, needless="the model is jackknifed already")
     return replace(refit, changes=(("jackknife", True),))
+
+
+def _interactions(prepared: PreparedPanel) -> Refit:
+    options, units = prepared.options, prepared.units
+    has_periods = options.time_effects or options.absorb
+    what = joined(["controls"] * bool(options.controls) + ["period effects"] * bool(has_periods))
+    refit = Refit("interactions", f"with {what or 'controls'} that vary with rank")
+    if getattr(options, "interact_rank", False):
+        return replace(refit, needless="the model has --interact-rank already")
+    if options.absorb and options.time is None:
+        return replace(refit, impossible="the model has absorbed effects, and no periods")
+    if not can_interact(units):
+        return replace(refit, needless="the model has no controls or period effects")
+    return replace(refit, changes=(("interact_rank", True),))
+
+
+def _scale(prepared: PreparedPanel) -> Refit:
+    refit, outcome = Refit(SCALE, "with the outcome in logarithms"), prepared.options.y
+    if _LOGARITHM.search(outcome):
+        return replace(refit, needless="the outcome is a logarithm already")
+    if prepared.panel.outcome_range[0] <= 0:
+        return replace(refit, needless="the outcome is not always positive")
+    inner = as_name(outcome) if outcome in prepared.panel.model.header else outcome
+    return replace(refit, changes=(("y", f"log({inner})"),))
 
 
 def _sorting_points(prepared: PreparedPanel, place: int) -> Iterator[Refit]:

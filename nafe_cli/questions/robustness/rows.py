@@ -12,6 +12,8 @@ from nafe_cli.results.selection import Selection
 from nafe_cli.results.trend import Trend, trend_of
 
 BASELINE, OVERALL = "baseline", "overall"  # the checks of a term's first and last row
+# The one check has the baseline's figures, and the other has figures on another scale.
+NOISE, SCALE = "noise", "scale"
 FIGURES = ("average", "average_se", "gradient", "gradient_se", "p_value")
 SCHEMA = {
     **dict.fromkeys(["check", "term", "flags"], pl.String),
@@ -37,7 +39,7 @@ class RefitRow:
     gradient_se: float | None = None
     p_value: float | None = None  # of the gradient
     dof: float | None = None
-    finding: str = ""  # holds, fragile or none; or skipped or failed, with nothing fitted
+    finding: str = ""  # holds, fragile or none; or skipped or failed
     outcome: str = ""
     verdict: str = ""
 
@@ -59,6 +61,11 @@ class TermRows(NamedTuple):
     @property
     def fitted(self) -> list[RefitRow]:
         return [row for row in self.checks if row.units]
+
+    @property
+    def comparable(self) -> list[RefitRow]:
+        """The refits that estimate the baseline's gradient anew."""
+        return [row for row in self.fitted if row.check not in (NOISE, SCALE)]
 
 
 def without(grouping: str, level: str) -> str:

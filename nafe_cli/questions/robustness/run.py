@@ -1,7 +1,10 @@
 """``nafe robustness``: refit the model against each rival explanation of its gradient."""
 
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
+
+import numpy as np
 
 from nafe_cli.analysis.prepared import PreparedPanel, panel_needs
 from nafe_cli.analysis.public import public
@@ -20,13 +23,20 @@ from nafe_cli.questions.estimates.run import drawn, run_bootstrap, settings_of
 from nafe_cli.questions.robustness import RobustnessOptions, judgement, sentences
 from nafe_cli.questions.robustness.kind import Robustness
 from nafe_cli.questions.robustness.refits import Refit, refits
-from nafe_cli.questions.robustness.rows import BASELINE, OVERALL, RefitRow, TermRows, laid_out
+from nafe_cli.questions.robustness.rows import (
+    BASELINE,
+    NOISE,
+    OVERALL,
+    RefitRow,
+    TermRows,
+    laid_out,
+)
 from nafe_cli.reading.sources.opening import OpenInput
 from nafe_cli.reading.terms import spelling
 from nafe_cli.results.data import LazyCurves
 from nafe_cli.results.result import Result
 
-_TUNING = ("xstar", "bandwidth")  # these leave the units' regressions, and their draws, as they are
+_SAME_ROWS = ("xstar", "bandwidth", "interactions")  # these need no other reading of the panel
 # A part of the sample may lack what a control, a condition or a word of --na needs.
 _NO_NEWS = ("dropped-control", "unmatched-text", "unused-na")
 # Refits run side by side between these sizes. Smaller ones would only contend for the interpreter.
@@ -72,13 +82,18 @@ def _checked(
             "bootstrap --se robust --contrast 0.75,0.25."
         )
     settings = settings_of(prepared, model)
-    with prepared.units.resampler.remembering(settings.reps, settings.seed):
+    drawn_once = prepared.units.resampler.remembering(settings.reps, settings.seed)
+    with nullcontext() if model.interact_rank else drawn_once:
         joint = {JOINT: prepared.estimate(JOINT, settings)}
         baseline = result_of(prepared, settings, joint)
         by_term = refits(prepared, joint[JOINT])
         distinct = dict.fromkeys(each for some in by_term.values() for each in some if each.changes)
         results = _all_refitted(list(distinct), prepared, model, input_of(prepared.panel))
-    table, records = laid_out([_judged(*each, baseline, results) for each in by_term.items()])
+    placebo, factors = joint[JOINT].placebo, prepared.units.ranked.factors
+    assert placebo is not None
+    mean = float(np.average(factors.y_mean, weights=factors.weight))
+    terms = zip(by_term.items(), placebo().tolist(), strict=False)
+    table, records = laid_out([_judged(*each, baseline, results, p, mean) for each, p in terms])
     notes = [*baseline.diagnostics.notes, *_new_warnings(baseline, results)]
     return replace(
         baseline,
@@ -116,7 +131,7 @@ def _refitted(
     """The result of ``bootstrap`` with the refit's flags, or the reason why there is none."""
     try:
         changed = refit.applied(model)
-        if refit.check not in _TUNING or changed.xstar.from_parts:
+        if refit.check not in _SAME_ROWS or changed.xstar.from_parts:
             result, group = run_bootstrap(data, changed), prepared.panel.group
             return result if group is None else result.group(group)
         placed = place_xstar(prepared.panel, changed.xstar)
@@ -126,38 +141,45 @@ def _refitted(
 
 
 def _judged(
-    term: str, checks: list[Refit], baseline: Result, results: Mapping[Refit, Result | str]
+    term: str,
+    checks: list[Refit],
+    baseline: Result,
+    results: Mapping[Refit, Result | str],
+    placebo_p_value: float,
+    mean_outcome: float,
 ) -> TermRows:
     first = _with_figures(RefitRow(BASELINE, term, BASELINE), baseline)
-    first = replace(
-        first,
-        finding="holds" if first.trend else "none",
-        outcome=judgement.significance(first),
-        verdict=f"{sentences.of_baseline(first)}.",
-    )
+    finding, outcome = judgement.of_baseline(first, _converged(baseline))
+    first = replace(first, finding=finding, outcome=outcome)
+    first = replace(first, verdict=f"{sentences.of_baseline(first)}.")
 
     def row_of(refit: Refit) -> RefitRow:
         row = RefitRow(refit.check, term, refit.how, refit.flags, refit.left_out)
         if refit.needless:
             verdict = f"Does not apply: {refit.needless}."
             return replace(row, finding="skipped", outcome="not needed", verdict=verdict)
-        result = refit.impossible or results[refit]
+        result = baseline if refit.check == NOISE else refit.impossible or results[refit]
         if isinstance(result, Result) and _lacks(result, term, baseline):
             result = "that sample lacks this level of the category, or its base level"
         if isinstance(result, str):
             verdict = f"Could not be checked: {result.rstrip('.')}."
-            return replace(row, finding="failed", outcome="not fitted", verdict=verdict)
+            return replace(row, finding="failed", outcome=judgement.UNCHECKED, verdict=verdict)
         row = _with_figures(row, result)
-        finding, outcome = judgement.judged(row, first)
+        if refit.check == NOISE:
+            row = replace(row, p_value=placebo_p_value, dof=None)
+        finding, outcome = judgement.judged(row, first, _converged(result), mean_outcome)
         row = replace(row, finding=finding, outcome=outcome)
         return replace(row, verdict=sentences.of_refit(row, first))
 
     rows = list(map(row_of, checks))
-    finding = judgement.overall(first, rows)
-    outcome = "no gradient" if finding == "none" else finding
+    finding, outcome = judgement.overall(first, rows)
     last = replace(first, check=OVERALL, how=OVERALL, finding=finding, outcome=outcome)
     last = replace(last, verdict=sentences.of_term(TermRows(first, rows, last)))
     return TermRows(first, rows, last)
+
+
+def _converged(result: Result) -> bool:
+    return all(alert.code != "not-converged" for alert in result.diagnostics.alerts)
 
 
 def _lacks(result: Result, term: str, baseline: Result) -> bool:

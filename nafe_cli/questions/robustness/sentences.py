@@ -1,26 +1,40 @@
 """Word the findings of the refits: as verdicts, and as a part of a study's answer."""
 
 from nafe_cli.basics.phrases import capitalised, counted, joined, p_value_text
-from nafe_cli.questions.robustness.judgement import NEARLY_WHOLE, decisive
-from nafe_cli.questions.robustness.rows import RefitRow, TermRows, by_term
+from nafe_cli.questions.robustness.judgement import NEARLY_WHOLE, NOT_CONVERGED, decisive
+from nafe_cli.questions.robustness.rows import NOISE, SCALE, RefitRow, TermRows, by_term
 from nafe_cli.render.grid import Fact
 from nafe_cli.results.data import ResultData
 from nafe_cli.results.facts import by_group
 from nafe_cli.results.selection import Selection
 
 # The outcomes that are no verbs already.
-_VERBS = {"imprecise": "loses precision", "not fitted": "could not be checked"}
+_VERBS = {"imprecise": "loses precision"}
+_IN_LOGARITHMS = {
+    "holds": "holds",
+    "shrinks": "shrinks, and is not significant",
+    "imprecise": "is not significant",
+    "proportional": "loses over half its size and is not significant: the effect is roughly "
+    "proportional to the outcome",
+}
 
 
 def of_baseline(baseline: RefitRow) -> str:
     """What the baseline says, as a sentence without its end."""
     p_value = "" if baseline.p_value is None else f" ({p_value_text(baseline.p_value)})"
     verb = baseline.trend.verb if baseline.trend else "shows no trend"
-    return f"The effect {verb} with rank{p_value}"
+    unsettled = " in a fit that did not converge" * (baseline.outcome == NOT_CONVERGED)
+    return f"The effect {verb} with rank{p_value}{unsettled}"
 
 
 def of_refit(row: RefitRow, baseline: RefitRow) -> str:
     """The verdict on a refit that was fitted and judged."""
+    if row.outcome == NOT_CONVERGED:
+        return "Could not be checked: the fit did not converge."
+    if row.check == NOISE and row.finding != "holds":
+        if row.finding == "none":
+            return "There is no significant gradient for noise to explain."
+        return "Noise in the ranking could make a gradient of that size by itself."
     return f"{capitalised(row.how)}, the gradient {_fate(row, baseline)}."
 
 
@@ -29,6 +43,8 @@ def _fate(row: RefitRow, baseline: RefitRow) -> str:
         return f"is {row.trend.sign} and significant, unlike in the baseline"
     if row.finding == "none":
         return "is not significant either"
+    if row.check == SCALE:
+        return _IN_LOGARITHMS.get(row.outcome, row.outcome)
     share = row.share_of(baseline)
     if row.outcome == "holds":
         return f"holds{_kept_size(share)}"
@@ -44,20 +60,29 @@ def _fate(row: RefitRow, baseline: RefitRow) -> str:
 def of_term(term: TermRows) -> str:
     """The verdict on a term, from its findings."""
     start, finding = of_baseline(term.baseline), term.overall.finding
-    if finding == "none" and (count := sum(bool(row.trend) for row in term.fitted)):
-        return f"{start}, though it has one in {count} of {len(term.fitted)} refits."
+    if finding == "none" and (count := sum(bool(row.trend) for row in term.comparable)):
+        return f"{start}, though it has one in {count} of {len(term.comparable)} refits."
     if finding == "none":
         return f"{start}."
-    if finding == "fragile":
-        fragile, unchecked = decisive(term.checks, "fragile"), decisive(term.checks, "failed")
-        names = joined([row.check for row in fragile + unchecked])
-        reasons = [of_refit(row, term.baseline) for row in fragile]
-        reasons += [f"It could not be checked {row.how}." for row in unchecked]
-        return f"{start}, but that is fragile ({names}). {' '.join(reasons)}"
-    verdict = f"{start}, and that holds {_passed(term)}."
-    if weak := _not_passed(term):
-        verdict += f" It does not hold {weak}."
-    return f"{verdict} Measurement error and the outcome's scale remain unchecked."
+    fragile, unchecked = decisive(term.checks, "fragile"), _unchecked(term)
+    if fragile:
+        said = [f"{start}, but that is fragile ({joined([row.check for row in fragile])})."]
+        said += [of_refit(row, term.baseline) for row in fragile]
+        said += [f"It could not be checked {unchecked}."] * bool(unchecked)
+    elif term.baseline.outcome == NOT_CONVERGED:
+        said = [f"{start}, so that is not established."]
+    elif unchecked:
+        said = [f"{start}, but that could not be checked {unchecked}."]
+        said += [f"It holds {_passed(term)}."] * bool(_passed(term))
+    else:
+        said = [f"{start}, and that holds {_passed(term)}."]
+        said += [f"It does not hold {_not_passed(term)}."] * bool(_not_passed(term))
+    in_logs = [row for row in term.fitted if row.check == SCALE and row.finding != "failed"]
+    if finding == "holds":
+        said += [of_refit(row, term.baseline) for row in in_logs]
+        left = "remains" if in_logs else "and the outcome's scale remain"
+        return " ".join([*said, f"Measurement error {left} unchecked."])
+    return " ".join(said + [of_refit(row, term.baseline) for row in _proportional(term)])
 
 
 def verdicts(result: ResultData, selection: Selection) -> list[Fact]:
@@ -75,21 +100,36 @@ def in_answer(term: TermRows) -> str:
         return _without_gradient(term)
     if term.overall.finding == "holds":
         weak = _not_passed(term)
-        return f"That holds {_passed(term)}" + (f", though not {weak}." if weak else ".")
-    first, *others = (
-        f"{_VERBS.get(row.outcome, row.outcome)} {row.how}"
-        for row in decisive(term.checks, "fragile", "failed")
-    )
-    faults = [f"the gradient {first}", *(f"it {each}" for each in others)]
-    return f"That finding is fragile: {joined(faults)}."
+        held = f"That holds {_passed(term)}" + (f", though not {weak}." if weak else ".")
+        return held + " The effect is roughly proportional to the outcome." * len(
+            _proportional(term)
+        )
+    faults = [
+        row.outcome if row.check == NOISE else f"{_VERBS.get(row.outcome, row.outcome)} {row.how}"
+        for row in decisive(term.checks, "fragile")
+    ]
+    unchecked = _unchecked(term) and f"could not be checked {_unchecked(term)}"
+    if faults:
+        said = joined([f"the gradient {faults[0]}", *(f"it {each}" for each in faults[1:])])
+        return f"That finding is fragile: {said}." + (unchecked and f" It {unchecked}.")
+    if term.baseline.outcome == NOT_CONVERGED:
+        return "That finding is not established, since the fit did not converge."
+    return f"That finding {unchecked}, and no other rival explains it."
+
+
+def in_brief(term: TermRows) -> str:
+    """What became of a significant gradient, as the end of a sentence."""
+    if term.overall.finding == "holds":
+        return "holds against its rivals"
+    return "is fragile" if decisive(term.checks, "fragile") else "could not be fully checked"
 
 
 def _without_gradient(term: TermRows) -> str:
     hows: dict[str, list[str]] = {}
-    for row in term.fitted:
+    for row in term.comparable:
         if row.trend:
             hows.setdefault(row.trend.participle, []).append(row.how)
-    refits = counted(len(term.fitted), "refit")
+    refits = counted(len(term.comparable), "refit")
     text = f"No trend shows in any of {refits} either"
     if hows:
         shown = "; ".join(f"{participle} {joined(each)}" for participle, each in hows.items())
@@ -104,7 +144,16 @@ def _passed(term: TermRows) -> str:
 
 
 def _not_passed(term: TermRows) -> str:
-    return joined([row.how for row in term.checks if row.finding == "fragile"], "or")
+    weak = (row for row in term.checks if row.finding == "fragile" and row.check != SCALE)
+    return joined([row.how for row in weak], "or")
+
+
+def _unchecked(term: TermRows) -> str:
+    return joined([row.how for row in decisive(term.checks, "failed")], "or")
+
+
+def _proportional(term: TermRows) -> list[RefitRow]:
+    return [row for row in term.checks if row.outcome == "proportional"]
 
 
 def _kept_size(share: float) -> str:

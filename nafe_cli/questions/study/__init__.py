@@ -1,5 +1,7 @@
 """``nafe report``: ask the other questions of one model, and put their answers together."""
 
+from nafe_cli.estimators.catalog import JOINT, chosen
+from nafe_cli.options import analyses
 from nafe_cli.options import checks as check
 from nafe_cli.options.analyses import BANDWIDTH, LEVEL, PROFILE, SEED, TAU, DataOptions
 from nafe_cli.options.model import Numbers, Texts
@@ -12,12 +14,18 @@ class StudyOptions(DataOptions, QuantityOptions):
 
     tau: Option[Numbers, list[float]] = TAU
     bandwidth: Plain[float | None] = BANDWIDTH
+    interact_rank: Plain[bool] = analyses.INTERACT_RANK
     profile: Option[Texts, list[str]] = PROFILE
     reps: Plain[int | None] = Option(
         "--reps", "N", "Draws in every step; else each has its own.", check.draws, default=None
     )
     seed: Plain[int] = SEED
     level: Plain[float] = LEVEL
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.interact_rank:
+            analyses.check_interacting(self, chosen([JOINT]))
 
 
 class StudyOutputOptions(OptionGroup):

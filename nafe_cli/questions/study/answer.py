@@ -11,7 +11,7 @@ from nafe_cli.basics.phrases import capitalised, in_sentence, joined, p_value_te
 from nafe_cli.options.display import DisplayOptions
 from nafe_cli.questions.estimates.over_ranks import with_recorded_rows
 from nafe_cli.questions.robustness.rows import TermRows, by_term
-from nafe_cli.questions.robustness.sentences import in_answer
+from nafe_cli.questions.robustness.sentences import in_answer, in_brief
 from nafe_cli.questions.study.steps import Step, Study
 from nafe_cli.render.cells import paper_precision, showing
 from nafe_cli.render.grid import Record
@@ -176,7 +176,7 @@ class _Writer:
     def _finding(self, term: str) -> str:
         if not (refits := self._refits(term)):
             return "has not been checked against rivals"
-        return "holds against its rivals" if refits.overall.finding == "holds" else "is fragile"
+        return in_brief(refits)
 
     def _refits(self, term: str) -> TermRows | None:
         """The refits of a term. They say nothing of another estimator than the joint one."""

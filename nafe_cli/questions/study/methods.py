@@ -43,6 +43,7 @@ _EXTENSIONS = {
     "the ranking of units under controls and fixed effects": _COMMON_PART,
     "the ranking under slopes that are not reported": ("unit_controls", "unit_trends", "cce"),
     "the ranking by jackknifed coefficients": ("jackknife",),
+    "the controls and period effects that vary with rank": ("interact_rank",),
     "the weighted ranking": ("weights",),
     "the resampling of clusters in place of units": ("cluster",),
 }

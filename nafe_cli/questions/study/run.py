@@ -19,8 +19,9 @@ from nafe_cli.reading.terms.habits import left_behind, looks_back_at
 from nafe_cli.reading.terms.model import Model
 from nafe_cli.results.data import ResultData
 
-# Options that fixed effects have no use for.
-_OF_THE_UNITS_FITS = {"jackknife": False, "min_periods": None, "bandwidth": None, "contrast": ()}
+# Options that the paper's estimator has no use for, and then fixed effects.
+_OF_CURVES = {"bandwidth": None, "interact_rank": False}
+_OF_THE_UNITS_FITS = {"jackknife": False, "min_periods": None, "contrast": (), **_OF_CURVES}
 
 
 def run_study(data: object, options: StudyOptions) -> Study:
@@ -37,7 +38,7 @@ def run_study(data: object, options: StudyOptions) -> Study:
             raise steps.failures[Step.PAPER]
         steps.run(Step.ROBUSTNESS, ROBUSTNESS)
         steps.run(Step.DIAGNOSE, DIAGNOSE)
-        by_paper = {"estimator": PAPER, "bandwidth": None}
+        by_paper = {"estimator": PAPER, **_OF_CURVES}
         steps.run(Step.RANKS, RANKS, **({} if Step.JOINT in steps.results else by_paper))
         model = Model(options, opened.source, options)
     lagged = [term.text for term in model.x if looks_back_at(model.outcome, term.trees)]
@@ -82,7 +83,7 @@ def _paper(steps: _Steps, options: StudyOptions) -> None:
         contrasts.append((max(taus), min(taus)))
     for se in ("robust", "bootstrap"):
         if Step.PAPER not in steps.results:
-            steps.run(Step.PAPER, BOOTSTRAP, se=se, bandwidth=None, contrast=[AVERAGE, *contrasts])
+            steps.run(Step.PAPER, BOOTSTRAP, se=se, contrast=[AVERAGE, *contrasts], **_OF_CURVES)
 
 
 def _tied(model: Model) -> list[str]:

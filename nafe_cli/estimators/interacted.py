@@ -1,0 +1,121 @@
+"""``--interact-rank``: rank the units, and fit the common part again so that it varies with rank.
+
+A control or a common shock whose effect differs by rank leaks into the gradient, unless it is
+interacted with rank as the regressors are (Blackwell and Olson 2022).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nafe_cli.basics.errors import DataError
+from nafe_cli.core.arrays import Floats
+from nafe_cli.core.common_part.by_rank import (
+    RankColumns,
+    RankReference,
+    periods_told_apart,
+)
+from nafe_cli.core.common_part.fit import CommonFit, fit_common
+from nafe_cli.core.common_part.free_slopes import FreeSlopes
+from nafe_cli.core.common_part.identification import FreeChange
+from nafe_cli.core.common_part.response import Response
+from nafe_cli.core.curves.unit_lines import UnitLines
+from nafe_cli.core.ranks.ranking import Ranking, snapped
+from nafe_cli.core.regression.rows import ChangedRows, factors_of
+from nafe_cli.estimators.units import Units
+
+
+def can_interact(units: Units) -> bool:
+    """Whether the model has a control, or an absorbed effect that involves the period."""
+    if not (fit := units.common) or fit.kept:
+        return fit is not None
+    periods = units.everyone.periods
+    return bool(
+        fit.system and periods and periods_told_apart(units.usable.rows, fit.system.sizes, periods)
+    )
+
+
+def interacted(units: Units, ranking: Ranking) -> Units:
+    """The same units, beside r × each control and r × the period effects, for r = rank − ½."""
+    plain, usable, places = units.response, units.usable, units.places
+    assert plain is not None
+    ranks = _ranks(units, ranking) - 0.5
+    periods = units.everyone.periods if units.terms.absorbed else None
+    columns = RankColumns.of(usable.rows, ranks, plain, periods)
+    if not (columns.controls or columns.classes):
+        raise DataError(
+            "--interact-rank has nothing to act on: the model has no control that can be "
+            "estimated, and no effect that involves the period",
+            "Add --time-effects or --controls, or leave it out.",
+        )
+    rows, own, q = ChangedRows(usable.rows, columns), units.terms.own, len(units.terms.controls)
+    factors = usable.factors
+    if columns.controls:
+        factors = factors_of(rows, lambda block: block, len(factors), units.mapper)
+    sizes = [*units.terms.absorbed.values(), *map(len, columns.centres)]
+    # What was dropped stays dropped, and a product goes before any control that has a row.
+    order = [2 * (place not in columns.controls) for place in range(q)]
+    fit = fit_common(factors, own, rows, sizes, units.mapper, order + [1] * len(columns.controls))
+    weights, levels = plain.reference.weights, len(plain.fit.absorbed)
+    is_fitted = fit.system.weight[levels:] > 0 if fit.system else np.zeros(0)
+    reference = RankReference(
+        weights,
+        sets=plain.reference.sets,
+        varying=plain.reference.varying,
+        free_slopes=_free_slopes(units, fit),
+        plain=plain,
+        ranks=ranks[places],
+        products=factors.x_mean[own + q :, places] @ weights / weights.sum(),
+        shares=columns.shares(units.ranked.rows, len(places), is_fitted),
+    )
+    usable = replace(usable, factors=factors, rows=rows)
+    return replace(units, usable=usable, by_rank=Response(fit, places, reference))
+
+
+def _ranks(units: Units, ranking: Ranking) -> Floats:
+    """Each usable unit's rank: the share of the ranked units' weight below it, and half its ties'.
+
+    A unit with no slopes of its own is placed by its mean outcome, net of the common part and moved
+    to x* along the ranked units' average slopes.
+    """
+    places, y_star = units.places, snapped(ranking.y_star, ranking.rounding)
+    levels = y_star
+    if len(places) < len(units.usable.factors):
+        fit, everyone, fits = units.common, units.everyone, units.fits
+        assert fit is not None
+        offsets = np.zeros(1)
+        if structure := everyone.structure(fit):
+            reference = structure.reference(everyone.periods_of_rows, together=True)
+            offsets = reference.offsets(fit.coefficients.as_one_draw())[0]
+        net, lines = fit.net_factors(everyone.places, offsets)[0], UnitLines.of(fits, ranking)
+        slopes = np.average(fits.slopes, axis=1, weights=(lines.precision * lines.mass)[:, 0])
+        levels = net.y_mean + slopes @ (ranking.xstar[:, None] - net.x_mean)
+        levels += np.mean(fits.factors.y_mean - net.y_mean[places])
+        levels[places] = y_star
+    order = np.argsort(y_star)
+    weights = np.ones(len(order)) if ranking.weights is None else ranking.weights[order]
+    below = np.append(0, weights.cumsum()) / weights.sum()
+    low, high = (y_star[order].searchsorted(levels, side) for side in ("left", "right"))
+    ranks: Floats = (below[low] + below[high]) / 2
+    return ranks
+
+
+def _free_slopes(units: Units, fit: CommonFit) -> FreeSlopes:
+    """Refuse products that take up a reported slope, and note the other slopes that they move.
+
+    A unit's trend can trade against r × the period effects, so it is not pooled with others'.
+    """
+    places, q = units.places, len(units.terms.controls)
+    dropped = set(range(q, len(fit.coefficients.controls))) - set(fit.kept)
+    changes = [FreeChange.of_control(fit, place, places) for place in dropped]
+    groups = dict(units.free_slopes.groups)
+    for change in filter(None, [FreeChange.of_effects(fit, places), *changes]):
+        if names := units.terms.regressors_at(change.slopes):
+            raise DataError(
+                f"the gradient of {names} cannot be told from controls and period effects that "
+                "vary with rank: too few units differ in how the term moves",
+                "Leave out --interact-rank.",
+            )
+        apart = [j for j in change.slopes if change.moves_apart(j, groups.get(j))]
+        groups |= dict.fromkeys(apart, np.arange(len(places)))
+    return FreeSlopes(groups)
