@@ -72,6 +72,7 @@ quantities-study: $(VENV)/.dev
 
 rivals-study: $(VENV)/.dev
 	$(BIN)/python -m tests.studies.rivals
+	$(BIN)/python -m tests.studies.interacted
 	$(BIN)/python -m tests.studies.two_way
 
 jackknife-study: $(VENV)/.dev

@@ -46,6 +46,42 @@ def world(name, rng, n=100, periods=20):
     return x, 2 * a + 0.5 * ar1(rng, shape, 0.5) + rest(x, a, s)
 
 
+# By name: how a shared shock loads on the level a, and how each control's coefficient does.
+LEAKS = {
+    "cycle": (lambda a: 0.2 * a, []),
+    "cycle, bent": (lambda a: 0.15 * np.exp(0.7 * a), []),
+    "cycle, a step": (lambda a: 0.4 * (a > 0.5), []),
+    "control": (None, [lambda a: 0.2 * a]),
+    "three controls": (None, [lambda a: 0.2 * a, lambda a: 0.4 * (a > 0), lambda a: -0.1 * a]),
+}
+
+
+def leaking(name, a, shock, controls):
+    """What the shock (T,) and the ``controls`` (q, n, T) add to y."""
+    loading, coefficients = LEAKS[name]
+    of_controls = sum((1 + own(a)) * w for own, w in zip(coefficients, controls, strict=True))
+    return of_controls + (loading(a) * shock if loading else 0)
+
+
+def leaky_world(name, rng, n=100, periods=20):
+    """x, its controls and y. x moves with the shock or the controls, and its slope is 1."""
+    (a, z), (loading, coefficients) = rng.standard_normal((2, n, 1)), LEAKS[name]
+    shock = ar1(rng, (1, periods), 0.5) * bool(loading)
+    controls = [ar1(rng, (n, periods), 0.5) for _ in coefficients]
+    x = 0.7 * (a + z + shock) + 0.4 * sum(controls) + 0.5 * ar1(rng, (n, periods), 0.7)
+    return x, controls, 2 * a + 0.5 * ar1(rng, x.shape, 0.5) + x + leaking(name, a, shock, controls)
+
+
+def noisy_world(rng, n=100, periods=20):
+    """x and y, as of temperature and growth: units lie far apart in x, and hardly differ in y.
+
+    The response is one parabola, so the model is x and its square.
+    """
+    x = 28 - rng.gamma(2, 4, (n, 1)) + 0.5 * ar1(rng, (n, periods), 0.3)
+    noise = rng.lognormal(1.4, 0.4, (n, 1)) * rng.standard_normal(x.shape)
+    return x, rng.standard_normal((n, 1)) + 0.5 * x - 0.015 * x**2 + noise
+
+
 def dynamic(rng, n, periods, lag, x=None, shocks=None):
     """y = a + lag·y₋₁ + x + e with one period more than ``periods``, which the lag takes."""
     a, burn_in = rng.standard_normal(n), 50

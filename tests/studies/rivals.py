@@ -1,7 +1,8 @@
 """``make rivals-study``: how often ``nafe robustness`` says that a gradient holds."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache
+from itertools import product
 from unittest.mock import patch
 
 import numpy as np
@@ -15,9 +16,11 @@ from nafe_cli.questions.robustness.run import robustness
 from tests.studies.balanced import MODEL, frame_of
 from tests.studies.cache import ROOT, cached, print_markdown, replications, save
 from tests.studies.real_designs import real_panel
-from tests.worlds import WORLDS, exposure, world
+from tests.worlds import LEAKS, WORLDS, ar1, exposure, leaking, leaky_world, noisy_world, world
 
 REPS, DRAWS = 200, 99
+NOISE = "noise"
+OWN_RIVAL = {"logarithm": "curvature", "levels off": "exposure"}  # else it has the world's name
 
 
 @cache
@@ -29,19 +32,33 @@ def laws():
     return x, y_net - x_net * (x_net * y_net).sum() / (x_net**2).sum(), y.mean(axis=1).std()
 
 
-def real_world(name, panel, rng):
-    """A world on a real panel's paths of x and of residuals, which are drawn unit by unit."""
+def drawn_paths(panel, rng):
+    """A real panel's paths of x, units' levels a that go with them, and its other figures."""
     if panel == "driving":
         paths, residuals, spread = laws()
     else:
         found = real_panel(panel)
         paths, residuals, spread = found.paths[0], found.residuals, found.spread
-    n, size = len(residuals), residuals.std()
+    n = len(residuals)
     chosen = rng.integers(len(paths), size=n)
     score = ndtri((rankdata(paths.mean(axis=1)) - 0.5) / len(paths))
     x, a = paths[chosen], (0.7 * score[chosen] + 0.7 * rng.standard_normal(n))[:, None]
-    within = (paths - paths.mean(axis=1, keepdims=True)).std()
-    u, slope = (x - paths.mean()) / paths.std(), size / within
+    errors = residuals[rng.integers(n, size=n)] * rng.choice([-1, 1], (n, 1))
+    return paths, x, a, errors, residuals.std(), spread
+
+
+def real_world(name, panel, rng):
+    """A world on a real panel's paths of x and of residuals, which are drawn unit by unit."""
+    paths, x, a, errors, size, spread = drawn_paths(panel, rng)
+    within = paths - paths.mean(axis=1, keepdims=True)
+    u, slope = (x - paths.mean()) / paths.std(), size / within.std()
+    if name == NOISE:
+        return x, [], rng.permuted(errors, axis=1) - 0.1 * size * u**2
+    if name in LEAKS:  # the shock is x's own mean by period, and each control moves with x
+        moves = (x - x.mean(axis=1, keepdims=True)) / within.std()
+        controls = [0.7 * moves + 0.7 * ar1(rng, x.shape, 0.5) for _ in LEAKS[name][1]]
+        shock = within.mean(axis=0) / within.mean(axis=0).std()
+        return x, controls, spread * a + 3 * size * leaking(name, a, shock, controls) + errors
     rest = {
         "curvature": lambda: -0.25 * slope * paths.std() * u**2,
         "logarithm": lambda: 12 * slope * paths.std() * np.log(np.maximum(u + 5, 0.5)),
@@ -51,50 +68,73 @@ def real_world(name, panel, rng):
         "true, continuous": lambda: 2 * slope * (x - paths.mean()) * ndtr(a),
         "true, a law": lambda: 3 * size * (x - paths.mean()) * ndtr(a),
     }[name]()
-    errors = residuals[rng.integers(n, size=n)] * rng.choice([-1, 1], (n, 1))
-    return x, spread * a + rest + errors
+    return x, [], spread * a + rest + errors
 
 
-def decisive_refits(*given):
-    """The other checks change no finding, and would double the time."""
-    found = refits(*given).items()
-    return {term: [each for each in own if each.check in DECISIVE_CHECKS] for term, own in found}
+def simulated_world(name, design, rng):
+    shape = map(int, design.split("×"))
+    if name in LEAKS:
+        return leaky_world(name, rng, *shape)
+    x, y = noisy_world(rng, *shape) if name == NOISE else world(name, rng, *shape)
+    return x, [], y
+
+
+def finding(frame, checks, **model):
+    """The last term's finding, if only these ``checks`` are made."""
+
+    def chosen(*given):
+        found = refits(*given).items()
+        return {term: [each for each in own if each.check in checks] for term, own in found}
+
+    with patch("nafe_cli.questions.robustness.run.refits", chosen):
+        return robustness(frame, **MODEL, time_effects=True, reps=DRAWS, **model).table["finding"][
+            -1
+        ]
 
 
 @dataclass(frozen=True)
 class Cell:
     world: str
     design: str  # a real panel, or n × T
+    interact_rank: bool
 
     def __call__(self, index):
         rng = np.random.default_rng([22, index])
-        if "×" in self.design:
-            x, y = world(self.world, rng, *map(int, self.design.split("×")))
-        else:
-            x, y = real_world(self.world, self.design, rng)
-        with patch("nafe_cli.questions.robustness.run.refits", decisive_refits):
-            rows = robustness(
-                frame_of(x[None], y), **MODEL, x="x1", time_effects=True, reps=DRAWS, seed=index
-            ).table
-        finding = rows["finding"][-1]
-        return {"significant": 100.0 * (finding != "none"), "holds": 100.0 * (finding == "holds")}
+        make = simulated_world if "×" in self.design else real_world
+        x, controls, y = make(self.world, self.design, rng)
+        frame = frame_of(np.array([x, *controls]), y)
+        model = {
+            "x": "x1,x1^2" if self.world == NOISE else "x1",
+            "controls": frame.columns[4:],
+            "interact_rank": self.interact_rank,
+            "seed": index,
+        }
+        # One failed check settles the finding, so the likeliest is made first, and alone.
+        rival = "interactions" if self.world in LEAKS else OWN_RIVAL.get(self.world, self.world)
+        found = finding(frame, [rival], **model) if rival in DECISIVE_CHECKS else "holds"
+        if found == "holds":
+            found = finding(frame, DECISIVE_CHECKS, **model)
+        return {"significant": 100.0 * (found != "none"), "holds": 100.0 * (found == "holds")}
 
     def measure(self):
-        means = pl.DataFrame(replications(self, REPS)).mean()
-        return pl.DataFrame([{"world": self.world, "design": self.design}]).hstack(means)
+        return pl.DataFrame([asdict(self)]).hstack(pl.DataFrame(replications(self, REPS)).mean())
 
 
 def cells():
-    for name, (kind, _) in WORLDS.items():
-        real = ["driving"] if kind == "law" else ["Cigar", "gapminder", "Produc"]
-        yield from (Cell(name, design) for design in ["100×20", "50×30", "400×10", *real])
+    for interact_rank, name in product([False, True], [*WORLDS, *LEAKS, NOISE]):
+        is_law = name in WORLDS and WORLDS[name][0] == "law"
+        real = ["driving"] if is_law else ["Cigar", "gapminder", "Produc"]
+        for design in ["100×20", "50×30", "400×10", *real]:
+            yield Cell(name, design, interact_rank)
 
 
 def main():
     table = pl.concat(cached(__file__, cell, cell.measure) for cell in cells())
     save(__file__, table)
     shown = table.with_columns(both=pl.format("{} / {}", "significant", "holds"))
-    print_markdown("Significant / holds", shown.pivot("design", index="world", values="both"))
+    for (interacted,), rows in shown.group_by("interact_rank", maintain_order=True):
+        title = "Significant / holds" + ", with --interact-rank" * interacted
+        print_markdown(title, rows.pivot("design", index="world", values="both"))
 
 
 if __name__ == "__main__":

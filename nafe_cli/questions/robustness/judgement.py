@@ -32,12 +32,14 @@ def judged(
     """The finding and the outcome of a refit that was fitted.
 
     A gradient holds if it keeps its sign, with a one-sided p-value under 0.05, in a fit that
-    ``converged``. One in logarithms is multiplied by the ``mean_outcome``, to compare its size.
+    ``converged``. The placebo tests the baseline's own gradient anew, and so two-sidedly. A gradient
+    in logarithms is multiplied by the ``mean_outcome``, to compare its size.
     """
     if not baseline.trend:
         return "none", significance(row)
     share = row.share_of(baseline) * (mean_outcome if row.check == SCALE else 1)
-    if share > 0 and row.p_value is not None and row.p_value / 2 < TEST_SIZE:
+    size = TEST_SIZE if row.check == NOISE else 2 * TEST_SIZE
+    if share > 0 and row.p_value is not None and row.p_value < size:
         return ("holds", "holds") if converged else ("failed", NOT_CONVERGED)
     if row.check == NOISE:
         return "fragile", "could be noise"

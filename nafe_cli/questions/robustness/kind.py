@@ -24,7 +24,7 @@ _LEGEND = (
 )
 _PLACEBO = (
     "The placebo's p-value is the gradient's place among those that arise when the units' slopes "
-    "deviate from their mean with random signs."
+    "deviate from their mean with random signs, and must be under 0.05."
 )
 _HOW_TO_READ = (
     "Standard errors in parentheses. A check's flags, added to nafe bootstrap --estimator joint, "
