@@ -57,7 +57,7 @@ def interacted(units: Units, ranking: Ranking) -> Units:
     order = [2 * (place not in columns.controls) for place in range(q)]
     fit = fit_common(factors, own, rows, sizes, units.mapper, order + [1] * len(columns.controls))
     weights, levels = plain.reference.weights, len(plain.fit.absorbed)
-    is_fitted = fit.system.weight[levels:] > 0 if fit.system else np.zeros(0)
+    is_fitted = fit.system.weight[levels:] > 0 if fit.system else np.zeros(0, bool)
     reference = RankReference(
         weights,
         sets=plain.reference.sets,
@@ -66,7 +66,7 @@ def interacted(units: Units, ranking: Ranking) -> Units:
         plain=plain,
         ranks=ranks[places],
         products=factors.x_mean[own + q :, places] @ weights / weights.sum(),
-        shares=columns.shares(units.ranked.rows, len(places), is_fitted),
+        of_periods=columns.means(units.ranked.rows, ranks[places], is_fitted),
     )
     usable = replace(usable, factors=factors, rows=rows)
     return replace(units, usable=usable, by_rank=Response(fit, places, reference))

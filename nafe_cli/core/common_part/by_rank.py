@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nafe_cli.core.arrays import ROUNDING, Floats, Ints
+from nafe_cli.core.arrays import ROUNDING, Bools, Floats, Ints
 from nafe_cli.core.common_part.connected import ConnectedSets, joint_codes
 from nafe_cli.core.common_part.fit import Coefficients
 from nafe_cli.core.common_part.reference import Reference
@@ -73,14 +73,19 @@ class RankColumns:
         block = block.with_roles(block.regressors, controls, block.outcome)
         return replace(block, values={**block.values, **values})
 
-    def shares(self, rows: Rows, n: int, is_fitted: Floats) -> Floats:
-        """For each δ₂, its class's share of n units' ``rows``, among the classes that have one."""
+    def means(self, rows: Rows, ranks: Floats, is_fitted: Bools) -> Floats:
+        """The mean (2, classes) of each δ₂'s dummy over some units' ``rows``, and of r times it.
+
+        The first mean leaves out the rows of the classes whose δ₂ ``is_fitted`` is false.
+        """
         if not (self.periods and self.classes):
-            return np.zeros(0)
-        weight = _by_period(rows, self.periods, np.ones(n))
-        parts = np.split(is_fitted, np.cumsum([len(each) for each in self.centres])[:-1])
-        sums = [np.bincount(c, weight) * part for c, part in zip(self.classes, parts, strict=True)]
-        return np.concatenate([each / (each.sum() or 1) for each in sums])
+            return np.zeros((2, 0))
+        weight, total = (_by_period(rows, self.periods, r) for r in (np.ones(len(ranks)), ranks))
+        parts, means = np.split(is_fitted, np.cumsum(list(map(len, self.centres)))[:-1]), []
+        for classes, fitted in zip(self.classes, parts, strict=True):
+            size = np.bincount(classes, weight) * fitted
+            means.append([size / (size.sum() or 1), np.bincount(classes, total) / weight.sum()])
+        return np.hstack(means)
 
 
 def _by_period(rows: Rows, periods: SamplePeriods, per_unit: Floats) -> Floats:
@@ -99,7 +104,7 @@ class RankReference(Reference):
     plain: Response
     ranks: Floats  # (n,) r of the ranked units
     products: Floats  # (interacted controls,) the mean of r·W over their rows
-    shares: Floats  # from ``RankColumns.shares``
+    of_periods: Floats  # from ``RankColumns.means``
 
     @property
     def differs_by_unit(self) -> bool:
@@ -112,10 +117,10 @@ class RankReference(Reference):
         in_place = np.zeros(gamma.shape)
         in_place[fit.kept] = gamma_2
         of_controls = self.plain.constants(Coefficients(in_place, np.zeros(delta.shape)), among)
+        of_periods, over_rows = (self.of_periods @ delta_2)[..., None]
         offsets: Floats = (
             self.plain.reference.offsets(Coefficients(gamma, delta), among)
-            + r * of_controls
-            - (self.products @ gamma_2)[:, None]
-            + np.outer(self.shares @ delta_2, r - np.average(self.ranks, weights=self.weights))
+            + r * (of_controls + of_periods)
+            - ((self.products @ gamma_2)[:, None] + over_rows)
         )
         return offsets

@@ -32,8 +32,8 @@ def judged(
     """The finding and the outcome of a refit that was fitted.
 
     A gradient holds if it keeps its sign, with a one-sided p-value under 0.05, in a fit that
-    ``converged``. The placebo tests the baseline's own gradient anew, and so two-sidedly. A gradient
-    in logarithms is multiplied by the ``mean_outcome``, to compare its size.
+    ``converged``. The placebo tests the baseline's own gradient anew, and so two-sidedly. A
+    gradient in logarithms is multiplied by the ``mean_outcome``, to compare its size.
     """
     if not baseline.trend:
         return "none", significance(row)
