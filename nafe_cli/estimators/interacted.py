@@ -11,7 +11,7 @@ import numpy as np
 from nafe_cli.basics.errors import DataError
 from nafe_cli.core.arrays import Floats
 from nafe_cli.core.common_part.by_rank import (
-    RankColumns,
+    RankProducts,
     RankReference,
     periods_told_apart,
 )
@@ -41,7 +41,7 @@ def interacted(units: Units, ranking: Ranking) -> Units:
     assert plain is not None
     ranks = _ranks(units, ranking) - 0.5
     periods = units.everyone.periods if units.terms.absorbed else None
-    columns = RankColumns.of(usable.rows, ranks, plain, periods)
+    columns = RankProducts.of(usable.rows, ranks, plain, periods)
     if not (columns.controls or columns.classes):
         raise DataError(
             "--interact-rank has nothing to act on: the model has no control that can be "

@@ -14,11 +14,14 @@ def _rows_of(moved: Difference, result: ResultData) -> list[tuple[str, str, str]
     return [(row["check"], row["finding"], record.outcome) for row, record in own]
 
 
+def _is_overall(moved: Difference) -> bool:
+    return (moved.row.get("check"), moved.figure) == ("overall", "finding")
+
+
 def _fails_new_check(moved: Difference, result: ResultData) -> bool:
-    is_overall = (moved.row.get("check"), moved.figure) == ("overall", "finding")
     rivals = (finding for check, finding, _ in _rows_of(moved, result) if check in ADDED_CHECKS[:2])
     return (
-        is_overall
+        _is_overall(moved)
         and moved.text.endswith("holds -> fragile")
         and bool({"fragile", "failed"} & {*rivals})
     )
@@ -30,10 +33,15 @@ def _not_converged(moved: Difference, result: ResultData) -> bool:
     return is_affected and moved.figure == "finding" and ": holds -> " in moved.text
 
 
+def is_withdrawn(moved: Difference) -> bool:
+    """Whether the figure is of a check of dynamics that is skipped today. It was not wrong."""
+    return (moved.row.get("check"), moved.row.get("finding")) == ("dynamics", "skipped")
+
+
 def _long_dynamics(moved: Difference, result: ResultData) -> bool:
     is_skipped = ("dynamics", "skipped") in (row[:2] for row in _rows_of(moved, result))
-    check, lagged = moved.row.get("check"), [*result.settings["x"], *result.settings["controls"]]
-    is_affected = check == "dynamics" or (check, moved.figure) == ("overall", "finding")
+    lagged = [*result.settings["x"], *result.settings["controls"]]
+    is_affected = is_withdrawn(moved) or _is_overall(moved)
     is_long = result.panel_sample.max_periods >= LONG_ENOUGH and any(map(LAG.search, lagged))
     return is_skipped and is_affected and is_long
 

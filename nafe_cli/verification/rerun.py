@@ -81,7 +81,8 @@ def verify(name: str, data: str | None, rtol: float) -> Verdict:
     if others := [each for each in moved if id(each) not in explained]:
         headline = f"DIFFERENT: {name} does not reproduce (recorded -> now)."
         return Verdict(headline, aside + lines(others) + told, notes, holds=False)
-    if any(each.is_estimate and not other_models.is_period_reading(each) for each in moved):
+    harmless = other_models.is_period_reading, findings.is_withdrawn
+    if any(each.is_estimate and not any(is_so(each) for is_so in harmless) for each in moved):
         headline = f"DIFFERENT: estimates in {name} have since been corrected (recorded -> now)."
         return Verdict(headline, told, notes, holds=False)
     if moved:

@@ -28,7 +28,8 @@ from tests.studies.balanced import MODEL, frame_of, units_of
 from tests.worlds import dynamic, world
 
 COLUMNS = "check term flags units average average_se gradient gradient_se p_value finding verdict"
-CHECKS = "baseline curvature trends exposure dynamics xstar bandwidth influence early late overall"
+CHECKS = "baseline curvature trends exposure dynamics xstar bandwidth influence early late"
+CHECKS += " interactions noise scale overall"
 
 
 def panel_of(name, seed=0, n=100, periods=20):
@@ -46,6 +47,7 @@ def awkward_panel():
     panel = panel_of("true, continuous", n=56, periods=16).filter((unit + time) % 23 != 0)
     return panel.with_columns(
         pl.col("x1").alias("my x"),
+        y=pl.col("y") + 20,
         unit=pl.format('d\'Or "{}" $x', "unit"),
         time=pl.format("{}Q{}", 2000 + time // 4, time % 4 + 1),
         law=pl.when(time > 3 + unit % 9).then(pl.lit("on")).otherwise(pl.lit("off")),
@@ -71,8 +73,8 @@ def test_each_rows_flags_give_that_row_in_bootstrap(nafe, model):
         f"a.csv --unit unit --time time -y y {model} --reps 20 --seed 3 --format json"
     )
     rows = json.loads(nafe("robustness", *line).out)["results"]
-    fitted = [row for row in rows if row["units"]]
-    assert {row["check"] for row in fitted} >= {"trends", "xstar", "influence", "late"}
+    fitted = [row for row in rows if row["units"] and row["check"] != "noise"]
+    assert {row["check"] for row in fitted} >= {"trends", "xstar", "influence", "late", "scale"}
     documents = {
         flags: json.loads(
             nafe("bootstrap", *line, "--estimator", "joint", *shlex.split(flags or "")).out
@@ -125,7 +127,12 @@ def test_the_flags_are_those_of_the_design():
     assert flags["xstar"] == [f"--xstar x1={q:.6g}" for q in np.quantile(x, [0.25, 0.75])]
     assert flags["bandwidth"][1] == f"--bandwidth {1.6 * 40**-0.2:.3g}"
     assert flags["early"] + flags["late"] == ["--where 'time <= 3'", "--where 'time > 3'"]
-    assert table.filter(finding="skipped")["check"].to_list() == ["exposure", "dynamics"]
+    assert table.filter(finding="skipped")["check"].to_list() == [
+        "exposure",
+        "dynamics",
+        "interactions",
+        "scale",
+    ]
 
 
 @pytest.mark.parametrize("cluster", [None, "pair"])
@@ -164,7 +171,8 @@ def test_what_the_model_has_already_is_not_added_again():
 def test_a_rival_that_cannot_be_checked_is_not_ruled_out():
     table = checked(panel_of("true, a law"), time=None)
     assert table["finding"][-1] == "fragile"
-    assert "could not be checked with a trend for each unit" in table["verdict"][-1]
+    assert "but that could not be checked with a trend for each unit" in table["verdict"][-1]
+    assert "fragile" not in table["verdict"][-1]
 
 
 def gradient_of(estimate, std_error, check="baseline"):
@@ -184,16 +192,15 @@ def gradient_of(estimate, std_error, check="baseline"):
         (1.0, 0.3, "fragile", "reverses"),
     ],
 )
-@pytest.mark.parametrize("check", ["curvature", "dynamics", "influence", "bandwidth", "late"])
+@pytest.mark.parametrize("check", ["curvature", "interactions", "influence", "bandwidth", "late"])
 def test_the_findings(estimate, std_error, finding, words, check):
     baseline, refitted = gradient_of(-1, 1 / 1.97), gradient_of(estimate, std_error, check)
-    row = replace(
-        refitted, **dict(zip(["finding", "outcome"], judged(refitted, baseline), strict=True))
-    )
+    found, outcome = judged(refitted, baseline, converged=True, mean_outcome=100)
+    row = replace(refitted, finding=found, outcome=outcome)
     assert (row.finding, words in of_refit(row, baseline)) == (finding, True)
     decides = check not in ("bandwidth", "late")
-    assert overall(baseline, [row]) == (finding if decides else "holds")
-    assert overall(gradient_of(-1, 1 / 1.95), [row]) == "none"
+    assert overall(baseline, [row])[0] == (finding if decides else "holds")
+    assert overall(gradient_of(-1, 1 / 1.95), [row])[0] == "none"
 
 
 def test_what_has_no_gradient_is_refused():
@@ -221,7 +228,7 @@ def test_the_summary_leads_with_the_answer_and_a_saved_result_shows_and_verifies
 
 def test_the_plot_has_each_gradient_with_its_interval():
     result = nafe_cli.robustness(panel_of("curvature", n=40), **MODEL, x="x1", reps=20)
-    [axes], rows = result.plot().axes, result.table[:-1].drop_nulls("units")
+    [axes], rows = result.plot().axes, result.table[:-3].drop_nulls("units")
     assert [line.get_xdata()[0] for line in axes.lines if line.get_marker() == "o"] == list(
         rows["gradient"]
     )

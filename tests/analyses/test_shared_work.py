@@ -89,7 +89,7 @@ def test_other_tuning_makes_no_draws_of_its_own(monkeypatch):
     monkeypatch.setattr(resample.Resampler, "counts", lambda *a: draws.append(a) or counts(*a))
     fitted = nafe_cli.robustness(PANEL, **CHECKED).table.drop_nulls("units")["check"]
     assert fitted.is_in(["xstar", "bandwidth"]).sum() >= 3
-    assert len(draws) == 20 * (~fitted.is_in(["xstar", "bandwidth", "overall"])).sum()
+    assert len(draws) == 20 * (~fitted.is_in(["xstar", "bandwidth", "noise", "overall"])).sum()
 
 
 @pytest.mark.usefixtures("tiny_batches")

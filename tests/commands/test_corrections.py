@@ -49,6 +49,9 @@ EXPECTED = {
     "coded-term": (3, {"coded-term"}),
     "coded-term-origin": (3, {"coded-term"}),
     "trait-slopes": (3, {"trait-slopes"}),
+    "new-rivals": (3, {"new-rivals"}),
+    "not-converged": (3, {"not-converged"}),
+    "long-dynamics": (0, {"long-dynamics"}),
 }
 
 
@@ -123,6 +126,17 @@ def test_a_correction_of_0_3_excuses_only_its_own_figures(nafe, write, name, row
     saved = json.loads((LATER / f"{name}.json").read_text())
     saved["results"][row][figure] += 0.01
     status, out, _ = nafe("verify", write(json.dumps(saved), "a.json"), "--data", STAGGERED)
+    assert (status, "does not reproduce" in out) == (3, True)
+
+
+@pytest.mark.parametrize("name", ["new-rivals", "not-converged", "long-dynamics"])
+@pytest.mark.parametrize("change", [{"gradient": 9.0}, {"finding": "none"}])
+@pytest.mark.slow
+def test_a_changed_finding_excuses_no_other_row(nafe, write, name, change):
+    saved = json.loads((LATER / f"{name}.json").read_text())
+    saved["results"][2] |= change
+    data = ROOT / saved["input"]["path"]
+    status, out, _ = nafe("verify", write(json.dumps(saved), "a.json"), "--data", data)
     assert (status, "does not reproduce" in out) == (3, True)
 
 

@@ -44,7 +44,7 @@ LINES = {
 # These choose a path through the statistics. A switch has no value.
 PATHS = {
     **dict.fromkeys(["--time-effects", "--cce", "--unit-trends", "--jackknife"]),
-    **dict.fromkeys(["--no-intercept", "--exact", "--bands", "--smooth"]),
+    **dict.fromkeys(["--no-intercept", "--exact", "--bands", "--smooth", "--interact-rank"]),
     **{"--controls": "w", "--absorb": "region:time", "--unit-controls": "z"},
     **{"--weights": "size", "--cluster": "county", "--by": "half", "--versus": "0"},
     **{"--xstar": "x=0.5", "--se": "robust", "--fe-se": "hc1", "--bandwidth": "0.8"},
@@ -76,6 +76,7 @@ OWN_VALUES = {
     "reshape": {"--output": "out.csv", "--time": "wave"},
 }
 NEEDS = {"--versus": ["--by"], "--fail-on-warning": ["--ignore-warning"]}
+NEEDS |= {"--interact-rank": ["--time-effects"]}
 OWN_NEEDS = {
     "describe": {"--period": ["--time"]},
     "reshape": {"--values-from": ["--time"], "--time": ["--values-from"]},
@@ -85,12 +86,12 @@ OWN_NEEDS = {
 COMMON_PART = "--controls --absorb --time-effects --cce"
 REFUSED = {
     "*": [f"--no-intercept with {COMMON_PART} --unit-controls --unit-trends"],
-    "* nafe": ["--bandwidth"],
+    "* nafe": ["--bandwidth --interact-rank"],
     "* joint": ["--no-intercept", "--se --exact"],
     "* smooth": ["--se --exact"],
     "* --estimator [nj]*": ["--smooth"],
-    "* fe*": ["--bandwidth --se --jackknife"],
-    "* mg": ["--bandwidth --se --contrast --draws-output"],
+    "* fe*": ["--bandwidth --se --jackknife --interact-rank"],
+    "* mg": ["--bandwidth --se --contrast --draws-output --interact-rank"],
     "* fe": ["--contrast --draws-output"],
     "* fe-all": ["--contrast --draws-output --min-periods"],
     "fit *": ["--p-values --draws-output"],

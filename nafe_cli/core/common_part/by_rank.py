@@ -38,7 +38,7 @@ def periods_told_apart(rows: Rows, sizes: Sequence[int], periods: SamplePeriods)
 
 
 @dataclass(frozen=True)
-class RankColumns:
+class RankProducts:
     """Adds the columns that are interacted with rank to a block of rows."""
 
     ranks: Floats  # (N,) r of each usable unit
@@ -52,7 +52,7 @@ class RankColumns:
     @classmethod
     def of(
         cls, rows: Rows, ranks: Floats, response: Response, periods: SamplePeriods | None
-    ) -> RankColumns:
+    ) -> RankProducts:
         fit = response.fit
         if not (fit.system and periods):
             return cls(ranks, fit.kept, None, [], [])
@@ -104,7 +104,7 @@ class RankReference(Reference):
     plain: Response
     ranks: Floats  # (n,) r of the ranked units
     products: Floats  # (interacted controls,) the mean of r·W over their rows
-    of_periods: Floats  # from ``RankColumns.means``
+    of_periods: Floats  # from ``RankProducts.means``
 
     @property
     def differs_by_unit(self) -> bool:

@@ -28,7 +28,7 @@ from nafe_cli.reading.terms.habits import left_behind, looks_back_at
 from nafe_cli.reading.terms.model import Model
 
 _NO_ORDER = "that needs periods in time order, and the model has none"
-_LOGARITHM = re.compile(r"(^|[\W_])(ln|log|asinh|ihs)(?!istic|ging|in|ic)|(ln|log)$", re.IGNORECASE)
+_LOGARITHM = re.compile(r"(?<![a-z])(ln|log(?!ins?\b|istic|ging)|asinh|ihs)", re.IGNORECASE)
 _HALVES = {"early": ("<=", "up to"), "late": (">", "after")}
 
 
