@@ -136,7 +136,10 @@ def test_a_gradient_in_logarithms_is_compared_at_the_mean_outcome(
 @pytest.mark.parametrize(
     ("name", "applies"),
     [
-        *((name, False) for name in ("log(y)", "log_gdp", "lnwage", "GDP (log)", "lwage")),
+        *(
+            (name, False)
+            for name in ("log(y)", "log_gdp", "lnwage", "GDP (log)", "l_gdp", "ly", "lwage")
+        ),
         *((name, True) for name in ("logins", "catalog", "land", "lifeExp", "my y")),
     ],
 )

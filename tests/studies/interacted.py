@@ -1,6 +1,6 @@
 """``make rivals-study``: --interact-rank under laws that never existed, and under true curves."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cache
 
 import numpy as np
@@ -67,17 +67,14 @@ class TrueCurve:
 
     def __call__(self, index):
         real = real_panel(self.panel)
-        units = units_of(*real.draw(self.curve, np.random.default_rng([34, index])), True)
-        plain, truth = (
-            EstimatorSettings(TAUS, DRAWS, index, shortcut=False),
-            real.truth(self.curve, TAUS),
-        )
-        row = {}
-        for name, settings in (
-            ("plain", plain),
-            ("interacted", replace(plain, interact_rank=True)),
-        ):
-            found = answer(self.estimator, units, settings, real.xstar).estimates
+        x, y = real.draw(self.curve, np.random.default_rng([34, index]))
+        if self.panel == "wagepan":  # period effects take up experience
+            x, y = x[:1], y - real.slopes[1] * (x[1] - real.xstar[1])
+        units, truth, row = units_of(x, y, time_effects=True), real.truth(self.curve, TAUS), {}
+        for name in ("plain", "interacted"):
+            how = {"shortcut": False, "interact_rank": name == "interacted"}
+            settings = EstimatorSettings(TAUS, DRAWS, index, **how)
+            found = answer(self.estimator, units, settings, real.xstar[: len(x)]).estimates
             row[f"coverage_{name}"] = 100 * covered(found, 1, truth).mean()
             row[f"mse_{name}"] = ((found.coef[1] - truth) ** 2).mean()
         return row

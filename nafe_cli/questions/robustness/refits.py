@@ -28,7 +28,7 @@ from nafe_cli.reading.terms.habits import left_behind, looks_back_at
 from nafe_cli.reading.terms.model import Model
 
 _NO_ORDER = "that needs periods in time order, and the model has none"
-_LOGARITHM = re.compile(r"(?<![a-z])(ln|log(?!ins?\b|istic|ging)|asinh|ihs)", re.IGNORECASE)
+_LOGARITHM = re.compile(r"(?<![a-z])(l_|ln|log(?!ins?\b|istic|ging)|asinh|ihs)", re.IGNORECASE)
 _HALVES = {"early": ("<=", "up to"), "late": (">", "after")}
 
 
@@ -196,11 +196,12 @@ def _interactions(prepared: PreparedPanel) -> Refit:
 
 def _scale(prepared: PreparedPanel) -> Refit:
     refit, outcome = Refit(SCALE, "with the outcome in logarithms"), prepared.options.y
-    if _LOGARITHM.search(outcome):
+    header = prepared.panel.model.header
+    if _LOGARITHM.search(outcome) or (outcome.startswith("l") and outcome[1:] in header):
         return replace(refit, needless="the outcome is a logarithm already")
     if prepared.panel.outcome_range[0] <= 0:
         return replace(refit, needless="the outcome is not always positive")
-    inner = as_name(outcome) if outcome in prepared.panel.model.header else outcome
+    inner = as_name(outcome) if outcome in header else outcome
     return replace(refit, changes=(("y", f"log({inner})"),))
 
 
