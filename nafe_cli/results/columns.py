@@ -7,7 +7,15 @@ from typing import Any
 
 from nafe_cli.basics.phrases import joined
 from nafe_cli.basics.records import EstimatorRecord
-from nafe_cli.estimators.catalog import ESTIMATORS, PAPER, TITLES, Estimator, without_controls
+from nafe_cli.estimators.catalog import (
+    ESTIMATORS,
+    JOINT,
+    PAPER,
+    SMOOTH,
+    TITLES,
+    Estimator,
+    without_controls,
+)
 from nafe_cli.render.grid import Record, Row
 from nafe_cli.results.data import ResultData, Sample
 from nafe_cli.results.selection import Selection
@@ -47,6 +55,17 @@ class TableColumn:
     @property
     def is_interacted(self) -> bool:
         return bool(self.settings.get("interact_rank")) and self.traits.smooths
+
+    @property
+    def has_other_controls(self) -> bool:
+        """Whether the result's rows of controls are from another fit than this column's.
+
+        Under --interact-rank they are those of joint, or else of smooth, at the base x*.
+        """
+        if not self.settings.get("interact_rank") or self.traits.unit_effects:
+            return False
+        owner = JOINT if JOINT in self.described.diagnostics.estimators else SMOOTH
+        return self.estimator != owner or self.xstar is not None
 
     @property
     def names_estimator(self) -> bool:

@@ -1,6 +1,6 @@
 """Corrections to the findings of a ``robustness`` result from before the added checks."""
 
-from nafe_cli.questions.robustness.judgement import LONG_ENOUGH
+from nafe_cli.questions.robustness.judgement import LONG_ENOUGH, NOT_CONVERGED
 from nafe_cli.results.data import ResultData
 from nafe_cli.verification.corrections import Correction
 from nafe_cli.verification.differences import ADDED_CHECKS, Difference
@@ -28,7 +28,7 @@ def _fails_new_check(moved: Difference, result: ResultData) -> bool:
 
 
 def _not_converged(moved: Difference, result: ResultData) -> bool:
-    checks = {check for check, _, outcome in _rows_of(moved, result) if outcome == "not converged"}
+    checks = {check for check, _, outcome in _rows_of(moved, result) if outcome == NOT_CONVERGED}
     is_affected = bool(checks) and moved.row["check"] in {*checks, "overall"}
     return is_affected and moved.figure == "finding" and ": holds -> " in moved.text
 

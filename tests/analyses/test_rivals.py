@@ -89,6 +89,7 @@ def test_the_placebo_is_judged_at_five_percent(p_value, finding):
     baseline = gradient_of(1, 0.1)
     row = replace(baseline, check="noise", p_value=p_value)
     assert judged(row, baseline, converged=True, mean_outcome=1)[0] == finding
+    assert judged(row, gradient_of(1, 1), converged=True, mean_outcome=1) == ("none", "no gradient")
 
 
 def proportional_panel():
@@ -229,6 +230,23 @@ def test_a_table_says_which_columns_are_interacted(nafe):
     table = nafe_cli.compare(panel_of("true, a law"), **model, interact_rank=True).to_markdown()
     [line] = (each for each in table.splitlines() if "Interacted with rank" in each)
     assert line.replace(" ", "").endswith("|Yes|No|")
+
+
+def test_a_table_shows_interacted_controls_only_beside_their_own_fit():
+    x, [w], y = leaky_world("control", np.random.default_rng(0), 30, 10)
+    model = MODEL | {"x": "x1", "controls": "x2", "reps": 20, "interact_rank": True}
+    panel = frame_of(np.array([x, w]), y)
+    compared = nafe_cli.compare(panel, **model, estimators="mg,smooth,joint,fe").to_markdown()
+    lines = {
+        cells[1]: cells[2:-1]
+        for each in compared.replace(" ", "").splitlines()
+        if (cells := each.split("|"))[1:]
+    }
+    assert list(map(bool, lines["x2"])) == [False, False, True, True]
+    assert lines["Furthercontrols"] == ["Yes", "Yes", "No", "No"]
+    scan = nafe_cli.xstar_scan(panel, **model, estimator="joint", grid=[0, 1]).to_markdown()
+    assert "| x2" not in scan
+    assert "also includes x2" in scan
 
 
 def test_a_result_of_today_must_have_the_added_rows_to_verify(nafe):

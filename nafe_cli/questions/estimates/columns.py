@@ -7,7 +7,7 @@ import polars as pl
 
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.phrases import counted, quoted
-from nafe_cli.estimators.catalog import ESTIMATORS, TITLES, without_controls
+from nafe_cli.estimators.catalog import TITLES, without_controls
 from nafe_cli.questions.estimates.over_ranks import with_recorded_rows
 from nafe_cli.results.columns import TableColumn, group_columns, group_heading
 from nafe_cli.results.data import ResultData
@@ -27,12 +27,13 @@ def _split(whole: TableColumn) -> Iterator[TableColumn]:
     shown = whole.selection.shown(with_recorded_rows(alone)).table
     for name in without_controls(alone.kind.estimators(alone)) or [whole.estimator]:
         is_its = pl.col("estimator") == name
-        is_shown = is_its if ESTIMATORS[name].unit_effects else is_its | alone.is_control
-        records = shown.filter(is_shown).to_dicts()
         points = alone.table.filter(is_its)["xstar"] if "xstar" in alone.keys else ()
         for xstar in sorted({*points} - {None}) or [None]:
+            column = replace(whole, estimator=name, xstar=xstar)
+            is_apart = column.traits.unit_effects or column.has_other_controls
+            records = shown.filter(is_its if is_apart else is_its | alone.is_control).to_dicts()
             at_point = [record for record in records if record.get("xstar") in (None, xstar)]
-            yield replace(whole, estimator=name, records=at_point, xstar=xstar)
+            yield replace(column, records=at_point)
 
 
 def headed(

@@ -121,7 +121,8 @@ def _not_interacted(options: CompareOptions) -> list[str]:
     if not (options.interact_rank and others):
         return []
     verb = "are" if others[1:] else "is"
-    return [f"--interact-rank is for joint and smooth: {joined(others)} {verb} fitted without it."]
+    note = f"--interact-rank is for joint and smooth: {joined(others)} {verb} fitted without it."
+    return [note + " The rows of common are fitted with it." * bool(options.controls)]
 
 
 compare = public("compare", run_compare, CompareOptions)

@@ -8,7 +8,7 @@ from nafe_cli.questions.robustness.rows import NOISE, SCALE, RefitRow
 
 RIVALS = ("curvature", "trends", "exposure", "dynamics", "interactions", NOISE)
 DECISIVE_CHECKS = (*RIVALS, "influence")
-NOT_CONVERGED, UNCHECKED = "not converged", "unchecked"  # outcomes
+NOT_CONVERGED, UNCHECKED, NO_GRADIENT = "not converged", "unchecked", "no gradient"  # outcomes
 LONG_ENOUGH = 40  # periods of the median unit, from which a lagged outcome's bias is small
 NEARLY_WHOLE = 0.75  # a gradient that keeps this share of its size has not shrunk
 _HALF = 0.5
@@ -36,7 +36,7 @@ def judged(
     gradient in logarithms is multiplied by the ``mean_outcome``, to compare its size.
     """
     if not baseline.trend:
-        return "none", significance(row)
+        return "none", NO_GRADIENT if row.check == NOISE else significance(row)
     share = row.share_of(baseline) * (mean_outcome if row.check == SCALE else 1)
     size = TEST_SIZE if row.check == NOISE else 2 * TEST_SIZE
     if share > 0 and row.p_value is not None and row.p_value < size:
@@ -66,7 +66,7 @@ def decisive(checks: Sequence[RefitRow], *findings: str) -> list[RefitRow]:
 def overall(baseline: RefitRow, checks: Sequence[RefitRow]) -> tuple[str, str]:
     """A term's finding and outcome. A rival that could not be checked has not been ruled out."""
     if not baseline.trend:
-        return "none", "no gradient"
+        return "none", NO_GRADIENT
     if decisive(checks, "fragile"):
         return "fragile", "fragile"
     if baseline.finding == "failed" or decisive(checks, "failed"):
