@@ -108,7 +108,10 @@ def _free_slopes(units: Units, fit: CommonFit) -> FreeSlopes:
     places, q = units.places, len(units.terms.controls)
     dropped = set(range(q, len(fit.coefficients.controls))) - set(fit.kept)
     changes = [FreeChange.of_control(fit, place, places) for place in dropped]
-    groups = dict(units.free_slopes.groups)
+    groups, alone = dict(units.free_slopes.groups), np.arange(len(places))
+    for place in units.terms.dummies.keys() - set(fit.kept):  # r times it would be dropped too
+        moved = FreeChange.of_control(fit, place, places).slopes
+        groups |= {j: alone for j in moved if j >= len(units.terms.regressors)}
     for change in filter(None, [FreeChange.of_effects(fit, places), *changes]):
         if names := units.terms.regressors_at(change.slopes):
             raise DataError(
@@ -117,5 +120,5 @@ def _free_slopes(units: Units, fit: CommonFit) -> FreeSlopes:
                 "Leave out --interact-rank.",
             )
         apart = [j for j in change.slopes if change.moves_apart(j, groups.get(j))]
-        groups |= dict.fromkeys(apart, np.arange(len(places)))
+        groups |= dict.fromkeys(apart, alone)
     return FreeSlopes(groups)

@@ -118,6 +118,18 @@ def test_many_periods_are_solved_alike_by_iteration(monkeypatch):
         assert iterated[column].to_numpy() == pytest.approx(direct[column].to_numpy(), rel=1e-6)
 
 
+@pytest.mark.parametrize("options", [{"unit_trends": True}, {"cluster": "unit,time"}])
+def test_period_effects_and_period_dummies_give_one_curve(options):
+    """They part the trends from r × period otherwise, and reach the scores by another way."""
+    model = MODEL | {"x": "x", "estimator": "joint", "interact_rank": True, "reps": 20} | options
+    one, other = (
+        nafe_cli.bootstrap(panel(gaps=True), **model, **common).table.filter(term="x")
+        for common in ({"time_effects": True}, {"controls": "ib5.time"})
+    )
+    for column in ("estimate", "std_error"):
+        assert one[column].to_numpy() == pytest.approx(other[column].to_numpy(), rel=1e-6)
+
+
 def test_a_unit_without_slopes_is_placed_by_its_mean_outcome():
     rows = panel(law=True)
     result, first, second = fitted(rows, time_effects=True)

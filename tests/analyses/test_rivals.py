@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import polars as pl
@@ -11,7 +12,7 @@ import pytest
 import nafe_cli
 from nafe_cli.core.curves import joint
 from nafe_cli.estimators.base import EstimatorSettings
-from nafe_cli.questions.robustness import sentences
+from nafe_cli.questions.robustness import judgement, sentences
 from nafe_cli.questions.robustness.judgement import judged, overall
 from nafe_cli.questions.robustness.rows import RefitRow, TermRows
 from tests.analyses.test_robustness import checked, gradient_of, panel_of
@@ -98,8 +99,10 @@ def proportional_panel():
     return frame_of(x[None], np.exp(5 + 0.5 * level + 0.1 * x + 0.05 * noise))
 
 
-def test_scale_says_when_the_effect_is_proportional_and_decides_nothing():
+def test_scale_says_when_the_effect_is_proportional_and_decides_nothing(monkeypatch):
+    monkeypatch.setattr(judgement, "judged", spy := Mock(wraps=judged))
     result = nafe_cli.robustness(proportional_panel(), **MODEL, x="x1", reps=40)
+    assert spy.call_args.args[-1] == pytest.approx(proportional_panel()["y"].mean())
     scale, last = (row_of(result.table, check) for check in ("scale", "overall"))
     assert (scale["flags"], scale["finding"], last["finding"]) == (
         "-y 'log(y)'",

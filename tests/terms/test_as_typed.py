@@ -450,3 +450,8 @@ def test_spellings_share_a_line_of_a_table_and_a_label_reaches_them(nafe):
     ranged = [*model, "-x", "L(0/2).x", "--format", "table", "--keep", "lag(x,2)"]
     assert "Before" in nafe(*ranged, "--label", "x=Price", "--label", "L2.x=Before").out
     assert nafe(*model, "-x", "L.x", "--label", "z=Other").status == 2
+
+
+def test_log1p_serves_in_an_effect():
+    slope, effect = slopes(effect="e = log1p(b[x])")
+    assert effect == pytest.approx(np.log(1 + slope))
