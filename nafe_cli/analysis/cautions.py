@@ -130,6 +130,8 @@ def short_dynamics(model: Model, units: Units, names: Collection[str]) -> list[A
         fault, remedy = "the estimators with fixed effects", ""
     else:
         return []
+    if units.usable.second:
+        remedy = remedy.replace("--jackknife", "--jackknife with one way of --cluster")
     term = (common or own)[0]
     return [
         Alert(

@@ -83,14 +83,21 @@ class Sampling:
     second: SecondWay | None = None  # adds to the variance
 
     def with_controls(
-        self, names: list[str], coef: Floats, deviations: Callable[[], Floats]
+        self,
+        names: list[str],
+        coef: Floats,
+        deviations: Callable[[], Floats],
+        in_columns: Callable[[Floats], Floats],
     ) -> Sampling:
-        """Add coefficients that all columns share, with their deviations (rows, draws)."""
-        own, count = self.deviations, len(names)
+        """Add the controls, from common coefficients and their deviations (coefficients, draws).
+
+        ``in_columns`` turns (coefficients, 1 or columns, ...) into (controls, columns, ...).
+        """
+        own, count, second = self.deviations, len(names), self.second
 
         def stacked() -> Floats:
             assert own is not None
-            return np.concatenate([own(), np.repeat(deviations()[:, None], self.coef.shape[1], 1)])
+            return np.concatenate([own(), in_columns(deviations()[:, None])])
 
         def padded(values: Floats, axes: int = 1) -> Floats:
             return np.pad(values, [(0, count)] * axes + [(0, 0)])
@@ -98,10 +105,14 @@ class Sampling:
         if analytic := self.analytic:
             covariance = None if analytic.covariance is None else padded(analytic.covariance, 2)
             analytic = Analytic(padded(analytic.variance), analytic.sources, covariance)
+        if second:
+            of_terms, of_controls = np.split(second.root, [len(self.coef)])
+            second = replace(second, root=np.vstack([of_terms, in_columns(of_controls)]))
         return replace(
             self,
+            second=second,
             names=[*self.names, *names],
-            coef=np.vstack([self.coef, np.repeat(coef[:, None], self.coef.shape[1], 1)]),
+            coef=np.vstack([self.coef, in_columns(coef[:, None])]),
             deviations=own and cache(stacked),
             bias=None if self.bias is None else padded(self.bias),
             analytic=analytic,

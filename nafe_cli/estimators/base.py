@@ -44,8 +44,20 @@ class Controls(NamedTuple):
     """The coefficients of the controls that go with an estimator's own."""
 
     names: list[str]
-    coef: Floats
-    deviations: Callable[[], Floats]  # (controls, draws), in the same draws
+    coef: Floats  # of the controls, and then of any products with rank
+    deviations: Callable[[], Floats]  # (coefficients, draws), in the same draws
+    products: Floats | None = None  # (controls, products) 1 where a product is that control's
+
+    def at(self, taus: Floats | None, values: Floats) -> Floats:
+        """Each control's γ + γ₂·(τ − ½) at m ``taus`` or, for None, its gradient γ₂.
+
+        ``values`` (coefficients, 1 or m, ...) hold γ and γ₂, or moves in them.
+        """
+        gamma, gamma_2 = np.split(values, [len(self.names)])
+        slope = 0 * gamma if self.products is None else np.tensordot(self.products, gamma_2, 1)
+        if taus is None:
+            return slope
+        return gamma + slope * (taus - 0.5).reshape(-1, *[1] * (values.ndim - 2))
 
 
 class Block(NamedTuple):

@@ -10,7 +10,7 @@ from nafe_cli.basics.records import Curve, CurveRecord, Points
 from nafe_cli.core.arrays import Floats, Ints
 from nafe_cli.core.quantities import Quantity, Sampling
 from nafe_cli.core.ranks.ranking import Ranking
-from nafe_cli.estimators.base import WHOLE_CURVE, EstimatorResult, EstimatorSettings
+from nafe_cli.estimators.base import WHOLE_CURVE, Controls, EstimatorResult, EstimatorSettings
 from nafe_cli.estimators.quantities import available_quantities, with_quantity_rows
 
 MOST_UNITS_RECORDED = 5000  # in one result, over all of its groups
@@ -34,10 +34,9 @@ def curve_recorder(
         sampling = found.whole_curve
         if not settings.std_errors:
             sampling = Sampling(sampling.names, sampling.coef, sampling.confidence)
-        for part in with_quantity_rows(sampling, quantities, found.controls):
+        for part in with_quantity_rows(sampling, quantities, found.controls, WHOLE_CURVE):
             whole |= _curves(part)
-    controls = found.controls
-    common = dict(zip(controls.names, controls.coef, strict=True)) if controls else {}
+    common = found.controls and found.controls._replace(deviations=lambda: np.zeros(0))
     units = _RankedUnits(found.terms, own[: len(found.terms)], found.ranking, quantities, common)
     tests, weights = found.record.average, found.unit_weights
 
@@ -75,17 +74,17 @@ class _RankedUnits:
     coef: Floats  # (K, n)
     ranking: Ranking
     quantities: Sequence[Quantity]
-    controls: dict[str, float]  # their coefficients, which all units share
+    controls: Controls | None
 
     def mean(self) -> dict[str, float | None]:
         """The mean group estimate, which ``--contrast average`` gives."""
         mean = np.average(self.coef, axis=1, weights=self.ranking.weights, keepdims=True)
-        return {term: value for term, [value] in self._values(mean).items()}
+        return {term: value for term, [value] in self._values(mean, np.array([0.5])).items()}
 
     def one_by_one(self, ids: Ids) -> Points:
         order = self.ranking.order
         taus = self.ranking.taus()[order]
-        return Points(taus.tolist(), self._values(self.coef[:, order]), ids(order))
+        return Points(taus.tolist(), self._values(self.coef[:, order], taus), ids(order))
 
     def in_bins(self, precision: Floats | None) -> Points:
         """The mean coefficients in bins of equally many units, weighted as in the curve.
@@ -104,12 +103,15 @@ class _RankedUnits:
 
         weights = np.broadcast_to(mass if precision is None else mass * precision, self.coef.shape)
         coef = np.array([means(*pair) for pair in zip(self.coef, weights, strict=True)])
-        return Points(means(self.ranking.taus(), mass).tolist(), self._values(coef))
+        taus = means(self.ranking.taus(), mass)
+        return Points(taus.tolist(), self._values(coef, taus))
 
-    def _values(self, coef: Floats) -> dict[str, list[float | None]]:
-        """The terms and the quantities, at each column of coefficients."""
+    def _values(self, coef: Floats, taus: Floats) -> dict[str, list[float | None]]:
+        """The terms and the quantities, at each column of coefficients and its rank."""
         found = dict(zip(self.terms, coef, strict=True))
-        known = {name: np.full(coef.shape[1], each) for name, each in self.controls.items()} | found
+        known, common = dict(found), self.controls
+        if common and self.quantities:
+            known |= zip(common.names, common.at(taus, common.coef[:, None]), strict=True)
         found |= {each.name: each.function(known) for each in self.quantities}
         return {term: _numbers(values) for term, values in found.items()}
 

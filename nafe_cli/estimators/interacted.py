@@ -25,14 +25,13 @@ from nafe_cli.core.regression.rows import ChangedRows, factors_of
 from nafe_cli.estimators.units import Units
 
 
-def can_interact(units: Units) -> bool:
-    """Whether the model has a control, or an absorbed effect that involves the period."""
-    if not (fit := units.common) or fit.kept:
-        return fit is not None
-    periods = units.everyone.periods
-    return bool(
-        fit.system and periods and periods_told_apart(units.usable.rows, fit.system.sizes, periods)
-    )
+def interactable(units: Units) -> list[str]:
+    """Which of controls and period effects the model has, in words."""
+    if not (fit := units.common):
+        return []
+    system, periods = fit.system, units.everyone.periods
+    by_period = system and periods and periods_told_apart(units.usable.rows, system.sizes, periods)
+    return ["controls"] * bool(fit.kept) + ["period effects"] * bool(by_period)
 
 
 def interacted(units: Units, ranking: Ranking) -> Units:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from pkgutil import resolve_name
 
@@ -20,6 +21,7 @@ from nafe_cli.estimators.resampling import check_draws
 from nafe_cli.estimators.units import Units
 
 _RANKS_CHECKED = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+_MEDIAN = np.array([0.5])  # where a line in rank has its average
 _CLEAR_FALL = 2  # standard errors
 
 
@@ -63,12 +65,13 @@ def _with_quantities(
         curves = filter(None, [found.sampling, found.whole_curve])
         columns = pairs + sum(each.coef.shape[1] for each in curves)
         check_draws(settings.reps, (len(found.terms) + len(quantities)) * columns)
-    curve = with_quantity_rows(found.sampling, quantities, found.controls)
+    controls, taus = found.controls, np.array(settings.taus) if estimator.has_tau else _MEDIAN
+    curve = with_quantity_rows(found.sampling, quantities, controls, taus)
     over_ranks: dict[str, list[Sampling]] = {}
     if found.average and (AVERAGE in settings.contrasts or estimator.has_gradient):
-        over_ranks[AVERAGE] = with_quantity_rows(found.average(), quantities, found.controls)
+        over_ranks[AVERAGE] = with_quantity_rows(found.average(), quantities, controls, _MEDIAN)
     if found.gradient:
-        over_ranks[GRADIENT] = _gradients(found.gradient, quantities)
+        over_ranks[GRADIENT] = _gradients(found.gradient, quantities, controls)
         curved = [quoted(each.name) for each in quantities if not each.linear]
         if curved and GRADIENT in settings.contrasts:
             notes.append(
@@ -100,14 +103,20 @@ def _with_quantities(
 
 
 def with_quantity_rows(
-    sampling: Sampling, quantities: Sequence[Quantity], controls: Controls | None
+    sampling: Sampling,
+    quantities: Sequence[Quantity],
+    controls: Controls | None,
+    taus: Floats | None,
 ) -> list[Sampling]:
-    """The sampling of the terms, followed by that of any quantities."""
+    """The sampling of the terms at some ``taus``, followed by that of any quantities.
+
+    Without ``taus``, it is of their gradients.
+    """
     if not quantities:
         return [sampling]
     known = sampling
     if controls and any(term in controls.names for q in quantities for term in q.terms):
-        known = sampling.with_controls(*controls)
+        known = sampling.with_controls(*controls[:3], partial(controls.at, taus))
     return [sampling, known.of(quantities)]
 
 
@@ -130,21 +139,24 @@ def available_quantities(
             yield quantity
 
 
-def _gradients(gradient: Sampling, quantities: Sequence[Quantity]) -> list[Sampling]:
+def _gradients(
+    gradient: Sampling, quantities: Sequence[Quantity], controls: Controls | None
+) -> list[Sampling]:
     """The gradients of the terms, followed by those of the linear quantities.
 
-    That of a linear f is f(the terms' gradients) − f(0). A control's gradient is zero.
+    That of a linear f is f(the terms' gradients) − f(0). A control's gradient is zero, unless
+    it is interacted with rank.
     """
 
     def change(quantity: Quantity) -> Quantity:
         def function(by_term: Mapping[str, Floats]) -> Floats:
             zeros = dict.fromkeys(quantity.terms, np.zeros_like(by_term[gradient.names[0]]))
-            return quantity.function({**zeros, **by_term}) - quantity.function(zeros)
+            return quantity.function(by_term) - quantity.function(zeros)
 
         return replace(quantity, function=function)
 
     linear = [change(each) for each in quantities if each.linear]
-    return [gradient, gradient.of(linear)] if linear else [gradient]
+    return with_quantity_rows(gradient, linear, controls, None)
 
 
 def _tests(what: str, parts: list[Sampling]) -> dict[str, HypothesisTest]:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from functools import cache, partial
 
+import numpy as np
+
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.limits import MAX_DRAWN_VALUES
 from nafe_cli.basics.records import EstimatorRecord
@@ -27,12 +29,16 @@ def common_controls(units: Units, settings: EstimatorSettings) -> Controls | Non
     """The controls of the regression in which each unit has its own slopes."""
     if not (fit := units.common) or not fit.kept:
         return None
-    names = units.terms.controls_at(fit.kept)
-    influence, resampler = fit.pooled.influence[: len(names)], units.resampler
+    names, products = units.terms.controls_at(fit.kept), None
+    influence, resampler = fit.pooled.influence, units.resampler
+    if units.by_rank:  # the products follow all controls, in the order of those that are kept
+        places = len(units.terms.controls) + np.arange(len(names))
+        products = 1.0 * np.equal.outer(places, fit.kept[len(names) :])
     return Controls(
         names,
-        fit.pooled.coef[: len(names)],
+        fit.pooled.coef,
         cache(lambda: resampler.control_deviations(influence, settings.reps, settings.seed)),
+        products,
     )
 
 

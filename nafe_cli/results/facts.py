@@ -22,7 +22,7 @@ def model(result: ResultData) -> list[Fact]:
         "Model": f"{s['y']} on {', '.join(s['x'])}" + ("" if s["intercept"] else ", no intercept"),
         "Controls": ", ".join(s.get("controls", ())),
         "Absorbed": ", ".join(absorbed),
-        "By rank": "controls and period effects vary with rank" if s.get("interact_rank") else "",
+        "By rank": "any controls and period effects vary with it" * bool(s.get("interact_rank")),
         "CCE": "each unit has slopes on the period means" if s.get("cce") else "",
         "Unit trends": "each unit has its own" if s.get("unit_trends") else "",
         "Unit controls": ", ".join(s.get("unit_controls") or ()),

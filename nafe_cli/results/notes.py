@@ -139,7 +139,8 @@ def _jackknife(column: TableColumn) -> str:
 
 def _interactions(column: TableColumn) -> str:
     text = "any controls and period effects are interacted with the units' ranks"
-    return text if column.is_interacted else ""
+    start = "for the gradient, " * (column.result.kind.command == "diagnose")
+    return start + text if column.is_interacted else ""
 
 
 def _ranking(columns: Sequence[TableColumn], has_line: bool) -> list[str]:

@@ -1,6 +1,7 @@
 """Corrections to the findings of a ``robustness`` result from before the added checks."""
 
-from nafe_cli.questions.robustness.judgement import LONG_ENOUGH, NOT_CONVERGED
+from nafe_cli.questions.robustness.judgement import LONG_ENOUGH
+from nafe_cli.questions.robustness.rows import NOT_CONVERGED
 from nafe_cli.results.data import ResultData
 from nafe_cli.verification.corrections import Correction
 from nafe_cli.verification.differences import ADDED_CHECKS, Difference

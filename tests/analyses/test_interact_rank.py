@@ -1,5 +1,7 @@
 """--interact-rank, against a dense regression with a column for every coefficient."""
 
+import json
+
 import numpy as np
 import polars as pl
 import pytest
@@ -216,10 +218,27 @@ def test_ranks_are_those_of_the_second_step():
     assert ranks["own_x"].equals(second["x"])
 
 
-def test_an_effect_may_use_a_controls_coefficient_at_the_median_rank():
-    result, _, _ = fitted(panel(), time_effects=True, effect="both = b[x] + b[w]")
-    both, x = (result.table.filter(term=each)["estimate"] for each in ("both", "x"))
-    assert (both - x).to_numpy() == pytest.approx(control_of(result))
+@pytest.mark.parametrize("cluster", [None, "unit,time"])
+def test_an_effect_takes_a_controls_coefficient_at_each_rank(cluster):
+    rows = panel()
+    unit, time, x, w, y = (rows[name].to_numpy() for name in ("unit", "time", "x", "w", "y"))
+    r = mid_ranks(fitted(rows)[1]["y_star"].to_numpy())[unit]
+    design = np.column_stack([w, r * w, dummies(unit), dummies(unit) * x[:, None]])
+    inverse = np.linalg.pinv(design, 1e-10)
+    (gamma, slope), scores = inverse[:2] @ y, inverse[1] * (y - design @ inverse @ y)
+    model = MODEL | {"x": "x", "controls": "w", "estimator": "joint", "interact_rank": True}
+    asked = {"change": "w=0:2", "contrast": "average,gradient", "reps": 400, "cluster": cluster}
+    result = nafe_cli.bootstrap(rows, **model, **asked)
+    found = result.table.filter(~pl.col("term").is_in(["x", "w", "(Intercept)"]))
+    line = [gamma + slope * (tau - 0.5) for tau in (0.25, 0.5, 0.75, 0.5)]
+    assert found["estimate"].to_numpy() == pytest.approx(2 * np.array([*line, slope]))
+    by_unit, by_time = ((np.bincount(each, scores) ** 2).sum() for each in (unit, time))
+    variance = by_unit + max(by_time - scores @ scores, 0) * bool(cluster)
+    assert found["std_error"][-1] == pytest.approx(2 * np.sqrt(variance), rel=0.12)
+    [record], name = json.loads(result.to_json())["curves"], found["term"][0]
+    whole, units = record["whole"][name], record["units"]
+    for drawn, taus in ((whole["estimate"], whole["tau"]), (units["values"][name], units["tau"])):
+        assert drawn == pytest.approx(2 * (gamma + slope * (np.array(taus) - 0.5)))
 
 
 @pytest.mark.parametrize(

@@ -93,6 +93,25 @@ def test_the_placebo_is_judged_at_five_percent(p_value, finding):
     assert judged(row, gradient_of(1, 1), converged=True, mean_outcome=1) == ("none", "no gradient")
 
 
+def test_a_check_that_would_mislead_is_not_made():
+    panel = proportional_panel().with_columns(few=pl.col("unit") % 7)
+    table = checked(panel, cluster="few", controls="L.y", absorb="few")
+    assert "7 clusters are too few" in row_of(table, "noise")["verdict"]
+    assert "lagged outcome would stay in levels" in row_of(table, "scale")["verdict"]
+    assert row_of(table, "interactions")["verdict"].startswith("With controls that vary")
+
+
+@pytest.mark.parametrize(("baseline_se", "finding"), [(0.1, "fragile"), (1, "none")])
+def test_a_fit_that_did_not_converge_counts_against_no_gradient_either(baseline_se, finding):
+    baseline, row = gradient_of(1, baseline_se), gradient_of(-1, 0.1, "trends")
+    found, outcome = judged(row, baseline, converged=False, mean_outcome=1)
+    rows = [replace(row, finding=found, outcome=outcome)]
+    last = replace(baseline, finding=overall(baseline, rows)[0])
+    verdict = sentences.of_term(TermRows(baseline, rows, last))
+    assert (found, outcome) == (finding, "not converged")
+    assert verdict.endswith("could not be checked so." if baseline.trend else "(p = 0.317).")
+
+
 def proportional_panel():
     rng = np.random.default_rng(0)
     level, x, noise = rng.normal(size=(60, 1)), *rng.normal(size=(2, 60, 12))

@@ -117,7 +117,8 @@ class Cell:
         return {"significant": 100.0 * (found != "none"), "holds": 100.0 * (found == "holds")}
 
     def measure(self):
-        return pl.DataFrame([asdict(self)]).hstack(pl.DataFrame(replications(self, REPS)).mean())
+        runs = replications(self, REPS // 2 if self.interact_rank else REPS)
+        return pl.DataFrame([asdict(self)]).hstack(pl.DataFrame(runs).mean())
 
 
 def cells():

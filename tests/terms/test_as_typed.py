@@ -455,3 +455,36 @@ def test_spellings_share_a_line_of_a_table_and_a_label_reaches_them(nafe):
 def test_log1p_serves_in_an_effect():
     slope, effect = slopes(effect="e = log1p(b[x])")
     assert effect == pytest.approx(np.log(1 + slope))
+
+
+def coded(years):
+    """The years as months from 200001, like 200012 and 200101."""
+    return 200001 + (years - 2000) // 12 * 100 + (years - 2000) % 12
+
+
+CODED = PANEL.with_columns(t=coded(2000 + STEP), first=coded(np.maximum(FIRST, 2003)))
+
+
+@pytest.mark.parametrize(
+    "since", ["t+1-first", "1+t-first", "-first+t+1", "t-(first-1)", "L.t+2-first"]
+)
+def test_a_cohort_is_counted_wherever_it_stands_in_a_sum(since):
+    column = d * (2001 + STEP - np.maximum(FIRST, 2003))
+    assert slopes(CODED, x=f"(d*({since}))", where="t > 200001") == pytest.approx(
+        within(np.where(STEP, column, np.nan))
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "warns"),
+    [
+        ({"where": "abs(t - first) <= 9"}, True),
+        ({"absorb": "(t - first)"}, True),
+        ({"where": "t - 200012 < 3"}, True),
+        ({"where": "t - 100 >= 200001"}, False),
+        ({"where": "t >= first"}, False),
+    ],
+)
+def test_a_difference_of_codes_that_is_not_counted_gets_a_warning(options, warns):
+    assert bool(warnings_of(fe(CODED, **options), "uneven-periods")) == warns
+    assert not warnings_of(fe(where="abs(t - first) <= 9000"), "uneven-periods")

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from math import copysign
 
 from nafe_cli.basics.distributions import TEST_SIZE, critical_value
-from nafe_cli.questions.robustness.rows import NOISE, SCALE, RefitRow
+from nafe_cli.questions.robustness.rows import NOISE, NOT_CONVERGED, SCALE, RefitRow
 
 RIVALS = ("curvature", "trends", "exposure", "dynamics", "interactions", NOISE)
 DECISIVE_CHECKS = (*RIVALS, "influence")
-NOT_CONVERGED, UNCHECKED, NO_GRADIENT = "not converged", "unchecked", "no gradient"  # outcomes
+UNCHECKED, NO_GRADIENT = "unchecked", "no gradient"  # outcomes
 LONG_ENOUGH = 40  # periods of the median unit, from which a lagged outcome's bias is small
 NEARLY_WHOLE = 0.75  # a gradient that keeps this share of its size has not shrunk
 _HALF = 0.5
@@ -21,8 +21,8 @@ def significance(row: RefitRow) -> str:
 
 def of_baseline(row: RefitRow, converged: bool) -> tuple[str, str]:
     """The finding and the outcome of the baseline."""
-    if row.trend and not converged:
-        return "failed", NOT_CONVERGED
+    if not converged:
+        return "failed" if row.trend else "none", NOT_CONVERGED
     return "holds" if row.trend else "none", significance(row)
 
 
@@ -35,12 +35,15 @@ def judged(
     ``converged``. The placebo tests the baseline's own gradient anew, and so two-sidedly. A
     gradient in logarithms is multiplied by the ``mean_outcome``, to compare its size.
     """
+    if not converged:
+        finding = judged(row, baseline, True, mean_outcome)[0]
+        return "failed" if finding == "holds" else finding, NOT_CONVERGED
     if not baseline.trend:
         return "none", NO_GRADIENT if row.check == NOISE else significance(row)
     share = row.share_of(baseline) * (mean_outcome if row.check == SCALE else 1)
     size = TEST_SIZE if row.check == NOISE else 2 * TEST_SIZE
     if share > 0 and row.p_value is not None and row.p_value < size:
-        return ("holds", "holds") if converged else ("failed", NOT_CONVERGED)
+        return "holds", "holds"
     if row.check == NOISE:
         return "fragile", "could be noise"
     if share < 0 and row.trend:
@@ -60,7 +63,7 @@ def _grows_with_outcome(in_logs: RefitRow, baseline: RefitRow) -> bool:
 
 def decisive(checks: Sequence[RefitRow], *findings: str) -> list[RefitRow]:
     """The checks that decide a term's finding, and have one of these ``findings`` themselves."""
-    return [row for row in checks if row.check in DECISIVE_CHECKS and row.finding in findings]
+    return [row for row in checks if row.check in DECISIVE_CHECKS and row.standing in findings]
 
 
 def overall(baseline: RefitRow, checks: Sequence[RefitRow]) -> tuple[str, str]:

@@ -19,7 +19,7 @@ from nafe_cli.core.curves.smooth import min_bandwidth
 from nafe_cli.core.ranks.ranking import effective_count
 from nafe_cli.core.regression.rows import regressor
 from nafe_cli.estimators.base import EstimatorResult
-from nafe_cli.estimators.interacted import can_interact
+from nafe_cli.estimators.interacted import interactable
 from nafe_cli.questions.estimates import BootstrapOptions
 from nafe_cli.questions.robustness.judgement import LONG_ENOUGH
 from nafe_cli.questions.robustness.rows import NOISE, SCALE, without
@@ -29,6 +29,7 @@ from nafe_cli.reading.terms.model import Model
 
 _NO_ORDER = "that needs periods in time order, and the model has none"
 _LOGARITHM = re.compile(r"(?<![a-z])(l_|ln|log(?!ins?\b|istic|ging)|asinh|ihs)", re.IGNORECASE)
+_FEWEST_TO_FLIP = 8  # clusters, whose signs have more patterns than the placebo draws
 _HALVES = {"early": ("<=", "up to"), "late": (">", "after")}
 
 
@@ -83,7 +84,7 @@ def refits(prepared: PreparedPanel, baseline: EstimatorResult) -> dict[str, list
     assert baseline.influential is not None
     bandwidths, halves = list(_bandwidths(prepared, baseline.record.bandwidth)), _halves(prepared)
     influential = baseline.influential()
-    further = _interactions(prepared), Refit(NOISE, "against a placebo of noise"), _scale(prepared)
+    further = _interactions(prepared), _noise(prepared), _scale(prepared)
     return {
         name: [
             *rivals,
@@ -182,23 +183,31 @@ def _dynamics(prepared: PreparedPanel) -> Refit:
 
 def _interactions(prepared: PreparedPanel) -> Refit:
     options, units = prepared.options, prepared.units
-    has_periods = options.time_effects or options.absorb
-    what = joined(["controls"] * bool(options.controls) + ["period effects"] * bool(has_periods))
-    refit = Refit("interactions", f"with {what or 'controls'} that vary with rank")
+    what = joined(interactable(units))
+    refit = Refit("interactions", f"with {what or 'controls and effects'} that vary with rank")
     if getattr(options, "interact_rank", False):
         return replace(refit, needless="the model has --interact-rank already")
     if options.absorb and options.time is None:
         return replace(refit, impossible="the model has absorbed effects, and no periods")
-    if not can_interact(units):
+    if not what:
         return replace(refit, needless="the model has no controls or period effects")
     return replace(refit, changes=(("interact_rank", True),))
 
 
+def _noise(prepared: PreparedPanel) -> Refit:
+    refit = Refit(NOISE, "against a placebo of noise")
+    if (count := int(prepared.units.ranked.resampled_together.max()) + 1) < _FEWEST_TO_FLIP:
+        return replace(refit, impossible=f"{count} clusters are too few for the placebo")
+    return refit
+
+
 def _scale(prepared: PreparedPanel) -> Refit:
     refit, outcome = Refit(SCALE, "with the outcome in logarithms"), prepared.options.y
-    header = prepared.panel.model.header
+    model, header = prepared.panel.model, prepared.panel.model.header
     if _LOGARITHM.search(outcome) or (outcome.startswith("l") and outcome[1:] in header):
-        return replace(refit, needless="the outcome is a logarithm already")
+        return replace(refit, needless="the outcome is written or named like a logarithm")
+    if any(looks_back_at(model.outcome, term.trees) for term in model.terms):
+        return replace(refit, needless="the lagged outcome would stay in levels")
     if prepared.panel.outcome_range[0] <= 0:
         return replace(refit, needless="the outcome is not always positive")
     inner = as_name(outcome) if outcome in header else outcome

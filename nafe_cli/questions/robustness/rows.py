@@ -14,6 +14,7 @@ from nafe_cli.results.trend import Trend, trend_of
 BASELINE, OVERALL = "baseline", "overall"  # the checks of a term's first and last row
 # The one check has the baseline's figures, and the other has figures on another scale.
 NOISE, SCALE = "noise", "scale"
+NOT_CONVERGED = "not converged"  # an outcome
 FIGURES = ("average", "average_se", "gradient", "gradient_se", "p_value")
 SCHEMA = {
     **dict.fromkeys(["check", "term", "flags"], pl.String),
@@ -47,6 +48,11 @@ class RefitRow:
     def trend(self) -> Trend | None:
         return trend_of(self.gradient, self.p_value)
 
+    @property
+    def standing(self) -> str:
+        """The finding as it counts. A fit that did not converge tells nothing either way."""
+        return "failed" if self.outcome == NOT_CONVERGED else self.finding
+
     def share_of(self, baseline: "RefitRow") -> float:
         """This gradient as a share of the baseline's, which must have a trend."""
         assert baseline.gradient
@@ -66,6 +72,11 @@ class TermRows(NamedTuple):
     def comparable(self) -> list[RefitRow]:
         """The refits that estimate the baseline's gradient anew."""
         return [row for row in self.fitted if row.check not in (NOISE, SCALE)]
+
+    @property
+    def telling(self) -> list[RefitRow]:
+        """Those of the ``comparable`` refits that converged."""
+        return [row for row in self.comparable if row.standing != "failed"]
 
 
 def without(grouping: str, level: str) -> str:

@@ -158,7 +158,7 @@ def _judged(
         if refit.needless:
             verdict = f"Does not apply: {refit.needless}."
             return replace(row, finding="skipped", outcome="not needed", verdict=verdict)
-        result = baseline if refit.check == NOISE else refit.impossible or results[refit]
+        result = refit.impossible or (baseline if refit.check == NOISE else results[refit])
         if isinstance(result, Result) and _lacks(result, term, baseline):
             result = "that sample lacks this level of the category, or its base level"
         if isinstance(result, str):

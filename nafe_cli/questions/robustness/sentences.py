@@ -1,8 +1,15 @@
 """Word the findings of the refits: as verdicts, and as a part of a study's answer."""
 
 from nafe_cli.basics.phrases import capitalised, counted, joined, p_value_text
-from nafe_cli.questions.robustness.judgement import NEARLY_WHOLE, NOT_CONVERGED, decisive
-from nafe_cli.questions.robustness.rows import NOISE, SCALE, RefitRow, TermRows, by_term
+from nafe_cli.questions.robustness.judgement import NEARLY_WHOLE, decisive
+from nafe_cli.questions.robustness.rows import (
+    NOISE,
+    NOT_CONVERGED,
+    SCALE,
+    RefitRow,
+    TermRows,
+    by_term,
+)
 from nafe_cli.render.grid import Fact
 from nafe_cli.results.data import ResultData
 from nafe_cli.results.facts import by_group
@@ -60,8 +67,8 @@ def _fate(row: RefitRow, baseline: RefitRow) -> str:
 def of_term(term: TermRows) -> str:
     """The verdict on a term, from its findings."""
     start, finding = of_baseline(term.baseline), term.overall.finding
-    if finding == "none" and (count := sum(bool(row.trend) for row in term.comparable)):
-        return f"{start}, though it has one in {count} of {len(term.comparable)} refits."
+    if finding == "none" and (count := sum(bool(row.trend) for row in term.telling)):
+        return f"{start}, though it has one in {count} of {len(term.telling)} refits."
     if finding == "none":
         return f"{start}."
     fragile, unchecked = decisive(term.checks, "fragile"), _unchecked(term)
@@ -77,7 +84,7 @@ def of_term(term: TermRows) -> str:
     else:
         said = [f"{start}, and that holds {_passed(term)}."]
         said += [f"It does not hold {_not_passed(term)}."] * bool(_not_passed(term))
-    in_logs = [row for row in term.fitted if row.check == SCALE and row.finding != "failed"]
+    in_logs = [row for row in term.fitted if row.check == SCALE and row.standing != "failed"]
     if finding == "holds":
         said += [of_refit(row, term.baseline) for row in in_logs]
         left = "remains" if in_logs else "and the outcome's scale remain"
@@ -126,15 +133,15 @@ def in_brief(term: TermRows) -> str:
 
 def _without_gradient(term: TermRows) -> str:
     hows: dict[str, list[str]] = {}
-    for row in term.comparable:
+    for row in term.telling:
         if row.trend:
             hows.setdefault(row.trend.participle, []).append(row.how)
-    refits = counted(len(term.comparable), "refit")
+    refits = counted(len(term.telling), "refit")
     text = f"No trend shows in any of {refits} either"
     if hows:
         shown = "; ".join(f"{participle} {joined(each)}" for participle, each in hows.items())
         text = f"A trend shows in {sum(map(len, hows.values()))} of {refits} ({shown})"
-    failed = sum(row.finding == "failed" for row in term.checks)
+    failed = sum(row.standing == "failed" for row in term.checks if row.check not in (NOISE, SCALE))
     return f"{text}, and {failed} more could not be fitted." if failed else f"{text}."
 
 
@@ -144,7 +151,7 @@ def _passed(term: TermRows) -> str:
 
 
 def _not_passed(term: TermRows) -> str:
-    weak = (row for row in term.checks if row.finding == "fragile" and row.check != SCALE)
+    weak = (row for row in term.checks if row.standing == "fragile" and row.check != SCALE)
     return joined([row.how for row in weak], "or")
 
 

@@ -1,7 +1,7 @@
 """Compile an expression tree to operations on polars series."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -15,6 +15,7 @@ from nafe_cli.basics.phrases import quoted, suggestion
 from nafe_cli.basics.syntax import COMPARISONS, TIMED, Node, as_name, parse
 from nafe_cli.reading.cells.reader import PERIOD_KEY, CellReader
 from nafe_cli.reading.periods.literals import is_year, places
+from nafe_cli.reading.periods.scale_choice import may_be_coded
 from nafe_cli.reading.sources.base import Field, ReadAs
 from nafe_cli.reading.sources.text import as_typed, comparable_text
 from nafe_cli.reading.terms.cohorts import (
@@ -68,6 +69,7 @@ class Compiler:
     doubts: dict[tuple[str, str], Alert] = field(default_factory=dict)
     # For each expression that compares the period with a cohort: that with the never treated late.
     traps: list[Trap] = field(default_factory=list)
+    _origins: dict[int, Node] = field(default_factory=dict)  # by id: taken from the period
     _as_written: bool = False  # the node in hand only tells levels apart
     _comparing: int = 0  # how many comparisons enclose the node in hand
 
@@ -107,7 +109,9 @@ class Compiler:
 
     def number(self, node: Node) -> Expression:
         """A condition counts as 1 where true and 0 where false."""
-        return apply(lambda values: values.cast(pl.Float64), self._compile(node))
+        values = apply(lambda values: values.cast(pl.Float64), self._compile(node))
+        is_origin = self._origins.pop(id(node), None) is node
+        return apply(self.cells.timeline.origins, values) if is_origin else values
 
     def condition(self, node: Node) -> Expression:
         """A number counts as true where it is not 0."""
@@ -165,12 +169,28 @@ class Compiler:
             return self._comparison(op, *args)
         if op == NEVER_AS_LATE:
             return apply(never_as_late, self._compile(args[0]))
-        left, right = map(self.number, args)
-        if op == "-" and self._counts(args[0]) and self.cells.time not in right.fields:
-            right = apply(self.cells.timeline.origins, right)
-        elif op == "-" and self._counts(args[1]) and self.cells.time not in left.fields:
-            left = apply(self.cells.timeline.origins, left)
-        return apply(lambda a, b: defined(OPERATORS[op](a, b)), left, right)
+        if op in ("+", "-"):
+            self._find_origins(node)
+        return apply(lambda a, b: defined(OPERATORS[op](a, b)), *map(self.number, args))
+
+    def _find_origins(self, total: Node) -> None:
+        """Mark what a sum sets against the period, as ``first`` in month + 1 − first."""
+        parts = list(_addends(total))
+        timed = [(part, sign) for part, sign in parts if any(map(self.is_time, part.walk()))]
+        for period, sign in timed:
+            period = period.args[0] if period.calls("lag", "lead") else period
+            timeline = self.cells.timeline
+            against = [p for p, own in parts if own != sign and (p, own) not in timed]
+            codes = (p.columns() or (p.op == "number" and float(p.value) > 9999) for p in against)
+            if self._counts(period):
+                self._origins |= {id(each): each for each in against}
+            elif self.is_time(period) and any(codes) and may_be_coded(timeline.first_numbers):
+                self.doubts["uneven-periods", self.context] = Alert(
+                    "uneven-periods",
+                    f"{self.context} takes {quoted(period.value)} as it is written, and a "
+                    "difference of periods like 201507 jumps at each new year.",
+                    "For the periods since a cohort's, write since(after(COHORT)).",
+                )
 
     def is_time(self, node: Node) -> bool:
         return node.op == "column" and matching(node.value, self.header.names) == [self.time]
@@ -394,6 +414,15 @@ class Compiler:
 
 def _without_nan(values: pl.Series) -> pl.Series:
     return values.fill_nan(None) if values.is_nan().any() else values
+
+
+def _addends(node: Node, sign: int = 1) -> Iterator[tuple[Node, int]]:
+    """The parts of a sum, each with its sign."""
+    signs = {"+": (1, 1), "-": (1, -1), "negate": (-1,)}.get(node.op, ())
+    for arg, own in zip(node.args, signs, strict=False):
+        yield from _addends(arg, sign * own)
+    if not signs:
+        yield node, sign
 
 
 def _compare(op: str, left: pl.Series, right: pl.Series) -> pl.Series:
