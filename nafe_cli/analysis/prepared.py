@@ -16,7 +16,7 @@ from nafe_cli.core.checks.overlap import Stray
 from nafe_cli.core.ranks.ranking import Ranking
 from nafe_cli.core.regression.rows import PERIOD, Column
 from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
-from nafe_cli.estimators.catalog import COMMON, ESTIMATORS, JOINT, PAPER, SMOOTH, RowUse, chosen
+from nafe_cli.estimators.catalog import COMMON, ESTIMATORS, PAPER, RowUse, chosen, interacting
 from nafe_cli.estimators.quantities import run_estimator
 from nafe_cli.estimators.units import Units
 from nafe_cli.options.analyses import DataOptions, FitOptions, StdErrorOptions
@@ -88,7 +88,7 @@ class PreparedPanel:
         """
         if not (self.units.terms.controls and self.needs.own_fits):
             return {}
-        second_step = results.get(JOINT) or results.get(SMOOTH)
+        second_step = results.get(interacting(results) or "")
         units = (second_step and second_step.interacted) or self.units
         return {COMMON: run_estimator(COMMON, units, settings)}
 

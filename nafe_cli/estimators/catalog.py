@@ -3,7 +3,7 @@
 Other code asks an entry what it can do, and never tests an estimator's name.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import partial
@@ -97,6 +97,11 @@ TITLES = {
 def choices() -> list[str]:
     """The names that a user can ask for."""
     return without_controls(ESTIMATORS)
+
+
+def interacting(names: Collection[str]) -> str | None:
+    """The one of these whose controls are reported under --interact-rank."""
+    return next((name for name in (JOINT, SMOOTH) if name in names), None)
 
 
 def chosen(names: Iterable[str]) -> list[Estimator]:

@@ -9,11 +9,10 @@ from nafe_cli.basics.phrases import joined
 from nafe_cli.basics.records import EstimatorRecord
 from nafe_cli.estimators.catalog import (
     ESTIMATORS,
-    JOINT,
     PAPER,
-    SMOOTH,
     TITLES,
     Estimator,
+    interacting,
     without_controls,
 )
 from nafe_cli.render.grid import Record, Row
@@ -64,7 +63,7 @@ class TableColumn:
         """
         if not self.settings.get("interact_rank") or self.traits.unit_effects:
             return False
-        owner = JOINT if JOINT in self.described.diagnostics.estimators else SMOOTH
+        owner = interacting(self.described.diagnostics.estimators)
         return self.estimator != owner or self.xstar is not None
 
     @property

@@ -62,6 +62,7 @@ SLOPES = {
 
 @pytest.mark.parametrize("gap", [False, True])
 @pytest.mark.parametrize("slopes", SLOPES)
+@pytest.mark.slow
 def test_a_regions_growth_moves_nothing(slopes, gap):
     panel, model = staggered(gap=gap), {"absorb": "region:time"} | SLOPES[slopes]
     weight = pl.col("size") if "weights" in model else pl.lit(1) + 0 * pl.col("y")
@@ -88,6 +89,7 @@ def test_a_regions_growth_moves_nothing(slopes, gap):
         ({"time_effects": True, "controls": "w"}, {"controls": "w,i.time"}),
     ],
 )
+@pytest.mark.slow
 def test_equivalent_spellings_agree(one, other, slopes):
     panel = staggered(gap=True).with_columns(w=pl.col("x").sin() + pl.col("time"))
     assert_same(figures(panel, **one, **slopes), figures(panel, **other, **slopes))

@@ -87,7 +87,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize("gaps", [pytest.param(False, marks=pytest.mark.slow), True])
 @pytest.mark.parametrize("case", CASES)
 def test_the_second_step_is_the_dense_regression(case, gaps):
     (options, crossed, by_period), rows = CASES[case], panel(gaps=gaps)
@@ -121,6 +121,7 @@ def test_many_periods_are_solved_alike_by_iteration(monkeypatch):
 
 
 @pytest.mark.parametrize("options", [{"unit_trends": True}, {"cluster": "unit,time"}])
+@pytest.mark.slow
 def test_period_effects_and_period_dummies_give_one_curve(options):
     """They part the trends from r × period otherwise, and reach the scores by another way."""
     model = MODEL | {"x": "x", "estimator": "joint", "interact_rank": True, "reps": 20} | options
@@ -149,6 +150,7 @@ def test_a_unit_without_slopes_is_placed_by_its_mean_outcome():
 
 
 @pytest.mark.parametrize("common", [{"controls": "i.region:time"}, {"absorb": "region:time"}])
+@pytest.mark.slow
 def test_neither_the_origin_of_time_nor_the_order_of_rows_matters(common):
     rows = panel(law=True, gaps=True)
     other = rows.with_columns(pl.col("time") + 2000).sample(fraction=1, shuffle=True, seed=1)

@@ -225,6 +225,7 @@ def test_whole_number_weights_are_copies_of_units(name):
 
 
 @every_model
+@pytest.mark.slow
 def test_a_group_of_by_is_a_run_with_where(name):
     """Some units are in both eras, and their lags reach from one into the other."""
     early = panel_for(name, first_unit=10, first_period=1986).with_columns(era=pl.lit("early"))

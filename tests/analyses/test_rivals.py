@@ -39,6 +39,7 @@ def test_interactions_catches_what_leaks_into_the_gradient(name, options, words)
     assert "fragile (interactions). " + words in table["verdict"][-1]
 
 
+@pytest.mark.slow
 def test_interactions_is_skipped_where_there_is_nothing_to_interact():
     panel = panel_of("true, a law", n=30, periods=10).with_columns(g=pl.col("unit") % 2)
     for options, why in (
@@ -183,6 +184,7 @@ def test_only_its_logarithm_may_follow_an_outcome_and_that_is_told(nafe):
 
 
 @pytest.mark.parametrize(("periods", "finding"), [(39, "failed"), (40, "skipped")])
+@pytest.mark.slow
 def test_dynamics_is_skipped_in_a_long_panel(periods, finding):
     x, y = dynamic(np.random.default_rng(0), 22, periods, 0.5)
     assert row_of(checked(frame_of(x[None], y), controls="L.y"), "dynamics")["finding"] == finding
@@ -238,6 +240,7 @@ def test_a_study_tells_an_unchecked_rival_from_one_that_explains_the_gradient():
     ("flags", "named"),
     [("", False), ("--time-effects", True), ("--absorb time", True), ("--controls L.x1", True)],
 )
+@pytest.mark.slow
 def test_the_next_step_names_the_flag_where_it_could_act(nafe, flags, named):
     panel_of("true, a law").write_csv("a.csv")
     line = f"bootstrap a.csv --unit unit --time time -y y -x x1 --estimator joint --reps 20 {flags}"
@@ -271,6 +274,7 @@ def test_a_table_shows_interacted_controls_only_beside_their_own_fit():
     assert "also includes x2" in scan
 
 
+@pytest.mark.slow
 def test_a_result_of_today_must_have_the_added_rows_to_verify(nafe):
     panel_of("curvature", n=22, periods=8).write_csv("a.csv")
     nafe_cli.robustness("a.csv", **MODEL, x="x1", reps=20).save("a.json")

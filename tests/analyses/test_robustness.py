@@ -74,7 +74,8 @@ def test_each_rows_flags_give_that_row_in_bootstrap(nafe, model):
     )
     rows = json.loads(nafe("robustness", *line).out)["results"]
     fitted = [row for row in rows if row["units"] and row["check"] != "noise"]
-    assert {row["check"] for row in fitted} >= {"trends", "xstar", "influence", "late", "scale"}
+    assert {row["check"] for row in fitted} >= {"trends", "xstar", "influence", "late"}
+    assert ("scale" in {row["check"] for row in fitted}) == ("L.y" not in model)
     documents = {
         flags: json.loads(
             nafe("bootstrap", *line, "--estimator", "joint", *shlex.split(flags or "")).out

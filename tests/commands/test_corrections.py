@@ -130,7 +130,7 @@ def test_a_correction_of_0_3_excuses_only_its_own_figures(nafe, write, name, row
 
 
 @pytest.mark.parametrize("name", ["new-rivals", "not-converged", "long-dynamics"])
-@pytest.mark.parametrize("change", [{"gradient": 9.0}, {"finding": "none"}])
+@pytest.mark.parametrize("change", [{"gradient": 9.0}, {"finding": "skipped"}])
 @pytest.mark.slow
 def test_a_changed_finding_excuses_no_other_row(nafe, write, name, change):
     saved = json.loads((LATER / f"{name}.json").read_text())

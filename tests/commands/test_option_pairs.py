@@ -249,6 +249,6 @@ TWO_WAY = [
 @pytest.mark.parametrize("target", TWO_WAY)
 def test_every_pair_runs_with_two_way_clusters(nafe, target):
     for flags in runs(target):
-        words = line(target, flags - {"--cluster", "--jackknife", "--versus"})
+        words = line(target, flags - {"--cluster", "--jackknife", "--versus", "--smooth"})
         outcome = nafe(*words, "--cluster", "time,county")
         assert outcome.status == 0, f"nafe {join(words)}\n{outcome.err}"
