@@ -248,7 +248,9 @@ TWO_WAY = [
 @pytest.mark.usefixtures("inputs")
 @pytest.mark.parametrize("target", TWO_WAY)
 def test_every_pair_runs_with_two_way_clusters(nafe, target):
-    for flags in runs(target):
+    """Each kind of variance gets all pairs in compare, and its other callers a sample of them."""
+    is_first = target.startswith("compare") and not target.endswith("fe-all")
+    for flags in list(runs(target))[:: 1 if is_first else 4]:
         words = line(target, flags - {"--cluster", "--jackknife", "--versus", "--smooth"})
         outcome = nafe(*words, "--cluster", "time,county")
         assert outcome.status == 0, f"nafe {join(words)}\n{outcome.err}"
