@@ -29,7 +29,7 @@ def interactable(units: Units) -> list[str]:
     """Which of controls and period effects the model has, in words."""
     if not (fit := units.common):
         return []
-    system, periods = fit.system, units.everyone.periods
+    system, periods = fit.system, units.everyone.periods if fit.system else None
     by_period = system and periods and periods_told_apart(units.usable.rows, system.sizes, periods)
     return ["controls"] * bool(fit.kept) + ["period effects"] * bool(by_period)
 
@@ -38,8 +38,9 @@ def interacted(units: Units, ranking: Ranking) -> Units:
     """The same units, beside r × each control and r × the period effects, for r = rank − ½."""
     plain, usable, places = units.response, units.usable, units.places
     assert plain is not None
-    ranks = _ranks(units, ranking) - 0.5
-    periods = units.everyone.periods if units.terms.absorbed else None
+    everyone = units.everyone  # made once, since finding its periods takes a pass over the rows
+    ranks = _ranks(units, everyone, ranking) - 0.5
+    periods = everyone.periods if units.terms.absorbed else None
     columns = RankProducts.of(usable.rows, ranks, plain, periods)
     if not (columns.controls or columns.classes):
         raise DataError(
@@ -71,7 +72,7 @@ def interacted(units: Units, ranking: Ranking) -> Units:
     return replace(units, usable=usable, by_rank=Response(fit, places, reference))
 
 
-def _ranks(units: Units, ranking: Ranking) -> Floats:
+def _ranks(units: Units, everyone: Units, ranking: Ranking) -> Floats:
     """Each usable unit's rank: the share of the ranked units' weight below it, and half its ties'.
 
     A unit with no slopes of its own is placed by its mean outcome, net of the common part and moved
@@ -80,7 +81,7 @@ def _ranks(units: Units, ranking: Ranking) -> Floats:
     places, y_star = units.places, snapped(ranking.y_star, ranking.rounding)
     levels = y_star
     if len(places) < len(units.usable.factors):
-        fit, everyone, fits = units.common, units.everyone, units.fits
+        fit, fits = units.common, units.fits
         assert fit is not None
         offsets = np.zeros(1)
         if structure := everyone.structure(fit):

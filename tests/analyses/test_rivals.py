@@ -57,6 +57,7 @@ def test_noise_catches_a_gradient_that_the_ranking_makes():
     assert baseline["p_value"] < 0.05 < noise["p_value"]
     assert (noise["gradient"], noise["flags"]) == (baseline["gradient"], None)
     assert "noise" in last["verdict"].split(". ")[0]
+    assert noise["verdict"] == "Noise in the ranking could make a gradient of that size by itself."
     assert (noise["finding"], last["finding"]) == ("fragile", "fragile")
 
 
@@ -218,6 +219,23 @@ def term_with(**findings):
     ]
     finding, outcome = overall(baseline, rows)
     return TermRows(baseline, rows, replace(baseline, finding=finding, outcome=outcome))
+
+
+def test_a_studys_answer_words_noise_proportion_and_a_fit_that_did_not_converge():
+    def changed(term, **outcome):
+        return term._replace(checks=[*term.checks[:-1], replace(term.checks[-1], **outcome)])
+
+    noisy = changed(term_with(noise="fragile"), outcome="could be noise")
+    assert sentences.in_answer(noisy) == "That finding is fragile: the gradient could be noise."
+    in_logs = changed(term_with(trends="holds", scale="fragile"), outcome="proportional")
+    assert sentences.in_answer(in_logs) == (
+        "That holds with trends. The effect is roughly proportional to the outcome."
+    )
+    term = term_with(trends="failed")
+    unsettled = term._replace(baseline=replace(term.baseline, outcome="not converged"))
+    assert sentences.in_answer(unsettled) == (
+        "That finding is not established, since the fit did not converge."
+    )
 
 
 def test_a_study_tells_an_unchecked_rival_from_one_that_explains_the_gradient():

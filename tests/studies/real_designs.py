@@ -91,15 +91,20 @@ class RealPanel:
         return x, y + away[0] * self.scale * CURVES[curve](ndtr(z)), self.spread * z[:, 0]
 
 
-@cache
-def real_panel(name):
+def balanced_values(name):
+    """The regressors and then the outcome (k + 1, n, T) of a panel's complete units."""
     source, unit, time, outcome, regressors = PANELS[name]
     named = {f"x{j}": each for j, each in enumerate(regressors)}
     rows = public_panel(*source).select(unit=unit, time=time, **named, y=outcome)
     rows = rows.filter(pl.all_horizontal(pl.col(*named, "y").cast(pl.Float64).is_finite()))
     periods = rows["time"].n_unique()
     rows = rows.filter(pl.len().over("unit") == periods).sort("unit", "time")
-    values = rows.select(*named, "y").to_numpy().T.reshape(len(named) + 1, -1, periods)
+    return rows.select(*named, "y").to_numpy().T.reshape(len(named) + 1, -1, periods)
+
+
+@cache
+def real_panel(name):
+    values = balanced_values(name)
     x, y = values[:-1], values[-1]
     within = values - values.mean(axis=2, keepdims=True)
     both = within - within.mean(axis=1, keepdims=True)

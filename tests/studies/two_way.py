@@ -12,10 +12,9 @@ from nafe_cli.core.checks.dependence import move_together
 from nafe_cli.core.regression.rows import WAYS, RowsInMemory, control
 from nafe_cli.estimators.base import EstimatorSettings
 from nafe_cli.estimators.units import UnitSet
-from tests.helpers import public_panel
 from tests.studies.balanced import answer, covered, units_of
 from tests.studies.cache import cached, print_markdown, replications, save
-from tests.studies.real_designs import PANELS
+from tests.studies.real_designs import PANELS, balanced_values
 
 REPS, DRAWS, WARNING_REPS = 300, 49, 400
 TAUS = np.array([0.25, 0.5, 0.75])
@@ -25,16 +24,10 @@ SAMPLED = 200  # units of a larger real panel
 @cache
 def real(name):
     """A balanced panel's regressors (k, n, T), and its residuals (n, T) with only unit effects."""
-    source, unit, time, outcome, regressors = PANELS[name]
-    named = {f"x{j}": each for j, each in enumerate(regressors)}
-    rows = public_panel(*source).select(unit=unit, time=time, **named, y=outcome)
-    rows = rows.filter(pl.all_horizontal(pl.col(*named, "y").cast(pl.Float64).is_finite()))
-    periods = rows["time"].n_unique()
-    rows = rows.filter(pl.len().over("unit") == periods).sort("unit", "time")
-    values = rows.select(*named, "y").to_numpy().T.reshape(len(named) + 1, -1, periods)
+    values = balanced_values(name)
     values = values[:, :: -(-values.shape[1] // SAMPLED)]
     within = values - values.mean(axis=2, keepdims=True)
-    slopes = np.linalg.lstsq(within[:-1].reshape(len(named), -1).T, within[-1].ravel())[0]
+    slopes = np.linalg.lstsq(within[:-1].reshape(len(values) - 1, -1).T, within[-1].ravel())[0]
     return values[:-1], within[-1] - np.tensordot(slopes, within[:-1], 1)
 
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from nafe_cli.basics.distributions import critical_value
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.phrases import capitalised
-from nafe_cli.questions.robustness.rows import NOISE, SCALE, RefitRow, TermRows, by_term
+from nafe_cli.questions.robustness.rows import NOT_COMPARABLE, RefitRow, TermRows, by_term
 from nafe_cli.render.figures import frame
 from nafe_cli.results import facts
 from nafe_cli.results.kind import Chart
@@ -49,7 +49,7 @@ def draw(chart: Chart) -> None:
 def _checks_of(terms: Iterable[TermRows]) -> list[str]:
     """The refits that some term has figures for, in the order of their checks."""
     rows = [row for term in terms for row in (term.baseline, *term.checks)]
-    rows = [row for row in rows if row.check not in (NOISE, SCALE)]
+    rows = [row for row in rows if row.check not in NOT_COMPARABLE]
     order = list(dict.fromkeys(row.check for row in rows))
     rows.sort(key=lambda row: order.index(row.check))
     return list(dict.fromkeys(row.how for row in rows if row.units))

@@ -13,7 +13,7 @@ from nafe_cli.results.trend import Trend, trend_of
 
 BASELINE, OVERALL = "baseline", "overall"  # the checks of a term's first and last row
 # The one check has the baseline's figures, and the other has figures on another scale.
-NOISE, SCALE = "noise", "scale"
+NOISE, SCALE = NOT_COMPARABLE = "noise", "scale"
 NOT_CONVERGED = "not converged"  # an outcome
 FIGURES = ("average", "average_se", "gradient", "gradient_se", "p_value")
 SCHEMA = {
@@ -71,7 +71,7 @@ class TermRows(NamedTuple):
     @property
     def comparable(self) -> list[RefitRow]:
         """The refits that estimate the baseline's gradient anew."""
-        return [row for row in self.fitted if row.check not in (NOISE, SCALE)]
+        return [row for row in self.fitted if row.check not in NOT_COMPARABLE]
 
     @property
     def telling(self) -> list[RefitRow]:

@@ -4,6 +4,7 @@ from nafe_cli.basics.phrases import capitalised, counted, joined, p_value_text
 from nafe_cli.questions.robustness.judgement import NEARLY_WHOLE, decisive
 from nafe_cli.questions.robustness.rows import (
     NOISE,
+    NOT_COMPARABLE,
     NOT_CONVERGED,
     SCALE,
     RefitRow,
@@ -141,7 +142,7 @@ def _without_gradient(term: TermRows) -> str:
     if hows:
         shown = "; ".join(f"{participle} {joined(each)}" for participle, each in hows.items())
         text = f"A trend shows in {sum(map(len, hows.values()))} of {refits} ({shown})"
-    failed = sum(row.standing == "failed" for row in term.checks if row.check not in (NOISE, SCALE))
+    failed = sum(row.standing == "failed" for row in term.checks if row.check not in NOT_COMPARABLE)
     return f"{text}, and {failed} more could not be fitted." if failed else f"{text}."
 
 
