@@ -266,6 +266,26 @@ def curves_if_true(fit, spans, level_variance, seed):
             yield iterate(Curve(made, y_star, fit.trust), spans, 8)
 
 
+def placebo(fit, spans, cluster_of_unit, seed):
+    """Return each slope's p-value among 199 samples whose slopes lie on either side of their mean.
+
+    Those and the real sample take twelve rounds from the paper's Y*.
+    """
+    sample = fit.sample
+    mean = np.average(sample.slopes, axis=0, weights=sample.precision * sample.mass[:, None])
+
+    def gradient(slopes):
+        y_star = sample.level + (sample.away * slopes).sum(axis=1)
+        start = Curve(replace(sample, slopes=slopes), y_star, fit.trust)
+        return iterate(start, spans, 12).gradient()[1:] * np.sign(fit.gradient()[1:])
+
+    real, as_far = gradient(sample.slopes), 1
+    for flip in range(1, 200):
+        signs = np.random.default_rng([seed, 199, flip]).choice([-1, 1], max(cluster_of_unit) + 1)
+        as_far += gradient(mean + signs[cluster_of_unit, None] * (sample.slopes - mean)) >= real
+    return np.minimum(2 * as_far / 200, 1)
+
+
 def effective_clusters(fit, cluster_of_unit):
     """Return G, which is Kish's count of the clusters by their weight in the curve."""
     totals = np.zeros(max(cluster_of_unit) + 1)

@@ -109,3 +109,18 @@ def test_the_average_with_its_standard_error(model):
     figure, found = plain.figures["average"], result.diagnostics.estimators["joint"].average
     assert_allclose([found[term].estimate for term in TERMS], figure.estimate, **TOLERANCE)
     assert_allclose([found[term].std_error for term in TERMS], figure.std_error, **TOLERANCE)
+
+
+@pytest.mark.slow
+def test_the_placebo_with_weights_and_clusters():
+    """The outcome is noise, so that the p-values lie well inside their range."""
+    panel = firms_panel()
+    panel = panel.with_columns(y=np.random.default_rng(2).normal(size=len(panel)))
+    options = {"x": TERMS[1:], "weights": "size", "cluster": "firm", "reps": 20, "seed": 7}
+    table = nafe_cli.robustness(panel, unit="unit", time="time", y="y", **options).table
+
+    regressions = plain_joint.Regressions(panel, TERMS[1:], (), False, "size")
+    clusters = regressions.clusters(panel["firm"].to_list())[[r[0] for r in regressions.ranked]]
+    expected = plain_joint.placebo(*plain_joint.converge(regressions.sample()), clusters, seed=7)
+    assert all(0.05 < p_value < 0.95 for p_value in expected)
+    assert_allclose(table.filter(check="noise")["p_value"], expected)
