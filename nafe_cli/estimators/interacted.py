@@ -29,7 +29,8 @@ def interactable(units: Units) -> list[str]:
     """Which of controls and period effects the model has, in words."""
     if not (fit := units.common):
         return []
-    system, periods = fit.system, units.everyone.periods if fit.system else None
+    system = fit.system
+    periods = units.everyone.periods if system else None
     by_period = system and periods and periods_told_apart(units.usable.rows, system.sizes, periods)
     return ["controls"] * bool(fit.kept) + ["period effects"] * bool(by_period)
 

@@ -12,8 +12,9 @@ from nafe_cli.results.selection import Selection
 from nafe_cli.results.trend import Trend, trend_of
 
 BASELINE, OVERALL = "baseline", "overall"  # the checks of a term's first and last row
+NOISE, SCALE = "noise", "scale"
 # The one check has the baseline's figures, and the other has figures on another scale.
-NOISE, SCALE = NOT_COMPARABLE = "noise", "scale"
+NOT_COMPARABLE = (NOISE, SCALE)
 NOT_CONVERGED = "not converged"  # an outcome
 FIGURES = ("average", "average_se", "gradient", "gradient_se", "p_value")
 SCHEMA = {
