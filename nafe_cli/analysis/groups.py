@@ -10,6 +10,7 @@ import polars as pl
 from nafe_cli.analysis.versus import base_group, difference, difference_name, incomparable
 from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.errors import DataError, NafeError
+from nafe_cli.basics.phrases import group_text
 from nafe_cli.basics.records import CurveRecord, EstimatorRecord
 from nafe_cli.basics.runtime import with_progress, without_progress
 from nafe_cli.estimators.curve_record import MOST_UNITS_RECORDED
@@ -61,7 +62,11 @@ def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
 
     groups = {
         name: Group(
-            each.panel_sample, each.xstar or {}, each.diagnostics, None, _spellings(name, models)
+            each.panel_sample,
+            each.xstar or {},
+            each.diagnostics,
+            spellings=_spellings(name, models),
+            condition=models[name].condition_for(name),
         )
         for name, each in results.items()
     }
@@ -73,7 +78,9 @@ def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
     own_alerts = _held({name: each.diagnostics.alerts for name, each in groups.items()})
     alerts += [replace(alert, group=name) for name, alert in own_alerts]
     own_notes = _held({name: each.diagnostics.notes for name, each in groups.items()})
-    notes = [note if name is None else f"{by} = {name}: {note}" for name, note in own_notes]
+    notes = [
+        note if name is None else f"{group_text(by, name)}: {note}" for name, note in own_notes
+    ]
     every = dict(results)
     if versus is not None:
         if len(results) == 1:
@@ -85,7 +92,7 @@ def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
             label = difference_name(name, versus)
             less = every[label] = difference(results[name], results[versus], unlike)
             groups[label] = Group(less.panel_sample, {}, less.diagnostics, [name, versus])
-            notes += [f"{by} = {label}: {note}" for note in less.diagnostics.notes]
+            notes += [f"{group_text(by, label)}: {note}" for note in less.diagnostics.notes]
     records = {
         name: EstimatorRecord(se_kind=each.se_kind, convention=each.convention, draws=each.draws)
         for name, each in first.diagnostics.estimators.items()

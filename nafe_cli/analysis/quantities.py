@@ -55,7 +55,7 @@ def check_effects(model: Model, options: FitOptions) -> None:
 
 
 def quantities_of(panel: Panel, options: QuantityOptions) -> Quantities:
-    changes = panel.model.changes
+    changes = [each if each.typed.start else _relative(each, panel) for each in panel.model.changes]
     found = [*effects_of(panel.model, options), *(_change(each, panel) for each in changes)]
     notes = [
         f"{quoted(each.typed.name)} is a lasting change: it moves lags and leads too, and leaves "
@@ -63,7 +63,23 @@ def quantities_of(panel: Panel, options: QuantityOptions) -> Quantities:
         for each in changes
         if each.in_other_periods
     ]
+    notes += [
+        f"{quoted(each.typed.name)} is from its mean, "
+        f"{each.ends[0][each.base]:.5g}, to {each.ends[1][each.base]:.5g}."
+        for each in changes
+        if not each.typed.start
+    ]
     return Quantities(found, [alert for each in changes for alert in _alerts(each, panel)], notes)
+
+
+def _relative(change: Change, panel: Panel) -> Change:
+    column = panel.model.column_of(change.base)
+    if panel.rows.extremes(column)[0] < 0:
+        raise DataError(
+            f"--change: {quoted(change.typed.base)} has negative values, so a percentage of it "
+            "means nothing. Give two values, as in BASE=A:B."
+        )
+    return change.from_mean(panel.rows.mean(column))
 
 
 def _effect(name: str, effect: EffectTree) -> Quantity:

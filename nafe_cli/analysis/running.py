@@ -17,6 +17,7 @@ from nafe_cli.options.analyses import DataOptions
 from nafe_cli.panel.group_models import WHOLE
 from nafe_cli.panel.loading import load_input
 from nafe_cli.panel.reading import PanelNeeds
+from nafe_cli.panel.traits import reverting
 from nafe_cli.results.data import IDS_RECORDED, Diagnostics, DroppedUnits, Input, LazyCurves, Sample
 from nafe_cli.results.kind import Kind
 from nafe_cli.results.result import Result
@@ -65,6 +66,7 @@ def result_of(
     table = prepared.rows(results, settings) if table is None else table
     panel, units, model = prepared.panel, prepared.units, prepared.panel.model
     fitted, share, of_ranking = None, None, []
+    rankings = [each.ranking for each in results.values() if each.ranking]
     if prepared.needs.own_fits and units.response and units.response.reference.arbitrary:
         notes = [_NO_RANKING, *notes]
     elif prepared.needs.own_fits:
@@ -72,12 +74,13 @@ def result_of(
         used = [(r.interacted or units, r.ranking) for r in results.values() if r.ranking]
         of_table, ranking = used[0] if len(used) == 1 else (units, prepared.ranking)
         fitted = of_table.std_errors, ranking
-        share = units.noise_share(prepared.ranking)
-        of_ranking = cautions.unaligned_sets(units, model.time is not None)
-        of_ranking += cautions.calendar_origin(model, units)
-        notes = [*prepared.placed.notes, *notes]
+        of_ranking = cautions.calendar_origin(model, units) + reverting(model, units)
+        if not rankings or any(each.trait is None for each in rankings):
+            share = units.noise_share(prepared.ranking)
+            of_ranking = cautions.unaligned_sets(units, model.time is not None) + of_ranking
+            notes = [*prepared.placed.notes, *notes]
     sample, notes = _sample(prepared), [*prepared.quantities.notes, *notes]
-    strays = [prepared.stray(each.ranking) for each in results.values() if each.ranking]
+    strays = [prepared.stray(each) for each in rankings if each.trait is None]
     every_alert = [
         *panel.alerts,
         *cautions.short_dynamics(model, units, results.keys()),
@@ -164,7 +167,8 @@ def _sample(prepared: PreparedPanel) -> Sample:
         n_clusters=None if ranked.clusters is None else int(ranked.clusters.max()) + 1,
         two_way=panel.two_way,
         absorbed_levels=panel.units.terms.absorbed,
-        base_levels={name: base for term in terms for name, base in term.base_levels.items()},
+        base_levels={each.name: each.levels[0] for each in panel.units.net_of if each.levels}
+        | {name: base for term in terms for name, base in term.base_levels.items()},
         reference_by_unit=bool(response and response.reference.differs_by_unit),
         period_reading=timeline.name if (timeline := panel.model.timeline) else None,
         periods_counted=bool(timeline and timeline.counts_in_terms),

@@ -40,7 +40,7 @@ def estimate_rows(
             more = _rows(estimator, sampling.names, [None], estimates, ids, std_errors)
             contrasts.append(more.with_columns(contrast=pl.lit(contrast)))
     table = pl.concat(rows, how="diagonal")
-    if not settings.contrasts:
+    if not (settings.contrasts or contrasts):
         return table
     table = table.with_columns(contrast=pl.lit(None, pl.String))
     if not contrasts:
@@ -79,7 +79,7 @@ def draw_rows(estimator: str, result: EstimatorResult, settings: EstimatorSettin
             }
             frames.append(pl.DataFrame(columns, _DRAW_COLUMNS))
     rows = pl.concat(frames)
-    return rows if settings.contrasts else rows.drop("contrast")
+    return rows if settings.contrasts or result.deltas else rows.drop("contrast")
 
 
 def _taus(estimator: str, settings: EstimatorSettings) -> Sequence[float | None]:
@@ -144,6 +144,8 @@ def unit_rows(
         columns["weight"] = for_all(ranking.weights)
     columns["rank"] = for_all(ranking.ranks() + 1).cast(pl.Int64)
     columns["y_star"] = for_all(ranking.y_star)
+    if ranking.trait is not None:
+        columns["trait"] = for_all(ranking.trait)
     taken = {f"se_{term}" for term in terms}
     for term, coef in zip(terms, std_errors.fits.coef, strict=False):
         while term in columns or term in taken:

@@ -33,6 +33,8 @@ def base_group(wanted: str, groups: Mapping[str, UnitsRead | None], by: str) -> 
     """
     names = list(groups)
     places = matching(wanted, names) or matching(wanted.removesuffix(".0"), names)
+    if not places and {*names} <= {"false", "true"}:  # a condition counts as 0 or 1
+        places = matching({"0": "false", "1": "true"}.get(wanted, wanted), names)
     if len(places) != 1:
         raise UsageError(
             f"--versus: {by} has no level {quoted(wanted)}. {suggestion(wanted, names)}Its levels "

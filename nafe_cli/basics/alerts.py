@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+from nafe_cli.basics.phrases import group_text
+
 # Users name these in --ignore-warning, so a code is never renamed and never changes its meaning.
 Code = Literal[
     # The file
@@ -43,6 +45,7 @@ Code = Literal[
     "noisy-ranking",
     "shared-unit",
     "tied-ranks",
+    "trait-reverts",
     # Standard errors
     "few-units",
     "few-clusters",
@@ -101,7 +104,7 @@ class Alert:
 
     def text(self, by: str | None = None) -> str:
         """The warning in full. That of one group starts with the column ``by`` and its level."""
-        start = "" if self.group is None else f"{by} = {self.group}: "
+        start = "" if self.group is None else f"{group_text(by, self.group)}: "
         return f"{start}{self.message} {self.advice}" if self.advice else start + self.message
 
     def line(self, by: str | None = None) -> str:

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 INTERCEPT = "(Intercept)"
 INTERCEPT_WORDS = ("intercept", "constant", "_cons")  # that a user may type for it
 AVERAGE, GRADIENT = "average", "gradient"
+NET_OF = "net of "  # before a trait's name, the contrast that holds its δ
+NO_TRAIT = "no value of "  # likewise, the status of a unit that lacks it
 
 # What marks a category before its name: i., or with a base level ib2. or ib('North').
 CATEGORY_PREFIX = r"""i(?:b(?P<base>\d+|\((?:-?[\d.]+|'.*?'|".*?")\)))?\."""

@@ -28,6 +28,11 @@ def joined(items: Sequence[str], word: str = "and") -> str:
     return f"{', '.join(items[:-1])} {word} {items[-1]}" if len(items) > 1 else "".join(items)
 
 
+def group_text(by: object, level: object) -> str:
+    """``region = North``, and for a condition ``(dist > 1000) = true``."""
+    return f"({by}) = {level}" if re.search("[<>=]", str(by)) else f"{by} = {level}"
+
+
 def p_value_text(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
 

@@ -71,6 +71,7 @@ class EstimatorRecord:
     # The share of units near whose own regressors the fitted outcome falls with rank.
     monotonicity_denied: float | None = None
     precision_weights: bool | None = None  # joint weighed each unit's observations by them
+    trait_quartiles: list[float] | None = None  # of --rank-by, at ranks 0, 0.25, 0.5, 0.75 and 1
     # By term: is the coefficient the same at every τ?
     heterogeneity: Tests = None
     average: Tests = None  # by term: its mean over all ranks

@@ -14,6 +14,7 @@ from nafe_cli.basics.phrases import quoted
 
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 TIMED = ("lag", "lead", "diff")  # the functions that reach into other periods
+OF_UNIT = ("mean", "first")  # those that give one value for all rows of a unit
 
 _TOKEN = re.compile(
     r"""\s*(?:
@@ -60,6 +61,10 @@ class Node:
 
     def calls(self, *functions: str) -> bool:
         return self.op == "call" and self.value.lower() in functions
+
+    @property
+    def is_condition(self) -> bool:
+        return self.op in ("and", "or", "not", "in", *COMPARISONS) or self.calls("missing")
 
 
 class _Token(NamedTuple):

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
-from nafe_cli.basics.distributions import critical_value
+from nafe_cli.basics.distributions import critical_value, two_sided_p_value
+from nafe_cli.basics.records import HypothesisTest
 from nafe_cli.core.arrays import Floats, Ints
 
 _NORMAL_IQR = 2 * NormalDist().inv_cdf(0.75)
@@ -130,6 +132,23 @@ def band_critical(deviations: Floats, std_error: Floats, confidence: float) -> F
     critical = np.quantile(sup_t(deviations, std_error), confidence, axis=-1)
     widest: Floats = np.maximum(critical, critical_value(confidence))
     return widest
+
+
+def sup_t_test(null: str, statistics: Floats, dof: Any, deviations: Floats) -> HypothesisTest:
+    """Test that m estimates are all zero, by the largest of their t ``statistics``.
+
+    Each is turned into the normal statistic that has its p-value under its ``dof``. The p-value is
+    the place of the largest among those of the ``deviations`` (m, draws), each over its spread.
+    """
+    tails = map(two_sided_p_value, statistics, np.broadcast_to(dof, len(statistics)))
+    seen = max(-NormalDist().inv_cdf(max(tail / 2, 1e-300)) for tail in tails)
+    drawn = sup_t(deviations, np.sqrt((deviations**2).mean(axis=-1)))
+    return HypothesisTest(
+        null=null,
+        statistic=float(np.abs(statistics).max()),
+        p_value=float((1 + (drawn >= seen).sum()) / (1 + len(drawn))),
+        distribution="bootstrap",
+    )
 
 
 def resample_counts(rng: np.random.Generator, n: int) -> Ints:

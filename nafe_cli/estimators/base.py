@@ -87,6 +87,8 @@ class EstimatorResult:
     controls: Controls | None = None
     average: Callable[[], Sampling] | None = None
     gradient: Sampling | None = None
+    deltas: dict[str, Sampling] = field(default_factory=dict)  # by the column of --net-of
+    of_traits: Floats | float = 0  # (K, n) the part of each unit's coefficients that those explain
     blocks: Sequence[Block] = ()
     # For each regressor, the cluster, or else the usable unit, that moves its gradient most.
     influential: Callable[[], Ints] | None = None

@@ -37,7 +37,8 @@ def curve_recorder(
         for part in with_quantity_rows(sampling, quantities, found.controls, WHOLE_CURVE):
             whole |= _curves(part)
     common = found.controls and found.controls._replace(deviations=lambda: np.zeros(0))
-    units = _RankedUnits(found.terms, own[: len(found.terms)], found.ranking, quantities, common)
+    coef = (own - found.of_traits if found.deltas else own)[: len(found.terms)]
+    units = _RankedUnits(found.terms, coef, found.ranking, quantities, common)
     tests, weights = found.record.average, found.unit_weights
 
     def record() -> CurveRecord:

@@ -20,8 +20,9 @@ from nafe_cli.core.common_part.free_slopes import FreeSlopes
 from nafe_cli.core.common_part.identification import FreeChange
 from nafe_cli.core.common_part.response import Response
 from nafe_cli.core.curves.unit_lines import UnitLines
-from nafe_cli.core.ranks.ranking import Ranking, snapped
+from nafe_cli.core.ranks.ranking import Ranking, share_below, snapped
 from nafe_cli.core.regression.rows import ChangedRows, factors_of
+from nafe_cli.estimators.traits import apart_from
 from nafe_cli.estimators.units import Units
 
 
@@ -35,12 +36,16 @@ def interactable(units: Units) -> list[str]:
     return ["controls"] * bool(fit.kept) + ["period effects"] * bool(by_period)
 
 
-def interacted(units: Units, ranking: Ranking) -> Units:
-    """The same units, beside r × each control and r × the period effects, for r = rank − ½."""
+def interacted(units: Units, ranking: Ranking, net_of: dict[str, Floats] | None = None) -> Units:
+    """The same units, beside r × each control and r × the period effects, for r = rank − ½.
+
+    Where traits are held fixed, r is what they leave of that. Otherwise a shock that differs by a
+    trait would be parted between r and the trait, and the first part would pass for a gradient.
+    """
     plain, usable, places = units.response, units.usable, units.places
     assert plain is not None
     everyone = units.everyone  # made once, since finding its periods takes a pass over the rows
-    ranks = _ranks(units, everyone, ranking) - 0.5
+    ranks = apart_from(_ranks(units, everyone, ranking) - 0.5, net_of or {}, places)
     periods = everyone.periods if units.terms.absorbed else None
     columns = RankProducts.of(usable.rows, ranks, plain, periods)
     if not (columns.controls or columns.classes):
@@ -79,6 +84,8 @@ def _ranks(units: Units, everyone: Units, ranking: Ranking) -> Floats:
     A unit with no slopes of its own is placed by its mean outcome, net of the common part and moved
     to x* along the ranked units' average slopes.
     """
+    if units.rank_by and ranking.trait is not None:
+        return units.rank_by.ranks(units.places, ranking.weights)
     places, y_star = units.places, snapped(ranking.y_star, ranking.rounding)
     levels = y_star
     if len(places) < len(units.usable.factors):
@@ -93,12 +100,7 @@ def _ranks(units: Units, everyone: Units, ranking: Ranking) -> Floats:
         levels = net.y_mean + slopes @ (ranking.xstar[:, None] - net.x_mean)
         levels += np.mean(fits.factors.y_mean - net.y_mean[places])
         levels[places] = y_star
-    order = np.argsort(y_star)
-    weights = np.ones(len(order)) if ranking.weights is None else ranking.weights[order]
-    below = np.append(0, weights.cumsum()) / weights.sum()
-    low, high = (y_star[order].searchsorted(levels, side) for side in ("left", "right"))
-    ranks: Floats = (below[low] + below[high]) / 2
-    return ranks
+    return share_below(levels, y_star, ranking.weights)
 
 
 def _free_slopes(units: Units, fit: CommonFit) -> FreeSlopes:

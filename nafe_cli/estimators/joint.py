@@ -8,6 +8,7 @@ from math import ceil
 import numpy as np
 
 from nafe_cli.basics.alerts import Alert
+from nafe_cli.basics.records import HypothesisTest
 from nafe_cli.core.arrays import Floats
 from nafe_cli.core.common_part.unit_errors import UnitStdErrors
 from nafe_cli.core.curves import joint, joint_errors
@@ -15,9 +16,10 @@ from nafe_cli.core.curves.influence import most_influential
 from nafe_cli.core.curves.joint_errors import StdErrorRule, bias, resampled, thinned, thinned_size
 from nafe_cli.core.curves.placebo import placebo_p_values
 from nafe_cli.core.curves.smooth import min_bandwidth
+from nafe_cli.core.curves.smoother import ratio
 from nafe_cli.core.curves.swing import swings
 from nafe_cli.core.curves.unit_lines import UnitLines
-from nafe_cli.core.inference import Estimates
+from nafe_cli.core.inference import Estimates, sup_t_test
 from nafe_cli.core.quantities import Sampling
 from nafe_cli.core.ranks.ranking import NOISY, Ranking, effective_count, noise_share, sort_with_ties
 from nafe_cli.estimators import advice
@@ -27,6 +29,7 @@ from nafe_cli.estimators.interacted import interacted
 from nafe_cli.estimators.resampling import check_draws, common_controls, drawn_record, draws
 from nafe_cli.estimators.second_way import second_way
 from nafe_cli.estimators.smoothed import check_smoothable, one_sided, rough_curve
+from nafe_cli.estimators.traits import apart_from, held_fixed
 from nafe_cli.estimators.units import Units
 
 _WEIGHTED = (
@@ -41,6 +44,7 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     The slopes b(τ) are a local quadratic regression of the units' slopes on the ranks of Y*_i = ȳ_i
     + (x* − x̄_i)'b(rank_i), and the two are iterated to convergence. The intercept is the τ
     quantile of Y* less x*'b(τ). Standard errors combine the bootstrap and a simulated bias.
+    The ``units`` may have a trait that ranks them in place of Y*, and others to be held fixed.
 
     Args:
         units: The panel, with at least 20 ranked units that have intercepts.
@@ -49,12 +53,14 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
             of the average and the gradient.
     """
     check_smoothable(units.fits, settings.bandwidth)
+    weights = units.ranked.factors.mean_weight
+    net_of = held_fixed(units.net_of, units.places, weights)
     if settings.interact_rank:
-        units = interacted(units, _iterated(units, settings)[1])
+        units = interacted(units, _iterated(units, settings, net_of)[1], net_of)
     terms, m = units.terms.reported, len(settings.taus)
-    check_draws(settings.reps, (m + 1) * len(units.fits.coef))
+    check_draws(settings.reps, (m + 1 + len(net_of)) * len(units.fits.coef))
     taus = np.array(settings.taus)
-    (fit, own), (fits, weighted) = _iterated(units, settings), units.efficient_fits
+    (fit, own), (fits, weighted) = _iterated(units, settings, net_of), units.efficient_fits
     lines, bandwidth, clusters = fit.lines, fit.bandwidth, units.ranked.resampled_together
     figures = fit.figures(fit.lines, fit.curves, taus)
     figures = figures.holding(figures.packed[..., 0])
@@ -67,7 +73,7 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     if settings.reps:
         deviations = _deviations(fit, taus, units, settings)
         off = bias(fit, taus, settings.seed, units.mapper)
-        off.gradient[:] = 0  # the gradient is a test of a flat curve, and a flat curve has no bias
+        off.gradient[:] = off.deltas[:] = 0  # they test a flat curve, which has no bias
         rule = StdErrorRule.of(fit, clusters, confidence)
         estimates = rule.estimates(coef, deviations.at_taus, off.at_taus, settings.bands)
         if units.usable.second:
@@ -87,17 +93,20 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         return replace(found, second=more)
 
     variance = UnitStdErrors(fits).variance_at(points) * units.inflation(points)
-    share = noise_share(variance.__getitem__, own)
+    share = None if units.rank_by else noise_share(variance.__getitem__, own)
     record = replace(
         drawn_record(
             units, settings, spread="estimated bias and root mean square", dof=estimates.dof
         ),
         bandwidth=bandwidth,
         noise_share=share,
-        tied_units=units.ranking(settings.xstar).tied_units(),
-        monotonicity_denied=fit.denied,
+        tied_units=(own if units.rank_by else units.ranking(settings.xstar)).tied_units(),
+        monotonicity_denied=None if units.rank_by else fit.denied,
         precision_weights=weighted,
+        trait_quartiles=units.rank_by.quartiles(units.places, weights) if units.rank_by else None,
+        heterogeneity=_flatness(sampling(_deciles_less_average), coef) if rule else None,
     )
+    of_traits = figures.deltas @ lines.net_of[:, 0] if net_of else 0
     alerts = _about_ranks(fit, share, units, settings) + alerts
     return EstimatorResult(
         terms,
@@ -114,22 +123,52 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         controls=common_controls(units, settings),
         average=lambda: sampling(lambda each: each.average),
         gradient=sampling(lambda each: each.gradient),
+        deltas={
+            name: sampling(lambda each: each.deltas).combined(np.eye(len(net_of))[:, [place]])
+            for place, name in enumerate(net_of)
+        },
+        of_traits=of_traits,
         influential=lambda: most_influential(fit, units.resampler, len(terms) - 1, units.mapper),
         placebo=lambda: placebo_p_values(fit, clusters, settings.seed, units.mapper),
         interacted=units if settings.interact_rank else None,
     )
 
 
-def _iterated(units: Units, settings: EstimatorSettings) -> tuple[joint.JointFit, Ranking]:
+def _iterated(
+    units: Units, settings: EstimatorSettings, net_of: dict[str, Floats]
+) -> tuple[joint.JointFit, Ranking]:
     """The converged fit, and its own ranking."""
     ranking, fits = units.ranking(settings.xstar), units.efficient_fits[0]
     size = effective_count(ranking.weights, len(fits))
     bandwidth = settings.bandwidth or max(joint.default_bandwidth(size), min_bandwidth(size))
-    lines = UnitLines.of(fits, ranking, units.free_slopes)
+    lines, places = UnitLines.of(fits, ranking, units.free_slopes), units.places
+    trait = units.rank_by.values[places] if units.rank_by else None
+    traits = np.reshape([each[places] for each in net_of.values()], (len(net_of), 1, len(places)))
+    lines = replace(lines, net_of=traits, rank_by=None if trait is None else trait[None])
     fit = joint.iterate_to_convergence(lines, ranking, bandwidth)
-    order, joined = sort_with_ties(fit.start[0], ranking.rounding)
-    own = replace(ranking, y_star=fit.start[0] + lines.origin, order=order, joined=joined)
+    y_star, rounding = fit.start[0], ranking.rounding
+    order, joined = sort_with_ties(*((y_star, rounding) if trait is None else (trait, 0 * trait)))
+    own = replace(ranking, y_star=y_star + lines.origin, order=order, joined=joined, trait=trait)
+    if net_of:  # this refuses traits that leave nothing of the ranks
+        apart_from(own.taus() - 0.5, dict(zip(net_of, traits[:, 0], strict=True)), slice(None))
     return replace(fit, further=WHOLE_CURVE), own
+
+
+def _deciles_less_average(figures: joint.Figures) -> Floats:
+    return figures.whole_curve[:, 1::2] - figures.average
+
+
+def _flatness(gaps: Sampling, coef: Floats) -> dict[str, HypothesisTest]:
+    """Each term's sup-t test that its curve equals its average at all nine deciles."""
+    found = replace(gaps, bias=None).estimates()  # a flat curve has no bias
+    assert gaps.deviations is not None
+    assert found.std_error is not None
+    is_real = np.abs(gaps.coef) > 1e-10 * np.abs(coef[: len(gaps.coef)]).max(axis=1, keepdims=True)
+    statistics = ratio(gaps.coef * is_real, found.std_error)  # rounding error is no evidence
+    return {
+        term: sup_t_test("the coefficient is the same at every τ", own, found.dof, drawn)
+        for term, own, drawn in zip(gaps.names, statistics, gaps.deviations(), strict=True)
+    }
 
 
 def _unit_weights(fit: joint.JointFit, terms: int) -> Floats:

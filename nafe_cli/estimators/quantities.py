@@ -10,7 +10,7 @@ import numpy as np
 
 from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.errors import DataError
-from nafe_cli.basics.names import AVERAGE, GRADIENT, INTERCEPT, contrast_name
+from nafe_cli.basics.names import AVERAGE, GRADIENT, INTERCEPT, NET_OF, contrast_name
 from nafe_cli.basics.phrases import at_taus, joined, listed, quoted
 from nafe_cli.basics.records import HypothesisTest, RowDof, t_test
 from nafe_cli.core.arrays import Bools, Floats
@@ -87,6 +87,10 @@ def _with_quantities(
             )
             parts = [each.combined(weights.astype(np.float64)) for each in curve]
         blocks += [Block(contrast_name(contrast), each, each.estimates()) for each in parts]
+    common = controls and controls._replace(products=None)  # no control varies with a trait
+    for trait, delta in found.deltas.items():
+        parts = _gradients(delta, quantities, common)
+        blocks += [Block(NET_OF + trait, each, each.estimates()) for each in parts]
 
     record = found.record
     if estimator.has_gradient:
@@ -201,7 +205,7 @@ def _crossing(
     name: str, quantity: Quantity, found: EstimatorResult, units: Units, settings: EstimatorSettings
 ) -> list[Alert]:
     """Warn where the fitted outcome falls with rank at either end of a change."""
-    if quantity.ends is None:
+    if quantity.ends is None or found.record.trait_quartiles:
         return []
     ends = np.pad(quantity.ends, [(0, 0), (0, units.terms.unreported)], constant_values=np.nan)
     ends = np.where(np.isnan(ends), units.sorting_point(settings.xstar), ends)

@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from nafe_cli.core.common_part.set_heights import PeriodsOf
     from nafe_cli.core.common_part.two_way import TwoWays
     from nafe_cli.core.disturbances.variance_function import VarianceFunction
+    from nafe_cli.estimators.traits import Trait
 
 _ROWS_FOR_RHO = 100_000  # enough to estimate ρ to about 0.003
 _FEWEST_SPACED = 50
@@ -97,6 +98,8 @@ class Units:
     to_rank: bool = True  # some estimate rests on the units' levels
     jackknife: bool = False  # the units' coefficients are corrected by the split-panel jackknife
     by_rank: Response | None = None  # the common part, if it is interacted with rank
+    rank_by: Trait | None = None  # ranks the units for the joint estimator, in place of Y*
+    net_of: list[Trait] = field(default_factory=list)  # are held fixed in its curve
     _first_ranking: list[Ranking] = field(default_factory=list, init=False)
 
     @cached_property

@@ -33,13 +33,14 @@ BANDWIDTH: Plain[float | None] = Option(
     default=None,
     section="Model",
 )
-INTERACT_RANK: Plain[bool] = Option(
-    "--interact-rank",
-    None,
-    "Let controls and period effects vary with rank, so that they do not leak into the gradient.",
-    check.switch,
-    default=False,
-    section="Common part",
+RANK_BY: Plain[str | None] = Option(
+    "--rank-by",
+    "EXPR",
+    "Rank units by their mean of this trait, like 'first(gdp)', and not by their outcome.",
+    lambda value, flag: ",".join(dict.fromkeys(check.texts(value, flag))) or None,
+    default=None,
+    section="Model",
+    repeats=True,  # so that a second is refused, and does not replace the first
 )
 PROFILE: Option[Texts, list[str]] = Option(
     "--profile",
@@ -77,8 +78,7 @@ def check_suited(estimators: list[Estimator], bandwidth: float | None, intercept
             )
 
 
-def check_interacting(options: ModelOptions, estimators: list[Estimator]) -> None:
-    """Refuse --interact-rank where it has nothing to act on, or no estimator to serve."""
+def _check_interacting(options: ModelOptions, estimators: list[Estimator]) -> None:
     if not any(each.smooths for each in estimators):
         raise UsageError("--interact-rank is for joint and smooth. Add --estimator joint.")
     if not (options.controls or options.absorb or options.time_effects):
@@ -93,11 +93,50 @@ def check_interacting(options: ModelOptions, estimators: list[Estimator]) -> Non
         )
 
 
+class RankingOptions(ModelOptions):
+    """What the ranks of the joint estimator are, and what else may vary with them."""
+
+    interact_rank: Plain[bool] = Option(
+        "--interact-rank",
+        None,
+        "Let controls and period effects vary with rank, so that they do not leak into the "
+        "gradient.",
+        check.switch,
+        default=False,
+        section="Common part",
+    )
+    rank_by: Plain[str | None] = RANK_BY
+    net_of: Option[Texts, list[str]] = Option(
+        "--net-of",
+        "EXPRS",
+        "Hold these traits fixed in joint's curve and gradient. Repeat, or use commas.",
+        check.texts,
+        default=(),
+        section="Model",
+        repeats=True,
+    )
+
+    def check_ranking(self, estimators: list[Estimator]) -> None:
+        """Refuse those of these options that have nothing to act on, or no estimator to serve."""
+        if self.interact_rank:
+            _check_interacting(self, estimators)
+        if (flags := self.given("rank_by", "net_of")) and not any(
+            each.own_ranking for each in estimators
+        ):
+            raise UsageError(f"{flags[0]} is for the joint estimator. Add --estimator joint.")
+        is_moved = self.xstar.spelled() != ["mean"] or self.moving_term is not None
+        if self.rank_by and is_moved and sum(each.ranked for each in estimators) == 1:
+            raise UsageError(
+                "under --rank-by, x* ranks nobody, so --xstar and a scan have nothing to move. "
+                "Leave one out."
+            )
+
+
 class DataOptions(ReadOptions, ModelOptions):
     """The options that every analysis of a data file has."""
 
 
-class CurveOptions(ModelOptions):
+class CurveOptions(RankingOptions):
     tau: Option[Numbers, list[float]] = TAU
     estimator: Plain[str | None] = Option(
         "--estimator",
@@ -117,7 +156,6 @@ class CurveOptions(ModelOptions):
         section="Model",
     )
     bandwidth: Plain[float | None] = BANDWIDTH
-    interact_rank: Plain[bool] = INTERACT_RANK
 
 
 class FitOptions(DataOptions, QuantityOptions, CurveOptions):
@@ -127,8 +165,7 @@ class FitOptions(DataOptions, QuantityOptions, CurveOptions):
         self._check_contrasts()
         self.tau = [*self.tau, *(tau for pair in self.tau_pairs for tau in pair)]
         check_suited(self.chosen, self.bandwidth, self.intercept)
-        if self.interact_rank:
-            check_interacting(self, self.chosen)
+        self.check_ranking(self.chosen)
 
     def _check_contrasts(self) -> None:
         if self.contrast and not any(each.has_tau for each in self.chosen):

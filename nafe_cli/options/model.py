@@ -31,12 +31,15 @@ class SortingPoint:
 
 class TypedChange(NamedTuple):
     base: str
-    start: str
-    end: str
+    start: str  # empty for a relative change
+    end: str  # for that, like +10%
 
     @property
     def name(self) -> str:
-        return f"{self.base}: {self.start} to {self.end}"
+        return f"{self.base}: {self.start and f'{self.start} to '}{self.end}"
+
+    def spelled(self) -> str:
+        return f"{self.base}={self.start and f'{self.start}:'}{self.end}"
 
 
 def _sorting_point(value: object, flag: str) -> SortingPoint:
@@ -239,7 +242,8 @@ class ModelOptions(OptionGroup):
     by: Plain[str | None] = Option(
         "--by",
         "COL",
-        "Run on each level of this column, or of two as A:B, with each group ranked on its own.",
+        "Run on each level of this column, of two as A:B, or of a condition like 'dist > 1000', "
+        "with each group ranked on its own.",
         check.text,
         default=None,
         section="Model",
@@ -275,10 +279,10 @@ class ModelOptions(OptionGroup):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        by_period = self._given("period", "time_effects", "cce", "unit_trends", "jackknife")
+        by_period = self.given("period", "time_effects", "cce", "unit_trends", "jackknife")
         if by_period and self.time is None:
             raise UsageError(f"{by_period[0]} goes by period. Name the period column with --time.")
-        flags = self.common_part + self._given("unit_controls", "unit_trends")
+        flags = self.common_part + self.given("unit_controls", "unit_trends")
         if flags and not self.intercept:
             raise UsageError(
                 f"{flags[0]} needs the units' intercepts, which take up its level. Leave out "
@@ -307,12 +311,12 @@ class ModelOptions(OptionGroup):
     @property
     def common_part(self) -> list[str]:
         """The given flags that ask for a common part."""
-        return self._given("controls", "absorb", "time_effects", "cce")
+        return self.given("controls", "absorb", "time_effects", "cce")
 
     @property
     def beyond_shortcut(self) -> list[str]:
         """The given flags under which a bootstrap draw must rank the units again."""
-        return self.common_part + self._given("weights", "cluster")
+        return self.common_part + self.given("weights", "cluster")
 
-    def _given(self, *names: str) -> list[str]:
+    def given(self, *names: str) -> list[str]:
         return [self.declared()[name].flags[0] for name in names if getattr(self, name)]

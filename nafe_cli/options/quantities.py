@@ -1,5 +1,6 @@
 """Options that ask for functions of the coefficients: effects, changes and contrasts."""
 
+import re
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import NamedTuple
@@ -46,12 +47,16 @@ def typed_changes(value: object, flag: str) -> list[TypedChange]:
     for item in _items(value, flag):
         base, _, values = item.rpartition("=")
         parts = [part.strip() for part in (base, *values.split(":"))]
-        if len(parts) != 3 or not all(parts) or parts[1] == parts[2]:
+        percent = re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)) ?%", values.strip())
+        if parts[0] and percent and -100 < float(percent[1]) != 0:
+            found.append(TypedChange(parts[0], "", f"{float(percent[1]):+.12g}%"))
+        elif len(parts) == 3 and all(parts) and parts[1] != parts[2]:
+            found.append(TypedChange(*parts))
+        else:
             raise UsageError(
                 f"{flag} {quoted(item)} is no change. Write BASE=FROM:TO with two different "
-                "values, like 'gdp=1000:2000'."
+                "values, like 'gdp=1000:2000', or a percentage above -100, like gdp=+10%."
             )
-        found.append(TypedChange(*parts))
     return list(dict.fromkeys(found))
 
 
@@ -97,13 +102,13 @@ class QuantityOptions(ModelOptions):
     change: Option[Texts | Mapping[str, Sequence[float | str]], list[TypedChange]] = Option(
         "--change",
         "BASE=A:B",
-        "Add rows for the effect of moving a column from A to B, through every term that is made "
-        "from it. Repeatable.",
+        "Add rows for the effect of moving a column from A to B, or from its mean as in "
+        "price=+10%, through every term that is made from it. Repeatable.",
         typed_changes,
         default=(),
         section="Quantities",
         repeats=True,
-        record=lambda changes: [f"{base}={start}:{end}" for base, start, end in changes],
+        record=lambda changes: [each.spelled() for each in changes],
     )
     contrast: Option[Contrasts, list[Contrast]] = Option(
         "--contrast",

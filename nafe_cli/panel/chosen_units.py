@@ -10,6 +10,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from nafe_cli.basics.errors import DataError, UsageError
+from nafe_cli.basics.names import NO_TRAIT
+from nafe_cli.basics.phrases import quoted
 from nafe_cli.basics.runtime import parallel_map
 from nafe_cli.core.arrays import Bools, Ints
 from nafe_cli.core.common_part.model_parts import ControlTerm, Effect
@@ -34,7 +36,8 @@ from nafe_cli.estimators.units import Units, UnitSet, numbered
 from nafe_cli.options.analyses import DataOptions
 from nafe_cli.panel.kept_rows import ChosenRows
 from nafe_cli.panel.reading import PanelNeeds, UnitsRead
-from nafe_cli.panel.unit_rule import ABSORBED, Roster, UnitRule, select_units
+from nafe_cli.panel.traits import by_unit, trait_of
+from nafe_cli.panel.unit_rule import ABSORBED, Roster, Status, UnitRule, select_units
 from nafe_cli.reading.terms.model import Model
 
 
@@ -54,9 +57,25 @@ def chosen_units(
         own += [f"period mean of {averaged[place].name}" for place in means.kept]
     halves = partial(_factors_of_halves, reading, means) if options.jackknife else None
     roster = select_units(reading, unit_rule(own, options, needs), halves)
+    of_traits = {}
+    for part in model.traits:
+        column, every = model.column_of(part.tree), roster.slots
+        rows = ChosenRows(reading.rows, reading.factors.count, every)
+        of_traits[part.tree] = values = by_unit(
+            rows, len(every), column, reading.levels.get(column)
+        )
+        lacking = np.flatnonzero(values.is_null().to_numpy()[roster.kept])
+        roster = roster.without(lacking, Status(NO_TRAIT + part.text))
+        if np.count_nonzero(roster.kept) < 2:
+            raise DataError(f"no two units have a value of {quoted(part.text)}", "Check the trait.")
     usable = roster.periods > 0 if needs.all_units or options.common_part else roster.kept
     while True:
         units = _units(reading, roster, usable, means, options, needs)
+        if model.traits:
+            traits = [
+                trait_of(p, of_traits[p.tree].filter(usable), units.places) for p in model.traits
+            ]
+            units = replace(units, rank_by=traits.pop(0) if model.rank_by else None, net_of=traits)
         try:
             if needs.own_fits and (units.terms.absorbed or units.terms.dummies):
                 _ = units.response  # which is remembered for the estimators

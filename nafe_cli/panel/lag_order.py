@@ -43,8 +43,8 @@ class OutOfOrder(Exception):
 
 
 def likely_order(first: Batch, lags: Sequence[int], tried: Sequence[Order]) -> Order:
-    periods = first.frame[PERIOD_KEY].drop_nulls()
-    if Order.BY_PERIOD not in tried and min(lags) > 0 and periods.is_sorted():
+    may_carry = Order.BY_PERIOD not in tried and min(lags) > 0
+    if may_carry and first.frame[PERIOD_KEY].drop_nulls().is_sorted():
         return Order.BY_PERIOD
     ids = id_runs(first.frame[UNIT])[0].drop_nulls()
     return Order.BY_UNIT if Order.BY_UNIT not in tried and all_distinct(ids) else Order.ANY
@@ -115,7 +115,7 @@ def in_piles(batches: Iterable[Batch], piles: int, spill: Spill) -> Iterator[Bat
     tally: Counter[str] = Counter()
     records = 0
     for parts, done, counts in parallel_map(partial(_dealt, piles), batches):
-        report_progress("Sorting rows for lags", done)
+        report_progress("Sorting rows by unit", done)
         spill.append(parts)
         tally += counts
         records += 1

@@ -21,6 +21,7 @@ from nafe_cli.panel.group_models import GroupModels
 from nafe_cli.panel.id_warnings import aggregate_warning, lookalike_warning, total_warning
 from nafe_cli.panel.kept_rows import ChosenRows
 from nafe_cli.panel.reading import PanelNeeds, RowAccount, UnitsRead, read_panel
+from nafe_cli.panel.traits import check_ranking
 from nafe_cli.panel.unit_rule import Roster, costly_regressors
 from nafe_cli.reading.cells.numbers import NumberStyle
 from nafe_cli.reading.sources.opening import OpenInput, open_input
@@ -139,6 +140,8 @@ def load_input(data: object, options: DataOptions, needs: PanelNeeds) -> Iterato
 def _panel(reading: UnitsRead, group: str | None, options: DataOptions, needs: PanelNeeds) -> Panel:
     model, account = reading.model, reading.account
     roster, usable, units = chosen_units(reading, options, needs)
+    if model.rank_by and units.rank_by:
+        check_ranking(units.rank_by, model.rank_by, model, "versus" in options.declared())
     dropped = dict(account.dropped_rows)
     if left_out := int(roster.periods[~roster.kept].sum()):
         dropped["in a dropped unit"] = left_out

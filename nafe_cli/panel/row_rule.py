@@ -24,7 +24,7 @@ from nafe_cli.reading.sources.base import Field, ReadAs
 from nafe_cli.reading.terms.lags import RowsWithHistory
 from nafe_cli.reading.terms.model import Model
 from nafe_cli.reading.terms.operations import Expression
-from nafe_cli.reading.terms.term import Variable
+from nafe_cli.reading.terms.term import Part, Variable
 
 EXCLUDED = "excluded by --where"
 _LEAST_WEIGHT = 1e-50
@@ -201,7 +201,8 @@ class _Column:
 
 
 def _numeric_fields(model: Model) -> list[Field]:
-    read = {each for term in model.variables.values() for each in term.expression.fields}
+    terms: list[Variable | Part] = [*model.variables.values(), *model.traits]
+    read = {each for term in terms for each in term.expression.fields}
     return [each for each in model.fields if each in read and each.read_as is ReadAs.NUMBER]
 
 

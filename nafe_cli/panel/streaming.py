@@ -63,7 +63,7 @@ def _steps(
 ) -> Generator[WorkedRows[Work], None, None]:
     """Work on all batches. With lags, rely on an order of rows that has not been ``tried``."""
     jobs = model.jobs()
-    if not model.lags:
+    if not (model.lags or model.needs_whole_units):
         yield from parallel_map(work, (partial(read_batch, model, job) for job in jobs), spare=1)
         return
     later = parallel_map(partial(read_batch, model), jobs)

@@ -63,9 +63,9 @@ class Roster:
 
     def without(self, places: Ints, reason: Status) -> Roster:
         """The roster in which the kept units at ``places`` are dropped."""
-        status = self.status.copy()
-        status[np.flatnonzero(self.kept)[places]] = self.statuses.index(reason)
-        return replace(self, status=status)
+        status, statuses = self.status.copy(), list(dict.fromkeys([*self.statuses, reason]))
+        status[np.flatnonzero(self.kept)[places]] = statuses.index(reason)
+        return replace(self, status=status, statuses=statuses)
 
     def slots_of(self, wanted: Bools) -> Ints:
         return self.slots if wanted.all() else self.slots[wanted]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from nafe_cli.basics.alerts import Alert
-from nafe_cli.basics.phrases import capitalised, joined
+from nafe_cli.basics.phrases import capitalised, group_text, joined
 from nafe_cli.render.grid import Fact
 from nafe_cli.results.columns import TableColumn, named
 from nafe_cli.results.data import ResultData
@@ -60,6 +60,7 @@ _CLAUSES: dict[str | None, dict[str, str]] = {
     },
     "own_ranking": {
         "not-converged": "the estimator did not converge",
+        "trait-reverts": "a trait reverts to the mean, which can pass for a gradient",
         "not-monotone": "monotonicity fails for many units, which may bias the curve",
     },
 }
@@ -123,7 +124,7 @@ def _concerns(alert: Alert, column: TableColumn) -> bool:
 
 def _failed_groups(columns: Sequence[TableColumn]) -> list[str]:
     names = {
-        f"{column.selection.name(column.settings['by'])} = {alert.group}": None
+        group_text(column.selection.name(column.settings["by"]), alert.group): None
         for column in columns
         for alert in _of_absent_groups(column.result)
     }

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from nafe_cli.basics.phrases import joined
+from nafe_cli.basics.phrases import group_text, joined
 from nafe_cli.basics.records import EstimatorRecord
 from nafe_cli.estimators.catalog import (
     ESTIMATORS,
@@ -54,6 +54,15 @@ class TableColumn:
     @property
     def is_interacted(self) -> bool:
         return bool(self.settings.get("interact_rank")) and self.traits.smooths
+
+    @property
+    def rank_by(self) -> str | None:
+        """The label of the trait by which its units are ranked, if they are not by Y*."""
+        return self.described.settings.get("rank_by") if self.traits.own_ranking else None
+
+    @property
+    def net_of(self) -> list[str]:
+        return self.described.settings.get("net_of", []) if self.traits.own_ranking else []
 
     @property
     def has_other_controls(self) -> bool:
@@ -120,7 +129,7 @@ def group_heading(column: TableColumn) -> str:
     if re.search(r"[^\W\d]", re.sub(r"(?i)\b(true|false|yes|no)\b", "", column.group)):
         return column.group
     by = column.selection.name(column.settings["by"])
-    return f"{by}: {column.group}" if column.difference_of else f"{by} = {column.group}"
+    return f"{by}: {column.group}" if column.difference_of else group_text(by, column.group)
 
 
 def group_panel(column: TableColumn) -> list[Row]:

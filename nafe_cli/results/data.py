@@ -140,6 +140,7 @@ class Group:
     diagnostics: Diagnostics
     difference_of: list[str] | None = None  # under --versus: the group, and the one taken from it
     spellings: list[str] | None = None  # of its level in the file, where that is not just its name
+    condition: str | None = None  # that selects it, where --by is a condition
 
 
 def no_draws(what: str) -> UsageError:
@@ -250,7 +251,7 @@ class ResultData:
         group, by, where = self.groups[value], self.settings["by"], self.settings["where"]
         texts = ["'" + each.replace("'", "''") + "'" for each in group.spellings or [value]]
         test = f"in ({', '.join(texts)})" if group.spellings else f"== {texts[0]}"
-        chosen = f"`{by.replace('`', '``')}` {test}"
+        chosen = group.condition or f"`{by.replace('`', '``')}` {test}"
 
         def rows(frame: pl.DataFrame) -> pl.DataFrame:
             return frame.filter(group=value).drop("group")

@@ -5,7 +5,7 @@ from itertools import starmap
 
 from nafe_cli.basics.distributions import is_significant
 from nafe_cli.basics.names import INTERCEPT
-from nafe_cli.basics.phrases import counted, joined, listed
+from nafe_cli.basics.phrases import counted, group_text, joined, listed
 from nafe_cli.basics.records import HypothesisTest
 from nafe_cli.estimators.catalog import ESTIMATORS, chosen
 from nafe_cli.render.grid import Fact
@@ -22,6 +22,8 @@ def model(result: ResultData) -> list[Fact]:
         "Model": f"{s['y']} on {', '.join(s['x'])}" + ("" if s["intercept"] else ", no intercept"),
         "Controls": ", ".join(s.get("controls", ())),
         "Absorbed": ", ".join(absorbed),
+        "Ranked by": s.get("rank_by"),
+        "Net of": ", ".join(s.get("net_of", ())),
         "By rank": "any controls and period effects vary with it" * bool(s.get("interact_rank")),
         "CCE": "each unit has slopes on the period means" if s.get("cce") else "",
         "Unit trends": "each unit has its own" if s.get("unit_trends") else "",
@@ -94,7 +96,8 @@ def dropped_counts(result: ResultData) -> list[Fact]:
 
 
 def sorting_point(result: ResultData) -> list[Fact]:
-    if not result.xstar or not ranks_units(result):
+    by_trait = result.settings.get("rank_by") and result.diagnostics.noise_share is None
+    if not result.xstar or not ranks_units(result) or by_trait:
         return []
     return [("x*", ", ".join(f"{term} = {value:.6g}" for term, value in result.xstar.items()))]
 
@@ -113,12 +116,31 @@ def noise_shares(result: ResultData) -> dict[str, float]:
     return shares
 
 
+def trait_values(result: ResultData) -> list[str]:
+    """The values of any trait of --rank-by at the ranks 0, 0.25, 0.5, 0.75 and 1."""
+    records = result.diagnostics.estimators.values()
+    values = next((each.trait_quartiles for each in records if each.trait_quartiles), [])
+    for digits in range(3, 16):  # as few as tell them apart
+        rounded = (round(v) if abs(v) >= 10**digits else float(f"{v:.{digits}g}") for v in values)
+        texts = [f"{value:,.12g}".replace("-", "−") for value in rounded]
+        if len(set(texts)) == len(set(values)):
+            break
+    return texts
+
+
+def trait_range(result: ResultData) -> list[Fact]:
+    if not (values := trait_values(result)):
+        return []
+    text = f"from {values[0]} to {values[-1]}, with quartiles {joined(values[1:-1])}"
+    return [("Trait", f"{result.settings['rank_by']} runs {text}")]
+
+
 def ranking(result: ResultData) -> list[Fact]:
     if not (shares := noise_shares(result)):
-        return smoothing(result)
+        return trait_range(result) + smoothing(result)
     each = (f"{share:.3f}" + f" for {name}" * (len(shares) > 1) for name, share in shares.items())
     text = f"noise share {', '.join(each)} (0 is exact; 1 or more is all noise)"
-    return [("Ranking", text), *smoothing(result)]
+    return [("Ranking", text), *trait_range(result), *smoothing(result)]
 
 
 def smoothing(result: ResultData) -> list[Fact]:
@@ -193,7 +215,7 @@ def ranks_units(result: ResultData) -> bool:
 
 
 def group_name(result: ResultData, value: str) -> str:
-    return f"{result.settings['by']} = {value}"
+    return group_text(result.settings["by"], value)
 
 
 def by_group(result: ResultData) -> dict[str, ResultData]:

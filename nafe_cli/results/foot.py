@@ -58,7 +58,7 @@ def _is_default(name: str, rows: list[Row], columns: Sequence[TableColumn]) -> b
     if name == "bandwidth":
         return len({c.settings.get("bandwidth") for c in columns if c.traits.smooths}) > 1
     if name == "xstar":
-        return len({sorting_point(column) for column in columns if column.traits.ranked}) > 1
+        return len({str(_ranking(column)) for column in columns if column.traits.ranked}) > 1
     if name in ("dropped", "noise", "heterogeneity", "errors"):
         return False
     return len({str(cell) for cell in rows[0].cells}) > 1
@@ -134,6 +134,15 @@ def sorting_point(column: TableColumn) -> str:
     return ", ".join(fixed if is_whole else [rule, *fixed])
 
 
+def _ranking(column: TableColumn) -> Lines:
+    if not column.traits.ranked:
+        return {}
+    by: Lines = (
+        {"Ranked by": column.rank_by} if column.rank_by else {"Ranked at": sorting_point(column)}
+    )
+    return by | {"Net of": ", ".join(column.net_of)}
+
+
 def _has_own_slopes(column: TableColumn) -> bool:
     return not column.traits.unit_effects
 
@@ -183,7 +192,7 @@ _LINES: dict[str, Callable[[TableColumn], Lines]] = {
     "estimator": lambda c: {"Estimator": TITLES[c.estimator].heading},
     "sample": lambda c: {"Sample": restriction(c) or "All"},
     "weights": lambda c: {"Weights": c.described.settings.get("weights") or "None"},
-    "xstar": lambda c: {"Ranked at": sorting_point(c)} if c.traits.ranked else {},
+    "xstar": _ranking,
     "bandwidth": lambda c: {"Bandwidth": number(c.record.bandwidth, ".3f")},
     "jackknife": lambda c: {"Split-panel jackknife": _yes(c.is_jackknifed)},
     "controls": lambda c: {"Further controls": _yes(hidden_terms(c, "controls"))},

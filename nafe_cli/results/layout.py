@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from nafe_cli.basics.names import AVERAGE, GRADIENT
+from nafe_cli.basics.names import AVERAGE, GRADIENT, NET_OF
 from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.render.grid import Record
 from nafe_cli.results.data import ResultData
@@ -46,6 +46,8 @@ def label(key: str, value: Any) -> str:
         return "mean" if value is None else f"τ = {value}"
     if key == "contrast" and value in (AVERAGE, GRADIENT):
         return str(value).capitalize()
+    if key == "contrast" and value.startswith(NET_OF):
+        return f"Held fixed: {value.removeprefix(NET_OF)}"
     if key == "contrast":
         return " − ".join(f"β({tau})" for tau in contrasted_taus(value))
     if key == "xstar":

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
+from nafe_cli.basics.names import NO_TRAIT
 from nafe_cli.basics.phrases import capitalised, counted, in_sentence, joined
 from nafe_cli.basics.records import CLASSICAL, EXACT_BOOTSTRAP, ROBUST
 from nafe_cli.estimators.catalog import TITLES, chosen
@@ -96,8 +97,13 @@ def _restriction(column: TableColumn) -> str:
 def _left_out(columns: Sequence[TableColumn]) -> list[str]:
     counts = {foot.left_out(column) for column in columns} - {0}
     which = counted(max(counts), "unit") if len(counts) == 1 else "units"
-    text = f"the sample omits {which} whose own slopes cannot be estimated"
-    return _said(columns, lambda column: text if foot.left_out(column) else "")
+
+    def clause(column: TableColumn) -> str:
+        lacks = any(each.reason.startswith(NO_TRAIT) for each in column.sample.dropped_units)
+        why = "whose trait is missing or " * lacks + "whose own slopes cannot be estimated"
+        return f"the sample omits {which} {why}" if foot.left_out(column) else ""
+
+    return _said(columns, clause)
 
 
 def _weights(column: TableColumn) -> str:
@@ -122,7 +128,8 @@ def _base_levels(column: TableColumn) -> str:
     levels = [
         f"{level} for {selection.category(name)}"
         for name, level in column.sample.base_levels.items()
-        if column.records and selection.shows_levels(name)
+        if column.records
+        and (selection.shows_levels(name) or selection.category(name) in column.net_of)
     ]
     return f"the base level is {joined(levels)}" if levels else ""
 
@@ -139,21 +146,33 @@ def _jackknife(column: TableColumn) -> str:
 
 def _interactions(column: TableColumn) -> str:
     text = "any controls and period effects are interacted with the units' ranks"
-    start = "for the gradient, " * (column.result.kind.command == "diagnose")
-    return start + text if column.is_interacted else ""
+    return _of_joint(column, text) if column.is_interacted else ""
+
+
+def _of_joint(column: TableColumn, clause: str) -> str:
+    return "for the gradient, " * (column.result.kind.command == "diagnose") + clause
 
 
 def _ranking(columns: Sequence[TableColumn], has_line: bool) -> list[str]:
     def clause(column: TableColumn) -> str:
         where = "the point shown" if has_line else _point(column)
         within = " within each group" if column.group is not None else ""
-        return f"units are ranked{within} by their predicted outcome at {where}"
+        if not column.rank_by:
+            return f"units are ranked{within} by their predicted outcome at {where}"
+        values = "" if within else joined(facts.trait_values(column.described)[1:-1])
+        by = in_sentence(column.rank_by) + (values and f", whose quartiles are {values}")
+        return _of_joint(column, f"units are ranked{within} by {by}")
+
+    def held_fixed(column: TableColumn) -> str:
+        traits = joined(list(map(in_sentence, column.net_of)))
+        return traits and _of_joint(column, f"differences by rank are net of {traits}")
 
     def quantiles(column: TableColumn) -> str:
         is_quantile = column.traits.has_tau and not column.traits.ranked
         return "ranks are quantiles of the disturbance" if is_quantile else ""
 
-    return _said([c for c in columns if c.traits.ranked], clause) + _said(columns, quantiles)
+    ranked = [column for column in columns if column.traits.ranked]
+    return _said(ranked, clause) + _said(columns, held_fixed) + _said(columns, quantiles)
 
 
 def _point(column: TableColumn) -> str:

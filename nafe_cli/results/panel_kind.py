@@ -52,7 +52,7 @@ class PanelKind(Kind):
             lines = [f"Dropped {line}" for line in facts.dropped(group)]
             if base := facts.base_levels(group):
                 lines.append(f"Base levels: {base}")
-            said = facts.wider_sample(group) + facts.smoothing(group)
+            said = facts.wider_sample(group) + facts.trait_range(group) + facts.smoothing(group)
             if facts.heterogeneity(group) or facts.over_ranks(group):
                 group = Selection.of([result], options).described(group)
                 said += facts.heterogeneity(group) + facts.over_ranks(group)

@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 import polars as pl
 
 from nafe_cli.basics.errors import UsageError
-from nafe_cli.basics.names import INTERCEPT, factors_in, without_marks
+from nafe_cli.basics.names import INTERCEPT, NET_OF, factors_in, without_marks
 from nafe_cli.basics.phrases import quoted
 from nafe_cli.basics.same_terms import meaning
+from nafe_cli.basics.syntax import split_terms
 from nafe_cli.estimators.catalog import ESTIMATORS
 from nafe_cli.options.display import DisplayOptions
 from nafe_cli.results import facts, term_names
@@ -112,16 +113,21 @@ class Selection:
     def described(self, result: ResultData) -> ResultData:
         """Put the labels into a result, for the sentences around its table. It keeps all rows."""
         settings = dict(result.settings)
-        for key in settings.keys() & {"y", "vary", "weights", "cluster"}:
+        for key in settings.keys() & {"y", "vary", "weights", "cluster", "rank_by"}:
             settings[key] = self.name(settings[key])
         for key in settings.keys() & {"x", "controls", "unit_controls"}:
             settings[key] = list(map(self.name, settings[key] or ()))
+        if "net_of" in settings:
+            settings["net_of"] = list(map(self.category, _traits(settings)))
         if "effect" in settings:
             settings["effect"] = list(map(self._effect, settings["effect"]))
         table, controls = result.table, False
         if "term" in result.keys:
             controls = table.filter(result.is_control)["term"].is_in(self.terms).any()
             table = table.with_columns(pl.col("term").replace(self.labels))
+        if "contrast" in table and settings.get("net_of"):
+            named = {NET_OF + trait: NET_OF + text for trait, text in self.labels.items()}
+            table = table.with_columns(pl.col("contrast").replace(named))
         groups = result.groups and {
             value: replace(
                 group,
@@ -214,11 +220,16 @@ def _aliases(known: list[str], results: Sequence[ResultData]) -> dict[str, str]:
     }
 
 
+def _traits(given: Mapping[str, Any]) -> list[str]:
+    return [each for text in given.get("net_of", ()) for each in split_terms(text, lambda _: False)]
+
+
 def other_columns(given: Mapping[str, Any]) -> list[str]:
     """The columns, other than the outcome and the terms, that a table may name."""
     keys = [given.get(key) for key in ("unit", "time", "cluster", "weights", "by")]
     keys += [*(given.get("absorb") or ()), *(given.get("unit_controls") or ())]
     names = [name for key in keys if key for name in (key, *re.split(r"\s*[:,]\s*", key))]
+    names += [given.get("rank_by"), *map(without_marks, _traits(given))]
     for condition in filter(None, (given.get("where"), given.get("keep_if"))):
         names += (match["quoted"] or match["name"] for match in _PIECE.finditer(condition))
     return [name for name in names if name not in (None, "and", "or", "not", "in")]

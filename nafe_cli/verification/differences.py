@@ -159,7 +159,9 @@ def _shared_groups(old: dict[str, Any], new: dict[str, Any]) -> list[tuple[str, 
 
 
 def _recorded(old: Row, new: Row) -> Iterator[tuple[str, Any, Any]]:
-    return ((key, was, new.get(key)) for key, was in old.items())
+    """Each old figure beside the new one. joint once left its test of a flat curve empty."""
+    kept = (key for key in old if old[key] is not None or not key.startswith("heterogeneity"))
+    return ((key, old[key], new.get(key)) for key in kept)
 
 
 def _counts(value: Any) -> Any:

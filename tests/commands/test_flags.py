@@ -65,17 +65,31 @@ SHARED = {
     "--sheet": Case("2", "2", data="book.xlsx"),
     "--date-order": Case("mdy", "mdy", beside="--time day --where \"day > '01/02/2000'\""),
 }
-CURVE = SHARED | {
-    "--tau": Case("0.3,0.6,0.9", [0.3, 0.6, 0.9]),
-    "--estimator": Case("joint", "joint"),
-    "--smooth": Case(None, True),
-    "--bandwidth": Case("0.9", 0.9, beside="--smooth"),
-    "--interact-rank": Case(None, True, beside="--smooth --time-effects"),
-    "--effect": Case("sum=b[x1]+b[x2]", ["sum=b[x1]+b[x2]"]),
-    "--change": Case("x1=0:1", ["x1=0:1"]),
-    "--contrast": Case("0.75,0.25", [[0.75, 0.25]], moves="contrast"),
-    "--versus": Case("1", "1", beside="--by half"),
+TRAITS = {
+    "--rank-by": Case("x3", "x3", beside="--estimator joint"),
+    "--net-of": Case("x3,region", ["x3,region"], beside="--estimator joint"),
 }
+
+
+def traits(moves):
+    return {flag: replace(case, beside="", moves=moves) for flag, case in TRAITS.items()}
+
+
+CURVE = (
+    SHARED
+    | TRAITS
+    | {
+        "--tau": Case("0.3,0.6,0.9", [0.3, 0.6, 0.9]),
+        "--estimator": Case("joint", "joint"),
+        "--smooth": Case(None, True),
+        "--bandwidth": Case("0.9", 0.9, beside="--smooth"),
+        "--interact-rank": Case(None, True, beside="--smooth --time-effects"),
+        "--effect": Case("sum=b[x1]+b[x2]", ["sum=b[x1]+b[x2]"]),
+        "--change": Case("x1=0:1", ["x1=0:1"]),
+        "--contrast": Case("0.75,0.25", [[0.75, 0.25]], moves="contrast"),
+        "--versus": Case("1", "1", beside="--by half"),
+    }
+)
 ERRORS = CURVE | {"--se": Case("robust", "robust", moves="std_error")}
 LEVEL = Case("0.8", 0.8, moves="conf_low")
 DESIGNS = {
@@ -100,6 +114,7 @@ CASES = {
     },
     "xstar-scan": ERRORS
     | {
+        "--rank-by": None,  # it refuses this
         "--vary": Case("x2", "x2"),
         "--grid": Case("1:2:0.5", [1, 1.5, 2], moves="xstar"),
         "--level": LEVEL,
@@ -118,6 +133,7 @@ CASES = {
         "--level": LEVEL,
     },
     "diagnose": {flag: replace(case, moves="statistic") for flag, case in SHARED.items()}
+    | traits("statistic")
     | {
         "--cluster": Case("region", "region", moves="p_value"),
         "--encoding": Case(
@@ -132,15 +148,18 @@ CASES = {
         "--seed": Case("4", 4, moves="p_value"),
     },
     "robustness": {flag: replace(case, moves="gradient") for flag, case in SHARED.items()}
+    | traits("gradient")
     | {
         "--cluster": Case("region", "region", moves="gradient_se"),
         "--encoding": replace(SHARED["--encoding"], moves="flags"),
         "--bandwidth": Case("0.9", 0.9, moves="average"),
+        "--no-intercept": None,  # it refuses this
         "--interact-rank": Case(None, True, beside="--controls x3", moves="gradient"),
         "--reps": Case("21", 21, moves="gradient_se"),
         "--seed": Case("4", 4, moves="gradient_se"),
     },
     "ranks": {flag: replace(case, moves="y_star") for flag, case in SHARED.items()}
+    | traits("x1")
     | {
         "--cluster": Case("region", "region", moves="n_clusters"),
         "--encoding": SHARED["--encoding"],
@@ -248,7 +267,7 @@ def test_no_flag_is_left_out():
         pytest.param(command, flag, marks=[pytest.mark.slow] * (command not in QUICKLY_TESTED))
         for command, cases in CASES.items()
         for flag in cases
-        if (command, flag) != ("robustness", "--no-intercept")  # which it refuses
+        if cases[flag]
     ],
 )
 def test_a_flag_has_its_effect_and_is_recorded(nafe, files, runs_without, command, flag):

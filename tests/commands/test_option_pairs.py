@@ -49,6 +49,7 @@ PATHS = {
     **{"--weights": "size", "--cluster": "county", "--by": "half", "--versus": "0"},
     **{"--xstar": "x=0.5", "--se": "robust", "--fe-se": "hc1", "--bandwidth": "0.8"},
     **{"--effect": "ratio=b[x]/b[x2]", "--change": "x=0:1", "--contrast": "0.75,0.25"},
+    **{"--rank-by": "z", "--net-of": "w,odd"},
 }
 VALUES = PATHS | {
     **{"--time": "time", "--period": "1", "--where": "time != 2003", "--keep-if": "unit != 0"},
@@ -84,14 +85,17 @@ OWN_NEEDS = {
 # By a pattern of commands with their estimators: "A B" refuses each of these flags, and
 # "A with B C" refuses A beside B, and A beside C.
 COMMON_PART = "--controls --absorb --time-effects --cce"
+TRAITS = "--rank-by --net-of"
 REFUSED = {
     "*": [f"--no-intercept with {COMMON_PART} --unit-controls --unit-trends"],
-    "* nafe": ["--bandwidth --interact-rank"],
-    "* joint": ["--no-intercept", "--se --exact"],
-    "* smooth": ["--se --exact"],
+    "* nafe": [f"--bandwidth --interact-rank {TRAITS}"],
+    "* joint": ["--no-intercept", "--se --exact", "--xstar with --rank-by"],
+    "* smooth": [f"--se --exact {TRAITS}"],
+    "xstar-scan *": ["--rank-by"],
+    "r[eo]*[ts]": ["--xstar with --rank-by"],  # report and robustness
     "* --estimator [nj]*": ["--smooth"],
-    "* fe*": ["--bandwidth --se --jackknife --interact-rank"],
-    "* mg": ["--bandwidth --se --contrast --draws-output --interact-rank"],
+    "* fe*": [f"--bandwidth --se --jackknife --interact-rank {TRAITS}"],
+    "* mg": [f"--bandwidth --se --contrast --draws-output --interact-rank {TRAITS}"],
     "* fe": ["--contrast --draws-output"],
     "* fe-all": ["--contrast --draws-output --min-periods"],
     "fit *": ["--p-values --draws-output"],
@@ -194,7 +198,7 @@ def inputs(nafe, monkeypatch):
     x, x2, w, z, noise = rng.normal(size=(5, n * periods))
     columns = {"unit": unit, "time": 2000 + np.tile(np.arange(periods), n), "x": x, "x2": x2}
     columns |= {"y": 4 * rank + (1 + rank) * x + 2 * x2 + w + 0.3 * noise, "w": w, "z": z}
-    columns |= {"half": unit // 24, "region": unit % 2, "county": unit // 4}
+    columns |= {"half": unit // 24, "region": unit % 2, "county": unit // 4, "odd": unit // 2 % 2}
     panel = pl.DataFrame(columns | {"size": rng.integers(2, 5, n * periods)})
     panel.filter(rng.random(n * periods) > 0.02).write_csv("panel.csv")
     pl.DataFrame(

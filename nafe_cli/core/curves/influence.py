@@ -32,15 +32,13 @@ def most_influential(fit: JointFit, resampler: Resampler, k: int, mapper: Mapper
 
 def _scores(fit: JointFit) -> Floats:
     """Each unit's term w·(r − r̄)·e in the normal equation of the gradient, shape (slopes, n)."""
-    ranks = np.empty(fit.start.size)
-    ranks[fit.curves.order[0]] = fit.curves.sorted_ranks[0]
-    weights = fit.weights[:, 0]
+    weights, slopes = fit.weights[:, 0], (fit.lines.slopes - fit.curves.slopes.of_traits)[:, 0]
 
     def centred(values: Floats) -> Floats:
         mean: Floats = (weights * values).sum(axis=1) / weights.sum(axis=1)
         return values - mean[:, None]
 
-    ranks, slopes = centred(ranks), centred(fit.lines.slopes[:, 0])
+    ranks, slopes = centred(fit.curves.ranks), centred(slopes)
     gradient = (weights * ranks * slopes).sum(axis=1) / (weights * ranks**2).sum(axis=1)
     scores: Floats = weights * ranks * (slopes - gradient[:, None] * ranks)
     return scores

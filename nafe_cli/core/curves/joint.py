@@ -9,20 +9,25 @@ the unit's own regressors falls with rank somewhere, and ȳ_i no longer tells it
 leans on the curve only by the share min(1, 0.6 / g_i), which keeps the turns a contraction, and
 on its own slopes for the rest. Its weight in the curve falls with the square of that share.
 
+Where units are ranked by a trait, there are no turns. Y* is then smoothed over those ranks as the
+slopes are, and serves only the intercept.
+
 All arrays have an axis of samples before that of units, to iterate on many draws at once.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from nafe_cli.basics.caching import cached_property
 from nafe_cli.core.arrays import Floats, Ints, flat_order, unit_chunks
 from nafe_cli.core.curves.local import OnGrid, Windows
+from nafe_cli.core.curves.smoother import Smoother, ratio
 from nafe_cli.core.curves.unit_lines import ORDINARY_SIZE, UnitLines
-from nafe_cli.core.ranks.ranking import Ranking, snapped
+from nafe_cli.core.ranks.ranking import Ranking, snapped, sorted_midranks
 
 MOST_ROUNDS = 60
 
@@ -40,19 +45,15 @@ class Curves:
 
     y_star: Floats  # (samples, n)
     trust: Floats  # (samples, n) the share by which each unit leans on the curve
-    order: Ints  # (samples, n) into the flat arrays, lowest Y* first
+    order: Ints  # (samples, n) into the flat arrays, lowest rank first
     sorted_ranks: Floats  # (samples, n)
-    grid: OnGrid
-    weights: Floats  # (k, samples, points)
-    weighted_slopes: Floats  # (k, samples, points)
+    slopes: Smoother
+    level: Smoother | None = None  # of Y*, where that is not what ranks the units
 
-    def slopes(self, windows: Windows) -> Floats:
-        """The local quadratic fit of the slopes at the windows' ranks: (k, samples, ranks)."""
-        mean = self.weighted_slopes.sum(-1, keepdims=True) / self.weights.sum(-1, keepdims=True)
-        fitted: Floats = mean + windows.fit(
-            self.weights, self.weighted_slopes - mean * self.weights
-        )
-        return fitted
+    @property
+    def ranks(self) -> Floats:
+        """Each unit's rank in the first sample: (n,)."""
+        return self.sorted_ranks.take(np.argsort(self.order[0]))
 
     def quantiles(self, taus: Floats) -> Floats:
         """The quantiles of Y* at the m ``taus``: (samples, m)."""
@@ -67,14 +68,14 @@ class Figures:
     are views of ``packed``, so that draws can be stacked and centred for all parts at once.
     """
 
-    def __init__(self, packed: Floats, taus: int) -> None:
-        self.packed, self._taus = packed, taus
-        parts = np.split(packed, [taus, taus + 1, taus + 2], axis=1)
-        self.at_taus, self.gradient, self.average, self.whole_curve = parts
+    def __init__(self, packed: Floats, taus: int, traits: int) -> None:
+        self.packed, self._sizes = packed, (taus, traits)
+        parts = np.split(packed, np.cumsum([taus, 1, 1, traits]), axis=1)
+        self.at_taus, self.gradient, self.average, self.deltas, self.whole_curve = parts
 
     def holding(self, packed: Floats) -> Figures:
         """The same parts with other values."""
-        return Figures(packed, self._taus)
+        return Figures(packed, *self._sizes)
 
 
 @dataclass(frozen=True)
@@ -109,49 +110,35 @@ class JointFit:
         return self._windows[key]
 
     def figures(self, lines: UnitLines, curves: Curves, taus: Floats) -> Figures:
-        """The intercept and slopes at each τ, and their gradient and average.
-
-        The gradient is the slope on rank of a straight line, fitted with the curve's weights. The
-        average is the integral of the curve over ranks 0 to 1, by the trapezoid rule.
-        """
-        grid = np.linspace(0, 1, self._points)
-        centred = grid - (curves.weights @ grid / curves.weights.sum(axis=-1))[..., None]
-        gradient = _ratio(
-            (centred * curves.weighted_slopes).sum(-1), (centred**2 * curves.weights).sum(-1)
-        )
-        average = np.trapezoid(curves.slopes(self.everywhere), grid)
-        slopes = np.dstack([curves.slopes(self.windows(taus)), gradient, average])
-        mass, ranks = (
-            np.broadcast_to(lines.mass, curves.order.shape).ravel()[curves.order],
-            curves.sorted_ranks - 0.5,
-        )
-        in_order = curves.y_star.ravel()[curves.order]
-        rise = _ratio((mass * ranks * in_order).sum(1), (mass * ranks**2).sum(1))
-        mean = (mass * in_order).sum(1) / mass.sum(1) + lines.origin
-        y_star = np.column_stack([curves.quantiles(taus) + lines.origin, rise, mean])
+        """The intercept and slopes at each τ, their gradient and average, and any δ."""
+        slopes = np.dstack([curves.slopes.at(self.windows(taus)), curves.slopes.summaries()])
+        if level := curves.level:
+            y_star = np.dstack([level.at(self.windows(taus)), level.summaries()])[0]
+        else:
+            mass = np.broadcast_to(lines.mass, curves.order.shape).ravel()[curves.order]
+            ranks, in_order = curves.sorted_ranks - 0.5, curves.y_star.ravel()[curves.order]
+            rise = ratio((mass * ranks * in_order).sum(1), (mass * ranks**2).sum(1))
+            mean = (mass * in_order).sum(1) / mass.sum(1) + lines.origin
+            unmoved = 0 * curves.slopes.deltas[0]  # at a given rank, no trait moves Y*
+            y_star = np.column_stack([curves.quantiles(taus) + lines.origin, rise, mean, unmoved])
         intercept = y_star - np.tensordot(self.xstar, slopes, axes=1)
         packed = np.concatenate([intercept[None], slopes])
         if self.further is not None:  # apart, so that they move no digit of the others
-            packed = np.dstack([packed, self._coefficients(curves, self.further)])
-        return Figures(packed.transpose(0, 2, 1), len(taus))
+            further = self._coefficients(curves, self.further, self.windows(self.further))
+            packed = np.dstack([packed, further])
+        return Figures(packed.transpose(0, 2, 1), len(taus), len(lines.net_of))
 
-    def _coefficients(self, curves: Curves, taus: Floats) -> Floats:
+    def _coefficients(self, curves: Curves, taus: Floats, windows: Windows) -> Floats:
         """The intercept and slopes at each τ: (K, samples, m)."""
-        slopes = curves.slopes(self.windows(taus))
-        y_star = curves.quantiles(taus) + self.lines.origin
+        slopes, level = curves.slopes.at(windows), curves.level
+        y_star = level.at(windows)[0] if level else curves.quantiles(taus) + self.lines.origin
         return np.concatenate([(y_star - np.tensordot(self.xstar, slopes, axes=1))[None], slopes])
 
     def curve(self, taus: Floats) -> Floats:
         """The sample's own intercept and slopes (K, m), for any number of τ."""
-        chunks = unit_chunks(len(taus), self._points)
-        parts = (Windows.around(taus[some], self._points, self.bandwidth) for some in chunks)
-        slopes = np.hstack([self.curves.slopes(windows)[:, 0] for windows in parts])
-        intercept = self.curves.quantiles(taus)[0] + self.lines.origin - self.xstar @ slopes
-        return np.vstack([intercept, slopes])
-
-    def fitted_slopes(self) -> Floats:
-        """The curve at each unit's rank: (k, 1, n)."""
-        return self.curves.grid.interpolated(self.curves.slopes(self.everywhere))
+        chunks = (taus[some] for some in unit_chunks(len(taus), self._points))
+        parts = ((some, Windows.around(some, self._points, self.bandwidth)) for some in chunks)
+        return np.hstack([self._coefficients(self.curves, *part)[:, 0] for part in parts])
 
     def iterated_from(
         self, lines: UnitLines, y_star: Floats, trust: Floats | None, rounds: int
@@ -161,27 +148,34 @@ class JointFit:
         A ``trust`` that is given stays as it is. Without one, each round finds it anew.
         """
         current = self.trust if trust is None else trust
-        for _ in range(rounds):
-            curves = self.ranked(lines, y_star, current)
-            on_grid = curves.slopes(self.everywhere)
+        for _ in range(rounds if lines.rank_by is None else 0):
+            slopes = self.ranked(lines, y_star, current).slopes
+            on_grid = slopes.at(self.everywhere)
             if trust is None:
                 current = trust_of(self.gains(lines, on_grid))
-            y_star = (y_star + lines.leaning(curves.grid.interpolated(on_grid), current)) / 2
+            y_star = (y_star + lines.leaning(slopes.at_units(on_grid), current)) / 2
         return self.ranked(lines, y_star, current)
 
     def ranked(self, lines: UnitLines, y_star: Floats, trust: Floats) -> Curves:
-        """Rank by Y*, at the middle of each unit's mass, and sum the slopes by rank."""
+        """Rank by Y* or the trait, at the middle of each unit's mass, and smooth the slopes."""
         shape, n = y_star.shape, y_star.shape[1]
-        order = flat_order(y_star + np.arange(n) * (self._tilt / n))
-        mass = np.broadcast_to(lines.mass, shape).ravel()[order]
-        below = mass.cumsum(axis=1)
-        sorted_ranks = (below - mass / 2) / below[:, -1:]
-        ranks = np.empty(shape)
+        mass, ranks = np.broadcast_to(lines.mass, shape), np.empty(shape)
+        if lines.rank_by is None:
+            order = flat_order(y_star + np.arange(n) * (self._tilt / n))
+            below = (in_order := mass.ravel()[order]).cumsum(axis=1)
+            sorted_ranks = (below - in_order / 2) / below[:, -1:]
+        else:
+            order = flat_order(trait := np.broadcast_to(lines.rank_by, shape))
+            sorted_ranks = sorted_midranks(trait.ravel()[order], mass.ravel()[order])
         ranks.ravel()[order] = sorted_ranks
-        grid = OnGrid.of(ranks, self._points)
+        smoothed = partial(Smoother.of, OnGrid.of(ranks, self._points), self.everywhere)
         weights = lines.precision * np.broadcast_to(lines.mass * trust**2, shape)
-        sums = grid.sums(weights), grid.sums(weights * lines.slopes)
-        return Curves(y_star, trust, order, sorted_ranks, grid, *sums)
+        traits = lines.net_of - (lines.net_of * mass).sum(-1, keepdims=True) / mass.sum(1)[:, None]
+        slopes, level = smoothed(weights, lines.slopes, traits), None
+        if lines.rank_by is not None:
+            y_star = lines.at_xstar(slopes.at_units())
+            level = smoothed(mass[None], y_star + lines.origin, traits)
+        return Curves(y_star, trust, order, sorted_ranks, slopes, level)
 
     def at_deciles(self, on_grid: Floats) -> Floats:
         return on_grid[..., np.rint(_DECILES * (self._points - 1)).astype(np.int64)]
@@ -192,7 +186,7 @@ class JointFit:
         The gain is the rise in (x* − x̄_i)'b(rank) per unit of Y*, for the slopes b ``on_grid``.
         """
         deciles = self.at_deciles(on_grid)
-        steepness = _ratio(deciles[..., 2:] - deciles[..., :-2], self.spans)
+        steepness = ratio(deciles[..., 2:] - deciles[..., :-2], self.spans)
         return steepness.transpose(1, 2, 0) @ lines.away.transpose(1, 0, 2)
 
     @cached_property
@@ -245,6 +239,8 @@ def iterate_to_convergence(lines: UnitLines, ranking: Ranking, bandwidth: float)
     """
     y_star = snapped(lines.at_xstar(lines.slopes)[0], ranking.rounding)[None]
     fit = JointFit(lines, ranking.xstar, bandwidth, y_star, np.ones(y_star.shape), np.zeros(0))
+    if lines.rank_by is not None:
+        return replace(fit, start=fit.curves.y_star, converged=True)
     weights = lines.precision * lines.mass
     mean = np.average(lines.slopes, axis=-1, weights=weights, keepdims=True)
     of_mean = np.linalg.norm(weights * (lines.slopes - mean), axis=-1) / weights.sum(axis=-1)
@@ -254,10 +250,10 @@ def iterate_to_convergence(lines: UnitLines, ranking: Ranking, bandwidth: float)
         curves = fit.curves
         [quantiles] = curves.quantiles(_DECILES)
         fit = replace(fit, spans=quantiles[2:] - quantiles[:-2])
-        on_grid = curves.slopes(fit.everywhere)
+        on_grid = curves.slopes.at(fit.everywhere)
         gains, deciles = fit.gains(lines, on_grid), fit.at_deciles(on_grid)
         trust = trust_of(gains)
-        target = lines.leaning(curves.grid.interpolated(on_grid), trust)
+        target = lines.leaning(curves.slopes.at_units(on_grid), trust)
         step = 0.5 * min(1, _FULL_STEPS / count)
         denied = float(np.average(gains.max(axis=1) > 1, weights=lines.mass))
         start, trust = (
@@ -265,13 +261,8 @@ def iterate_to_convergence(lines: UnitLines, ranking: Ranking, bandwidth: float)
             fit.trust + 2 * step * (trust - fit.trust),
         )
         fit = replace(fit, start=start, trust=trust, denied=denied)
-        moves.append(float(_ratio(np.abs(deciles - before).max(axis=-1), std_error).max()))
+        moves.append(float(ratio(np.abs(deciles - before).max(axis=-1), std_error).max()))
         before = deciles
         if count >= _FULL_STEPS // 2 and max(moves[-2:]) < _CONVERGED:
             return replace(fit, converged=True)
     return replace(fit, converged=float(np.mean(moves[-10:])) < _NEARLY_CONVERGED)
-
-
-def _ratio(above: Floats, below: Floats) -> Floats:
-    """Divide, and give zero where the denominator is not positive."""
-    return above / np.where(below > 0, below, np.inf)

@@ -26,16 +26,18 @@ class StdErrorRule:
     """The rule that turns draws into standard errors, for G effective units or clusters.
 
     The draws' root mean square deviation is raised by √(G / (G − 2)), and t has G − 2 degrees of
-    freedom, as for a straight line through G points.
+    freedom, as for a straight line through G points. Each δ takes one more.
     """
 
     dof: float
     confidence: float
+    fitted: int = 2
 
     @classmethod
     def of(cls, fit: JointFit, clusters: Ints, confidence: float) -> StdErrorRule:
         by_cluster = np.bincount(clusters, fit.weights.mean(axis=(0, 1))).astype(np.float64)
-        return cls(max(effective_count(by_cluster, len(by_cluster)) - 2, 1), confidence)
+        count, fitted = effective_count(by_cluster, len(by_cluster)), 2 + len(fit.lines.net_of)
+        return cls(max(count - fitted, 1), confidence, fitted)
 
     def estimates(self, coef: Floats, deviations: Floats, bias: Floats, bands: bool) -> Estimates:
         """Give ``coef`` (K, m) the standard errors √(mean(d²)·G/(G − 2) + bias²).
@@ -54,8 +56,7 @@ class StdErrorRule:
         return Estimates(coef, np.hypot(of_draws, bias), critical, uniform, dof=self.dof)
 
     def _std_errors(self, deviations: Floats) -> Floats:
-        std_errors: Floats = np.sqrt((deviations**2).mean(axis=-1) * (self.dof + 2) / self.dof)
-        return std_errors
+        return np.asarray(np.sqrt((deviations**2).mean(-1) * (self.dof + self.fitted) / self.dof))
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ def bias(fit: JointFit, taus: Floats, seed: int, mapper: Mapper) -> Figures:
     disturbance. Its slopes keep their distance from the curve, with a random sign; signs come in
     opposite pairs, so that nearly all of their noise cancels.
     """
-    lines, curve, rng = fit.lines, fit.fitted_slopes(), np.random.default_rng(seed)
+    lines, curve, rng = fit.lines, fit.curves.slopes.at_units(), np.random.default_rng(seed)
     shape = 4 if fit.start.size < 5000 else 1, fit.start.size
     y_star = fit.start + lines.y_mean_std_error * rng.standard_normal(shape)
     y_mean = y_star - (lines.away * curve).sum(axis=0)
@@ -135,21 +136,29 @@ def bias(fit: JointFit, taus: Floats, seed: int, mapper: Mapper) -> Figures:
 
 
 def grid_loadings(fit: JointFit, units: Ints) -> Floats:
-    """The weights (1 + k, grid, units) of some units' Y* and slopes in the sums over the grid."""
-    grid, mass = fit.curves.grid, fit.lines.mass[0, units]
+    """The weights (1 + k, grid + q, units) of some units' Y* and slopes on the grid and in δ."""
+    slopes, level = fit.curves.slopes, fit.curves.level
+    grid, mass, in_deltas = slopes.grid, fit.lines.mass[0, units], slopes.delta_weights[..., units]
+    in_deltas = np.vstack(
+        [level.delta_weights[..., units] if level else 0 * in_deltas[:1], in_deltas]
+    )
     away = np.arange(grid.points)[:, None] - grid.below[0, units] - grid.upper_share[0, units]
     weights = np.vstack([mass, fit.lines.precision[:, 0, units] * mass * fit.trust[0, units] ** 2])
-    return np.asarray(weights[:, None] * np.maximum(1 - np.abs(away), 0))
+    return np.hstack([weights[:, None] * np.maximum(1 - np.abs(away), 0), in_deltas[:, 0]])
 
 
 def moved_figures(fit: JointFit, taus: Floats, points: Floats, sums: Floats) -> Floats:
-    """How the packed ``fit.figures`` move with r changes (1 + k, r, grid) in those sums.
+    """How the packed ``fit.figures`` move with r changes (1 + k, r, grid + q) in those sums.
 
     Ranks and weights stay fixed. A unit's Y* moves with its own line at its ``points`` (k, n), and
     with the curve from there to x*. A quantile of Y* moves as the local quadratic of that does.
     """
     assert fit.further is not None
-    curves, mass, grid = fit.curves, fit.lines.mass, np.linspace(0, 1, fit.curves.grid.points)
+    curves, mass = fit.curves.slopes, fit.lines.mass
+    grid = np.linspace(0, 1, curves.grid.points)
+    sums, deltas = np.split(sums, [len(grid)], axis=-1)
+    for delta, trait in zip(deltas.transpose(2, 0, 1), fit.lines.net_of, strict=True):
+        sums = sums - delta[..., None] * curves.grid.sums(np.vstack([[mass], fit.weights]) * trait)
     reach = curves.grid.sums(mass * (fit.xstar[:, None] - points)[:, None])
     y_star = sums[0] + (reach * fit.everywhere.fit(curves.weights, sums[1:])).sum(axis=0)
     sums = np.vstack([[y_star], sums[1:]])
@@ -158,7 +167,7 @@ def moved_figures(fit: JointFit, taus: Floats, points: Floats, sums: Floats) -> 
     gradient = (centred * sums).sum(axis=-1) / (centred**2 * weights).sum(axis=-1)
     average = np.trapezoid(fit.everywhere.fit(weights, sums), grid)
     at_taus, whole = (fit.windows(each).fit(weights, sums) for each in (taus, fit.further))
-    moved = np.dstack([at_taus, gradient, average, whole]).transpose(0, 2, 1)
+    moved = np.dstack([at_taus, gradient, average, deltas, whole]).transpose(0, 2, 1)
     moved[0] -= np.tensordot(fit.xstar, moved[1:], axes=1)
     return moved
 

@@ -18,10 +18,12 @@ def placebo_p_values(fit: JointFit, clusters: Ints, seed: int, mapper: Mapper) -
     Each sample keeps the units' mean outcomes, and gives their slopes' distance from the weighted
     mean a random sign, which is one for all units of a cluster. It is then iterated from the
     paper's Y*, as the real one is. The p-value is twice the share of samples, the real one among
-    them, whose gradient lies at least as far in the real one's direction, and at most 1.
+    them, whose gradient lies at least as far in the real one's direction, and at most 1. What the
+    traits that are held fixed explain of a slope is not flipped.
     """
-    fit, lines = replace(fit, further=None), fit.lines
-    mean = np.average(lines.slopes, axis=-1, weights=lines.precision * lines.mass, keepdims=True)
+    fit, lines, of_traits = replace(fit, further=None), fit.lines, fit.curves.slopes.of_traits
+    weights = lines.precision * lines.mass
+    mean = of_traits + np.average(lines.slopes - of_traits, -1, weights, keepdims=True)
 
     def gradients(flips: range) -> Floats:
         rngs = (np.random.default_rng([seed, FLIPS, flip]) for flip in flips)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,8 @@ class UnitLines:
     slopes: Floats  # (k, samples, n)
     precision: Floats  # (k, samples, n)
     mass: Floats  # (samples, n) how much the unit counts
+    net_of: Floats  # (q, samples, n) the traits that are held fixed
+    rank_by: Floats | None = None  # (samples, n) a trait that ranks the units in place of Y*
     origin: float = 0  # the constant that was taken off ``y_mean``
     free: FreeSlopes = field(default_factory=FreeSlopes)
 
@@ -50,6 +53,7 @@ class UnitLines:
             fits.slopes[:, None],
             precision[:, None],
             mass[None],
+            np.zeros((0, 1, len(fits))),
             free=free or FreeSlopes(),
         ).centred_in_groups()[0]
         y_mean, origin = lines.y_mean[0], float(np.median(lines.y_mean))
@@ -80,13 +84,6 @@ class UnitLines:
 
     def taken(self, units: Ints) -> UnitLines:
         """Make new samples from the ``units`` (samples, m) of this one."""
-        arrays = (
-            self.y_mean,
-            self.y_mean_std_error,
-            self.away,
-            self.slopes,
-            self.precision,
-            self.mass,
-        )
-        y_mean, se, away, slopes, precision, mass = (a[..., 0, :].take(units, -1) for a in arrays)
-        return UnitLines(y_mean, se, away, slopes, precision, mass, self.origin)
+        arrays = {name: a for name, a in vars(self).items() if isinstance(a, np.ndarray)}
+        taken: dict[str, Any] = {name: a[..., 0, :].take(units, -1) for name, a in arrays.items()}
+        return UnitLines(**taken, origin=self.origin)

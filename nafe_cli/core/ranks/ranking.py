@@ -25,6 +25,7 @@ class Ranking:
     order: Ints  # (n,) the unit at each position, lowest first
     joined: Bools  # (n − 1,) this position's Y* equals the next one's
     weights: Floats | None = None  # (n,) by unit
+    trait: Floats | None = None  # (n,) by unit, where the order is by this and not by Y*
 
     def picks(self, taus: Sequence[float]) -> Ints:
         """The position of each τ, from 0."""
@@ -50,6 +51,8 @@ class Ranking:
 
     def taus(self) -> Floats:
         """Each unit's rank from 0 to 1: the share of the weight below it, and half of its own."""
+        if self.trait is not None:
+            return share_below(self.trait, self.trait, self.weights)
         weights = np.ones(len(self.order)) if self.weights is None else self.weights[self.order]
         middles: Floats = ((weights.cumsum() - weights / 2) / weights.sum())[self.ranks()]
         return middles
@@ -85,6 +88,25 @@ def weight_to_reach(cumulative: Floats, taus: Sequence[float]) -> Floats:
     """The cumulative weight at which each τ is reached, less the rounding error of the sum."""
     needed: Floats = np.multiply(taus, cumulative[-1] * (1 - EPS * max(len(cumulative), 64)))
     return needed
+
+
+def share_below(values: Floats, among: Floats, weights: Floats | None) -> Floats:
+    """The mid-rank of ``values`` ``among`` others: the weight below each, and half of its ties'."""
+    order = np.argsort(among)
+    in_order = np.ones(len(order)) if weights is None else weights[order]
+    below = np.append(0, in_order.cumsum()) / in_order.sum()
+    low, high = (among[order].searchsorted(values, side) for side in ("left", "right"))
+    ranks: Floats = (below[low] + below[high]) / 2
+    return ranks
+
+
+def sorted_midranks(values: Floats, weights: Floats) -> Floats:
+    """The mid-ranks of ``values`` that are sorted along their last axis, among themselves."""
+    upto, rises = weights.cumsum(axis=-1), np.diff(values, prepend=-np.inf, append=np.inf) > 0
+    low = np.maximum.accumulate(np.where(rises[..., :-1], upto - weights, 0), axis=-1)
+    high = np.minimum.accumulate(np.where(rises[..., 1:], upto, np.inf)[..., ::-1], axis=-1)
+    ranks: Floats = (low + high[..., ::-1]) / (2 * upto[..., -1:])
+    return ranks
 
 
 def effective_count(weights: Floats | None, n: int) -> float:

@@ -1,21 +1,19 @@
 """Do the model's assumptions hold in these data?"""
 
-from nafe_cli.estimators.catalog import JOINT, chosen
+from nafe_cli.estimators.catalog import JOINT, PAPER, chosen
 from nafe_cli.options import checks as check
-from nafe_cli.options.analyses import INTERACT_RANK, SEED, DataOptions, check_interacting
+from nafe_cli.options.analyses import SEED, DataOptions, RankingOptions
 from nafe_cli.options.option import Option, Plain
 from nafe_cli.questions.question import CHECK, Question
 
 
-class DiagnoseOptions(DataOptions):
+class DiagnoseOptions(DataOptions, RankingOptions):
     reps: Plain[int] = Option("--reps", "N", "Draws for the gradient.", check.draws, default=999)
     seed: Plain[int] = SEED
-    interact_rank: Plain[bool] = INTERACT_RANK
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.interact_rank:
-            check_interacting(self, chosen([JOINT]))
+        self.check_ranking(chosen([PAPER, JOINT]))
 
 
 DIAGNOSE = Question(

@@ -63,17 +63,20 @@ def _diagnose(prepared: PreparedPanel, options: DiagnoseOptions) -> Result:
         joint = prepared.estimate(JOINT, settings)
         rows += checks.gradients(units, joint.record)
         alerts, notes = alerts + joint.alerts, notes + joint.notes
-        if options.interact_rank:
-            notes.append("--interact-rank applies to the gradient, and not to the other checks.")
+        notes += [
+            f"{flag} applies to the gradient, and not to the other checks."
+            for flag in options.given("interact_rank", "rank_by", "net_of")
+        ]
         assert joint.ranking is not None
         record = joint.record
-        of_joint = record, prepared.stray(joint.ranking)
+        of_joint = None if options.rank_by else (record, prepared.stray(joint.ranking))
         # joint's gradients are recorded among the tests, and no row shows its standard errors.
         records[JOINT] = EstimatorRecord(
             dof=record.dof,
             draws=record.draws,
             noise_share=record.noise_share,
             tied_units=record.tied_units,
+            trait_quartiles=record.trait_quartiles,
         )
     rows += checks.overlap(units, prepared.ranking, stray, of_joint)
     rows.sort(key=lambda row: _ORDER.index(row.check))

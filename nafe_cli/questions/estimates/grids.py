@@ -12,7 +12,7 @@ from nafe_cli.results import facts
 from nafe_cli.results.data import ResultData
 from nafe_cli.results.layout import in_order, label, parts, place
 from nafe_cli.results.p_values import has_std_errors
-from nafe_cli.results.trend import DEFINITIONS
+from nafe_cli.results.trend import definitions
 
 _COMMON_HEADING = "Common to all units"
 
@@ -95,8 +95,7 @@ def legend(result: ResultData, p_values_in_brackets: bool = True) -> str:
         ", p-values in brackets" if p_values_in_brackets and "p_value" in result.table else ""
     )
     contrasts = result.table.get_column("contrast", default=pl.Series(dtype=pl.String))
-    definitions = [text for contrast, text in DEFINITIONS.items() if contrast in contrasts]
-    return " ".join([f"Standard errors in parentheses{brackets}.", *definitions])
+    return " ".join([f"Standard errors in parentheses{brackets}.", *definitions(contrasts)])
 
 
 def _groups(result: ResultData, layout: Layout) -> list[tuple[str, pl.DataFrame]]:

@@ -7,8 +7,9 @@ from typing import Any
 import polars as pl
 
 from nafe_cli.basics.distributions import critical_value
-from nafe_cli.basics.names import AVERAGE, GRADIENT
+from nafe_cli.basics.names import AVERAGE, GRADIENT, NET_OF
 from nafe_cli.results.data import Diagnostics, ResultData
+from nafe_cli.results.p_values import has_std_errors, with_p_values
 
 
 def with_recorded_rows(result: ResultData) -> ResultData:
@@ -24,6 +25,10 @@ def with_recorded_rows(result: ResultData) -> ResultData:
         rows += (row | {"group": name} for row in _recorded(group.diagnostics, confidence))
     if not rows:
         return result
+    is_delta = pl.col("contrast").str.starts_with(NET_OF).fill_null(False)
+    if result.settings.get("net_of") and "p_value" not in table and has_std_errors(result):
+        tests = with_p_values(result).table["p_value"]
+        table = table.with_columns(p_value=pl.when(is_delta).then(tests))
     added = pl.DataFrame(rows, infer_schema_length=None).cast({pl.Null: pl.Float64})
     both = pl.concat([added, table], how="diagonal")
     keys = replace(result, table=both).keys
@@ -31,7 +36,7 @@ def with_recorded_rows(result: ResultData) -> ResultData:
     merged = both.group_by(keys, maintain_order=True).agg(pl.all().first(ignore_nulls=True))
     order = pl.concat([table, added], how="diagonal").select(keys).unique(maintain_order=True)
     table = order.join(merged, on=keys, nulls_equal=True, maintain_order="left")
-    return replace(result, table=table)
+    return replace(result, table=table.sort(is_delta, maintain_order=True))
 
 
 def _recorded(diagnostics: Diagnostics, confidence: float | None) -> Iterator[dict[str, Any]]:

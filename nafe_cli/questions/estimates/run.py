@@ -90,6 +90,9 @@ def _compare(prepared: PreparedPanel, options: CompareOptions) -> Result:
         results[name] = prepared.estimate(name, replace(settings, reps=reps))
     results |= prepared.controls(settings, results)
     notes = _fewer_units(prepared, options) + _not_jackknifed(options) + _not_interacted(options)
+    others = [name for name in options.names if not ESTIMATORS[name].own_ranking]
+    if prepared.panel.model.traits and others:
+        notes.append(f"--rank-by and --net-of are for joint, and not for {joined(others)}.")
     return result_of(prepared, settings, results, alerts=alerts, notes=notes)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from nafe_cli.basics.names import AVERAGE, GRADIENT, INTERCEPT
+from nafe_cli.basics.names import AVERAGE, GRADIENT, INTERCEPT, NET_OF
 from nafe_cli.estimators.catalog import chosen
 from nafe_cli.options.display import PaperOptions, TableOptions
 from nafe_cli.questions.estimates.columns import estimate_columns, headed
@@ -15,17 +15,17 @@ from nafe_cli.results import facts, notes
 from nafe_cli.results.columns import TableColumn, holders, named
 from nafe_cli.results.data import ResultData
 from nafe_cli.results.foot import foot
-from nafe_cli.results.layout import contrasted_taus
+from nafe_cli.results.layout import contrasted_taus, label
 from nafe_cli.results.p_values import has_std_errors, no_std_errors, tested
 from nafe_cli.results.selection import Selection
-from nafe_cli.results.trend import DEFINITIONS
+from nafe_cli.results.trend import definitions
 
 
 @dataclass(frozen=True, order=True)
 class Line:
     """One line of a term in the table. Lines sort by these fields."""
 
-    part: int  # the average, the ranks, their differences, and the gradient
+    part: int  # the average, the ranks, their differences, the gradient, and traits held fixed
     tau: float
     label: str
 
@@ -108,6 +108,8 @@ def _line(record: Record) -> Line:
     contrast = record.get("contrast")
     if contrast == GRADIENT:
         return Line(3, 0, "Gradient")
+    if contrast and contrast.startswith(NET_OF):
+        return Line(4, 0, label("contrast", contrast))
     if contrast not in (None, AVERAGE):
         return Line(2, 0, "Rank {} − rank {}".format(*contrasted_taus(str(contrast))))
     return _AVERAGE if record["tau"] is None else Line(1, record["tau"], f"Rank {record['tau']}")
@@ -129,7 +131,7 @@ def _precisions(
     return [specs[outcome] for outcome in outcomes]
 
 
-def _rows(label: str, records: list[Record], specs: list[str]) -> list[Row]:
+def _rows(name: str, records: list[Record], specs: list[str]) -> list[Row]:
     """A line with what stands below it. A starred estimate gets the digits that show its sign."""
     specs = [
         showing(r["std_error"], showing(r["estimate"], spec))
@@ -137,7 +139,7 @@ def _rows(label: str, records: list[Record], specs: list[str]) -> list[Row]:
         else spec
         for r, spec in zip(records, specs, strict=True)
     ]
-    rows = estimate_rows(label, [record | {"p_value": None} for record in records], specs)
+    rows = estimate_rows(name, [record | {"p_value": None} for record in records], specs)
     p_values = [p_value_cell(record.get("p_value"), "[]") for record in records]
     return [*rows, Row("errors", "", p_values)] if any(p_values) else rows
 
@@ -147,8 +149,7 @@ def _notes(columns: Sequence[TableColumn], shown: Collection[str]) -> list[str]:
     records = [record for column in columns for record in column.records]
     # An author who takes the counts off the table does not want them in the notes.
     said = notes.of_model(columns, [*shown, "units"])
-    if any(record.get("contrast") == GRADIENT for record in records):
-        said.append(DEFINITIONS[GRADIENT])
+    said += definitions({record.get("contrast") for record in records} - {AVERAGE})
     said += _differences(columns)
     said += notes.standard_errors([c for c in columns if any(map(_has_std_error, c.records))])
     brackets = ["p-values"] if any(r.get("p_value") is not None for r in records) else []

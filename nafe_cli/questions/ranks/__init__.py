@@ -8,7 +8,7 @@ from nafe_cli.options.option import Option, Plain
 from nafe_cli.questions.question import ESTIMATE, Question
 
 
-class RanksOptions(analyses.DataOptions):
+class RanksOptions(analyses.DataOptions, analyses.RankingOptions):
     estimator: Plain[str | None] = Option(
         "--estimator",
         "NAME",
@@ -19,7 +19,6 @@ class RanksOptions(analyses.DataOptions):
         suggest=analyses.RANKED,
     )
     bandwidth: Plain[float | None] = analyses.BANDWIDTH
-    interact_rank: Plain[bool] = analyses.INTERACT_RANK
     profile: Option[Texts, list[str]] = analyses.PROFILE
     level: Plain[float] = analyses.LEVEL
     reps: Plain[int] = Option(
@@ -31,8 +30,7 @@ class RanksOptions(analyses.DataOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         analyses.check_suited(chosen([self.estimator or JOINT]), self.bandwidth, self.intercept)
-        if self.interact_rank:
-            analyses.check_interacting(self, chosen([self.estimator or JOINT]))
+        self.check_ranking(chosen([self.estimator or JOINT]))
 
     @property
     def profiled(self) -> list[str]:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from nafe_cli.basics.distributions import critical_value
 from nafe_cli.basics.phrases import in_sentence
+from nafe_cli.questions.ranks.grids import ranked_on
 from nafe_cli.render.figures import frame
 from nafe_cli.results import facts
 from nafe_cli.results.data import ResultData
@@ -36,12 +37,13 @@ def draw(chart: Chart) -> None:
     outcome = selection.name(result.settings["y"])
     for index, (name, group) in enumerate(groups.items()):
         axes = figure.add_subplot(rows, columns, index + 1)
-        _units(axes, group, min(counts[index], room), marks)
+        what = in_sentence(outcome).removeprefix("the ")
+        label = f"Predicted {what} at x*, with {facts.confidence(group)} intervals"
+        label, column = ranked_on(group, selection, label)
+        _units(axes, group, column, min(counts[index], room), marks)
         if options.ylim:
             axes.set_xlim(options.ylim)
         axes.set_title(frame.wrapped(name, 36))
-        what = in_sentence(outcome).removeprefix("the ")
-        label = f"Predicted {what} at x*, with {facts.confidence(group)} intervals"
         axes.set_xlabel(frame.wrapped(label, 60 // columns))
 
 
@@ -50,7 +52,7 @@ def _evenly(n: int, most: int) -> list[int]:
     return places
 
 
-def _units(axes: Axes, result: ResultData, names: int, marks: Sequence[str]) -> None:
+def _units(axes: Axes, result: ResultData, column: str, names: int, marks: Sequence[str]) -> None:
     assert result.diagnostics.ranks is not None
     result.require_placed("unit")
     table, n, colour = result.table, len(result.table), frame.look(0).colour
@@ -60,7 +62,7 @@ def _units(axes: Axes, result: ResultData, names: int, marks: Sequence[str]) -> 
     others = (p for p in _evenly(n, names) if all(abs(p - mark) >= apart for mark in marked))
     named = sorted({*others, *marked})
     shown = sorted({*_evenly(n, _MOST_DRAWN), *named})
-    y_star, ranks = table["y_star"].to_numpy()[shown], table["rank"].to_numpy()[shown]
+    y_star, ranks = table[column].to_numpy()[shown], table["rank"].to_numpy()[shown]
     errors = np.array(result.diagnostics.ranks.y_star_errors)[shown]
     reach, few = critical_value(result.settings["level"]) * errors, n <= _MOST_NAMED
     axes.hlines(

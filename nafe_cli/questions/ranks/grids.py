@@ -17,6 +17,12 @@ _AT_EACH_END = 5  # units
 _NAMED_IN_NOTES = 3  # units at each end
 
 
+def ranked_on(result: ResultData, selection: Selection, y_star_name: str) -> tuple[str, str]:
+    """The name and the column of what the units are ranked by."""
+    trait = result.settings.get("rank_by")
+    return (selection.name(trait), "trait") if trait else (y_star_name, "y_star")
+
+
 def legend(columns: list[TableColumn]) -> list[str]:
     """The notes that say what the figures are, and which units are at the ends."""
     text = "Figures are unweighted means over the units in each quarter of the ranking"
@@ -60,7 +66,7 @@ def by_quarter(
 
     return [
         Row("numbers", "Units", [number(len(part), ",.0f") for part in parts]),
-        line(y_star_name, "y_star"),
+        line(*ranked_on(result, selection, y_star_name)),
         *section("Mean coefficient", names.curve),
         *section("Profile", names.profile),
     ]
@@ -80,18 +86,20 @@ def _ends(result: ResultData) -> dict[str, pl.DataFrame]:
     return {"Lowest": result.table.head(count), "Highest": result.table.tail(count).reverse()}
 
 
-def ends_grid(result: ResultData, digits: int | None) -> Grid:
+def ends_grid(result: ResultData, selection: Selection, digits: int | None) -> Grid:
     """The units at the two ends of the ranking, with the intervals of their ranks."""
-    spec = precision(result.table["y_star"].gather_every(1 + len(result.table) // 999), digits)
+    name, column = ranked_on(result, selection, "Y*")
+    spec = precision(result.table[column].gather_every(1 + len(result.table) // 999), digits)
     rows = []
     for heading, part in _ends(result).items():
         rows.append(Row("heading", heading))
         for unit, rank, low, high, y_star in part[
-            "unit", "rank", "rank_low", "rank_high", "y_star"
+            "unit", "rank", "rank_low", "rank_high", column
         ].rows():
             cells = [number(rank, ",.0f"), f"{low:,} to {high:,}", number(y_star, spec)]
             rows.append(Row("numbers", unit, cells))
-    return Grid(["Rank", f"{facts.confidence(result)} interval", "Y*"], rows)
+    span = "With ties" if column == "trait" else f"{facts.confidence(result)} interval"
+    return Grid(["Rank", span, name], rows)
 
 
 def ends_facts(result: ResultData) -> list[Fact]:
@@ -100,11 +108,16 @@ def ends_facts(result: ResultData) -> list[Fact]:
     for heading, part in _ends(result).items():
         rows = part["unit", "rank_low", "rank_high"].rows()
         label = f"{heading} units, with the {facts.confidence(result)} intervals of their ranks"
-        lines.append((label, joined([f"{unit} ({low:,} to {high:,})" for unit, low, high in rows])))
+        names = [f"{unit} ({low:,} to {high:,})" for unit, low, high in rows]
+        if result.settings.get("rank_by"):
+            label, names = f"{heading} units", part["unit"].to_list()
+        lines.append((label, joined(names)))
     return lines
 
 
 def method(result: ResultData) -> list[Fact]:
+    if result.settings.get("rank_by"):
+        return []
     rho, table = result.diagnostics.rho, result.table
     errors = "independent disturbances" if rho is None else f"AR(1) disturbances, ρ = {rho:.2f}"
     width = table.select((pl.col("rank_high") - pl.col("rank_low") + 1).mean()).item()

@@ -42,7 +42,8 @@ class Ranks(PanelKind):
             raise ValueError("its rows and its record of them disagree")
         if absent := set(names.profile.values()) - set(table.columns):
             raise KeyError(min(absent))
-        for name in (*_RANKS, *_NUMBERS, *names.curve.values()):
+        trait = ["trait"] * bool(result.settings.get("rank_by"))
+        for name in (*_RANKS, *_NUMBERS, *trait, *names.curve.values()):
             if not table[name].dtype.is_numeric() or table[name].has_nulls():
                 raise ValueError(f"its column {quoted(name)} does not hold numbers")
 
@@ -52,9 +53,10 @@ class Ranks(PanelKind):
             result, view.selection, partial(precision, digits=digits), "Mean Y*"
         )
         yield from screen.tables(Grid(grids.QUARTERS, rows))
-        yield from screen.tables(grids.ends_grid(result, digits))
+        yield from screen.tables(grids.ends_grid(result, view.selection, digits))
         yield screen.text("--format csv has every unit.", "dim")
-        yield from ("", screen.facts(grids.method(result) + facts.monotonicity(result)))
+        if below := grids.method(result) + facts.monotonicity(result):
+            yield from ("", screen.facts(below))
 
     def table(self, result: ResultData, options: PaperOptions) -> Publication:
         selection = Selection.of([result], options).for_paper(options)

@@ -12,14 +12,13 @@ from nafe_cli.analysis.running import analyse, result_of
 from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.errors import DataError
 from nafe_cli.basics.phrases import counted
-from nafe_cli.core.arrays import run_starts
 from nafe_cli.core.ranks.intervals import rank_intervals
-from nafe_cli.core.regression.rows import Column, Role, RowBlock
 from nafe_cli.estimators.base import EstimatorResult, EstimatorSettings
 from nafe_cli.estimators.catalog import ESTIMATORS, FEWEST_TO_SMOOTH, JOINT, PAPER
 from nafe_cli.estimators.units import Units
 from nafe_cli.estimators.y_star_errors import y_star_errors
 from nafe_cli.panel.loading import Panel
+from nafe_cli.panel.traits import by_unit
 from nafe_cli.questions.ranks import RanksOptions
 from nafe_cli.questions.ranks.kind import Ranks
 from nafe_cli.results.data import RankColumns
@@ -48,7 +47,7 @@ def run(data: object, options: RanksOptions) -> Result:
 def _ranks(prepared: PreparedPanel, options: RanksOptions) -> Result:
     units, name, notes = prepared.units, options.estimator or JOINT, []
     is_chosen = options.estimator or options.bandwidth is not None or options.interact_rank
-    if not is_chosen and len(units.fits) < FEWEST_TO_SMOOTH:
+    if not (is_chosen or prepared.panel.model.traits) and len(units.fits) < FEWEST_TO_SMOOTH:
         name = PAPER
         notes.append(f"joint takes {FEWEST_TO_SMOOTH} units, so this is the paper's ranking.")
     settings = EstimatorSettings(
@@ -65,15 +64,20 @@ def _ranks(prepared: PreparedPanel, options: RanksOptions) -> Result:
     estimated = prepared.estimate(name, settings)
     assert estimated.ranking is not None
     units = estimated.interacted or units
-    ranking, (rho, alerts) = estimated.ranking, _persistence(units, notes)
-    std_errors = y_star_errors(units, estimated, settings, rho)
+    ranking, trait = estimated.ranking, estimated.ranking.trait
+    if trait is None:
+        rho, alerts = _persistence(units, notes)
+        std_errors = y_star_errors(units, estimated, settings, rho)
+        low, high = rank_intervals(ranking.y_star, std_errors + ranking.rounding, options.level)
+    else:  # a trait is observed, so an interval spans only the units that tie in it
+        rho, alerts, std_errors, in_order = None, [], np.zeros(len(trait)), trait[ranking.order]
+        low, high = 1 + in_order.searchsorted(trait), in_order.searchsorted(trait, "right")
     if np.isnan(std_errors).any():
         raise DataError(
             "no unit has residual degrees of freedom, so nothing shows how well they are ranked. "
             "Use fewer terms, or nafe fit --units-output for the ranks alone."
         )
-    low, high = rank_intervals(ranking.y_star, std_errors + ranking.rounding, options.level)
-    if tied := int(np.count_nonzero(ranking.joined)):
+    if trait is None and (tied := int(np.count_nonzero(ranking.joined))):
         message = (
             f"{counted(tied, 'unit')} tie in Y* with the one before, and ids decided the order."
         )
@@ -86,7 +90,7 @@ def _ranks(prepared: PreparedPanel, options: RanksOptions) -> Result:
         "rank_low": pl.Series(low),
         "rank_high": pl.Series(high),
         "y_star": pl.Series(ranking.y_star),
-    }
+    } | ({} if trait is None else {"trait": pl.Series(trait)})
     names = _add_columns(columns, estimated, units, _profile(prepared.panel))
     record = replace(estimated.record, average=None, gradient=None, heterogeneity=None, rho=rho)
     own_alerts = [alert for alert in estimated.alerts if alert.code not in _ABOUT_A_TAU]
@@ -155,48 +159,11 @@ def _add_columns(
     )
 
 
-ranks = public("ranks", run, RanksOptions)
-
-
 def _profile(panel: Panel) -> dict[str, pl.Series]:
     """Each ranked unit's value of each profile column; null if all of its cells are missing."""
-    return {
-        name: _commonest(panel, column) if column.role is Role.LABEL else _mean(panel, column)
-        for name, column in panel.model.profile_columns.items()
-    }
+    columns = {part.text: panel.model.column_of(part.tree) for part in panel.model.profile}
+    n, levels = len(panel.ids), panel.levels
+    return {name: by_unit(panel.rows, n, key, levels.get(key)) for name, key in columns.items()}
 
 
-def _mean(panel: Panel, column: Column) -> pl.Series:
-    means = np.empty(len(panel.ids))
-    for block in panel.rows.blocks():
-        values = block.values[column]
-        present = np.isfinite(values)
-        weight = block.by_unit(block.weighted(present.astype(np.float64)))
-        # Measured from one of the unit's own values, a constant comes back with all its digits.
-        origin = np.fmax.reduceat(np.where(present, values, np.nan), run_starts(block.lengths))
-        total = block.by_unit(block.weighted(np.where(present, values - block.by_row(origin), 0)))
-        means[block.units] = origin + total / np.where(weight > 0, weight, np.nan)
-    return pl.Series(means, nan_to_null=True)
-
-
-def _commonest(panel: Panel, column: Column) -> pl.Series:
-    """Each unit's commonest level of a column. Of tied levels, the first as text is taken."""
-    names = panel.levels[column].to_series().replace("", None)
-
-    def of_block(block: RowBlock) -> pl.DataFrame:
-        rows = pl.DataFrame(
-            {
-                "unit": block.by_row(block.units),
-                "level": names.gather(block.values[column]),
-                "weight": block.weighted(np.ones(block.lengths.sum())),
-            }
-        )
-        totals = (
-            rows.drop_nulls()
-            .group_by("unit", "level")
-            .agg(pl.col("weight").sum().round_sig_figs(12))
-        )
-        return totals.sort(-pl.col("weight"), "level").unique("unit", keep="first")
-
-    commonest = pl.concat(map(of_block, panel.rows.blocks()))
-    return names.clear(len(panel.ids)).scatter(commonest["unit"], commonest["level"])
+ranks = public("ranks", run, RanksOptions)

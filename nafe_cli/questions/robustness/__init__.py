@@ -2,14 +2,13 @@
 
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.options import checks as check
-from nafe_cli.options.analyses import BANDWIDTH, INTERACT_RANK, SEED, DataOptions
+from nafe_cli.options.analyses import BANDWIDTH, SEED, DataOptions, RankingOptions
 from nafe_cli.options.option import Option, Plain
 from nafe_cli.questions.question import CHECK, Question
 
 
-class RobustnessOptions(DataOptions):
+class RobustnessOptions(DataOptions, RankingOptions):
     bandwidth: Plain[float | None] = BANDWIDTH
-    interact_rank: Plain[bool] = INTERACT_RANK
     reps: Plain[int] = Option("--reps", "N", "Draws in each refit.", check.draws, default=999)
     seed: Plain[int] = SEED
 

@@ -28,6 +28,7 @@ from nafe_cli.reading.terms.habits import left_behind, looks_back_at
 from nafe_cli.reading.terms.model import Model
 
 _NO_ORDER = "that needs periods in time order, and the model has none"
+_FIXED_RANKS = "units are ranked by a trait, which neither x* nor noise in the slopes can move"
 _LOGARITHM = re.compile(r"(?<![a-z])(l_|ln|log(?!ins?\b|istic|ging)|asinh|ihs)", re.IGNORECASE)
 _FEWEST_TO_FLIP = 8  # clusters, whose signs have more patterns than the placebo draws
 _HALVES = {"early": ("<=", "up to"), "late": (">", "after")}
@@ -196,6 +197,8 @@ def _interactions(prepared: PreparedPanel) -> Refit:
 
 def _noise(prepared: PreparedPanel) -> Refit:
     refit = Refit(NOISE, "against a placebo of noise")
+    if prepared.units.rank_by:
+        return replace(refit, needless=_FIXED_RANKS)
     if (count := int(prepared.units.ranked.resampled_together.max()) + 1) < _FEWEST_TO_FLIP:
         return replace(refit, impossible=f"{count} clusters are too few for the placebo")
     return refit
@@ -218,6 +221,9 @@ def _sorting_points(prepared: PreparedPanel, place: int) -> Iterator[Refit]:
     panel, point = prepared.panel, prepared.options.xstar
     name, unmoved = panel.regressors[place], Refit("xstar", "with another x*")
     is_tied = any(left_behind([place], panel.model.regressors))
+    if prepared.units.rank_by:
+        yield replace(unmoved, needless=_FIXED_RANKS)
+        return
     if any(matching_terms(term, [name]) for term in point.fixed):
         yield replace(unmoved, needless="the model sets x* for this term")
         return

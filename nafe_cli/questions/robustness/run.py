@@ -92,7 +92,8 @@ def _checked(
     placebo, factors = joint[JOINT].placebo, prepared.units.ranked.factors
     assert placebo is not None
     mean = float(np.average(factors.y_mean, weights=factors.weight))
-    terms = zip(by_term.items(), placebo().tolist(), strict=False)
+    p_values = np.ones(len(by_term)) if model.rank_by else placebo()  # which is then skipped
+    terms = zip(by_term.items(), p_values.tolist(), strict=False)
     table, records = laid_out([_judged(*each, baseline, results, p, mean) for each, p in terms])
     notes = [*baseline.diagnostics.notes, *_new_warnings(baseline, results)]
     return replace(
@@ -108,7 +109,8 @@ def _all_refitted(
     checks: list[Refit], prepared: PreparedPanel, model: BootstrapOptions, data: object
 ) -> dict[Refit, Result | str]:
     if (group := prepared.panel.group) is not None:  # a refit leaves out the other groups
-        chosen = f"{as_name(str(model.by))} == {spelling.text(group)}"
+        chosen = prepared.panel.model.condition_for(group)
+        chosen = chosen or f"{as_name(str(model.by))} == {spelling.text(group)}"
         where = [*filter(None, [model.where]), chosen]
         model = BootstrapOptions.of(model.record() | {"where": where})
 

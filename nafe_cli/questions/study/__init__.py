@@ -9,12 +9,11 @@ from nafe_cli.options.option import Option, OptionGroup, Plain
 from nafe_cli.options.quantities import QuantityOptions
 
 
-class StudyOptions(DataOptions, QuantityOptions):
+class StudyOptions(DataOptions, QuantityOptions, analyses.RankingOptions):
     """Each step of a study takes those of these options that it has."""
 
     tau: Option[Numbers, list[float]] = TAU
     bandwidth: Plain[float | None] = BANDWIDTH
-    interact_rank: Plain[bool] = analyses.INTERACT_RANK
     profile: Option[Texts, list[str]] = PROFILE
     reps: Plain[int | None] = Option(
         "--reps", "N", "Draws in every step; else each has its own.", check.draws, default=None
@@ -24,8 +23,7 @@ class StudyOptions(DataOptions, QuantityOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.interact_rank:
-            analyses.check_interacting(self, chosen([JOINT]))
+        self.check_ranking(chosen([JOINT]))
 
 
 class StudyOutputOptions(OptionGroup):

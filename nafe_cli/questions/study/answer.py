@@ -120,9 +120,14 @@ class _Writer:
             return f"It is {at}."
         name = "gradient" if test["contrast"] == GRADIENT else "difference"
         value = f"{self._number(term, test['estimate'])} ({p_value_text(test['p_value'])})"
-        start = "The data show no trend in it across ranks"
+        given = self._selection.described(self._result).settings
+        trait = in_sentence(given["rank_by"] or "")
+        start = "The data show no trend in it across ranks" + (trait and f" of {trait}")
         if trend := trend_of(test["estimate"], test["p_value"]):
-            start = f"It {trend.verb} from low-outcome to high-outcome units"
+            way = f"with {trait}" if trait else "from low-outcome to high-outcome units"
+            start = f"It {trend.verb} {way}"
+        if given["net_of"]:
+            start += f", net of {joined(list(map(in_sentence, given['net_of'])))}"
         return f"{start}: it is {at}, and the {name} is {value}."
 
     def contrasts(self, term: str) -> list[str]:

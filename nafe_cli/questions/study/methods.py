@@ -26,6 +26,7 @@ _STEPS = {
         "with other tuning, and on parts of the sample."
     ),
 }
+_BY_TRAIT = "The joint estimator smooths the units' coefficients over their ranks in a trait."
 # Each is followed by its source.
 _PUBLISHED = {
     Work.MEAN_GROUP: "The average of the units' own coefficients is the mean group estimator of",
@@ -44,6 +45,8 @@ _EXTENSIONS = {
     "the ranking under slopes that are not reported": ("unit_controls", "unit_trends", "cce"),
     "the ranking by jackknifed coefficients": ("jackknife",),
     "the controls and period effects that vary with rank": ("interact_rank",),
+    "the ranking by a trait": ("rank_by",),
+    "the traits that are held fixed": ("net_of",),
     "the weighted ranking": ("weights",),
     "the resampling of clusters in place of units": ("cluster",),
 }
@@ -51,7 +54,8 @@ _EXTENSIONS = {
 
 def methods(study: Study, display: DisplayOptions) -> str:
     first, paper = study.first, study.results.get(Step.PAPER)
-    said = [_MODEL, *(text for step, text in _STEPS.items() if step in study.results)]
+    steps = _STEPS | ({Step.JOINT: _BY_TRAIT} if first.settings.get("rank_by") else {})
+    said = [_MODEL, *(text for step, text in steps.items() if step in study.results)]
     said += notes.of_model(group_columns(first, Selection.of([first], display)), ["estimator"])
     if ranked := study.results.get(Step.JOINT) or paper:
         draws = next(iter(ranked.diagnostics.estimators.values())).draws
@@ -68,7 +72,7 @@ def methods(study: Study, display: DisplayOptions) -> str:
         **{name: ranked and any(map(first.settings.get, by)) for name, by in _EXTENSIONS.items()},
         "the refits": Step.ROBUSTNESS in study.results,
         "the other checks of the model": Step.DIAGNOSE in study.results,
-        "the standard errors behind the intervals for ranks": Step.RANKS in study.results,
+        "the standard errors behind the intervals for ranks": Work.RANKS in _works_used(study),
     }
     if used := [name for name, is_used in ours.items() if is_used]:
         said.append(
@@ -100,6 +104,6 @@ def _works_used(study: Study) -> list[Work]:
         Work.VARIANCE: any(record.precision_weights for record in records),
         Work.EQUAL_SLOPES: ("slopes", "Pesaran-Yamagata") in tested,
         Work.CD: ("cd", "CD") in tested,
-        Work.RANKS: Step.RANKS in results,
+        Work.RANKS: Step.RANKS in results and not results[Step.RANKS].settings["rank_by"],
     }
     return [work for work in _PUBLISHED if is_used[work]]

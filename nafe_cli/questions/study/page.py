@@ -46,6 +46,7 @@ _CAPTIONS = {
     Step.ROBUSTNESS: "The gradient in each refit.",
     Step.RANKS: "Each unit's predicted outcome at the common point, with its interval.",
 }
+_BY_TRAIT = {CURVE: "The effect by the units' rank in the trait.", Step.RANKS: "Each unit's trait."}
 
 
 class StudyPage:
@@ -101,12 +102,14 @@ class StudyPage:
         term = said[0].term if said else first.settings["x"][0]
         name, outcome = (in_sentence(self._selection.name(t)) for t in (term, first.settings["y"]))
         subject = f"the effect of {name} on {outcome}" if term in (first.xstar or ()) else name
-        return f"Does {subject} differ by rank?"
+        by = in_sentence(self._selection.name(first.settings.get("rank_by") or "rank"))
+        return f"Does {subject} differ by {by}?"
 
     def _figure(self, name: str) -> str:
         if name not in self._figures:
             return ""
-        data, caption = base64.b64encode(self._figures[name]).decode(), for_html(_CAPTIONS[name])
+        captions = _CAPTIONS | (_BY_TRAIT if self._study.first.settings.get("rank_by") else {})
+        data, caption = base64.b64encode(self._figures[name]).decode(), for_html(captions[name])
         return (
             f'<figure><img alt="{caption}" src="data:image/svg+xml;base64,{data}">'
             f"<figcaption>{caption}</figcaption></figure>"

@@ -20,7 +20,7 @@ from nafe_cli.reading.terms.model import Model
 from nafe_cli.results.data import ResultData
 
 # Options that the paper's estimator has no use for, and then fixed effects.
-_OF_CURVES = {"bandwidth": None, "interact_rank": False}
+_OF_CURVES = {"bandwidth": None, "interact_rank": False, "rank_by": None, "net_of": ()}
 _OF_THE_UNITS_FITS = {"jackknife": False, "min_periods": None, "contrast": (), **_OF_CURVES}
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isfinite
 
 from nafe_cli.basics.errors import UsageError
@@ -40,7 +40,12 @@ class Change:
             derived.holds(t, [base]) for t in trees.values()
         )
         ends, occurrences = [], {}
-        for text in (typed.start, typed.end):
+        if not typed.start and base.calls("log", "log10"):
+            raise _refused(typed, "that is a share of the logarithm. Name the column within it.")
+        if not (typed.start or is_number):
+            raise _refused(typed, "a percentage needs a number that is in a term. Check its name.")
+        # Until the mean is known, a relative change starts from 1.
+        for text in (typed.start, typed.end) if typed.start else ("1", f"1{typed.end[:-1]}/100"):
             known = dict(_dummies(typed, base, text, terms, parts))
             level = text.strip("'\"")
             if tests := dict(_text_tests(base, level, trees.values())):
@@ -66,11 +71,15 @@ class Change:
             and ((column and column <= tree.columns()) or is_named_as_square(name, typed.base))
         ]
         change = cls(typed, base, ends, following, left, occurrences)
-        for name, tree in following.items():
+        for name, tree in following.items() if typed.start else ():
             for part in tree.walk():  # those that BASE alone decides can be checked at once
                 if derived.holds(part, ends[0]) and not list(derived.others(part, ends[0])):
                     change._at_ends(name, part, {})
         return change
+
+    def from_mean(self, mean: float) -> Change:
+        """The relative change that starts from this mean of BASE."""
+        return replace(self, ends=[{self.base: mean * known[self.base]} for known in self.ends])
 
     def refuse_among(self, unit_controls: Sequence[Variable], parts: TermParts) -> None:
         """Refuse a BASE that also acts through slopes that are not reported."""
@@ -113,14 +122,14 @@ class Change:
             if not isfinite(value):
                 raise _refused(
                     self.typed,
-                    f"{quoted(name)} has no value at {text}, which is outside the domain of a "
-                    "logarithm, a root or a division. Give another.",
+                    f"{quoted(name)} has no value at {text or 'the mean'}, which is outside the "
+                    "domain of a logarithm, a root or a division. Give another.",
                 )
         return found
 
 
 def _refused(typed: TypedChange, reason: str) -> UsageError:
-    return UsageError(f"--change {quoted(f'{typed.base}={typed.start}:{typed.end}')}: {reason}")
+    return UsageError(f"--change {quoted(typed.spelled())}: {reason}")
 
 
 def _number(typed: TypedChange, text: str, parts: TermParts) -> float:

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from functools import partial, reduce
 
 from nafe_cli.basics.alerts import Alert
+from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.phrases import quoted
-from nafe_cli.basics.syntax import COMPARISONS, Node
+from nafe_cli.basics.syntax import COMPARISONS, OF_UNIT, TIMED, Node
 from nafe_cli.reading.terms.expressions import Compiler
 from nafe_cli.reading.terms.operations import Expression, apply, watched
 
@@ -34,6 +35,11 @@ class Conditions:
             parts.append(part)
         if flag == "--where":
             compiler.watch_cohorts(tree, of_all_rows=True)
+        elif any(node.calls(*TIMED, "since", *OF_UNIT) for node in tree.walk()):
+            raise UsageError(
+                "--keep-if comes before lags, mean() and first(), so it cannot use one",
+                "Move that condition to --where.",
+            )
         return apply(lambda *each: reduce(operator.and_, each), *parts, logical=True)
 
     def warnings(self) -> list[Alert]:

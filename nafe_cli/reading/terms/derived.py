@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from nafe_cli.basics.syntax import COMPARISONS, TIMED, Node
+from nafe_cli.basics.syntax import COMPARISONS, OF_UNIT, TIMED, Node
 from nafe_cli.reading.terms.operations import OPERATORS
 
 FUNCTIONS: dict[str, Callable[[Any], Any]] = {
@@ -173,19 +173,15 @@ def _operands(node: Node, given: Collection[Node]) -> Iterator[Node]:
 
 def _as_operand(arg: Node, node: Node) -> Node:
     """Under "and", "or" and "not", a number stands for the condition that it is not 0."""
-    is_condition = arg.op in (*LOGIC, *COMPARISONS, "in") or arg.calls("missing")
-    return (
-        Node("!=", args=(arg, Node("number", "0.0")))
-        if node.op in LOGIC and not is_condition
-        else arg
-    )
+    is_number = node.op in LOGIC and not arg.is_condition
+    return Node("!=", args=(arg, Node("number", "0.0"))) if is_number else arg
 
 
 def _is_open(node: Node) -> bool:
     """Whether the node is a function of numbers, and not a column, a level or a test of text."""
     if node.op in (*COMPARISONS, "in"):
         return all(arg.op != "text" for arg in node.args)
-    return bool(node.args) and not node.calls("missing", "since", "after")
+    return bool(node.args) and not node.calls("missing", "since", "after", *OF_UNIT)
 
 
 def _leaves(node: Node, apart_from: Collection[Node] = ()) -> set[Node]:

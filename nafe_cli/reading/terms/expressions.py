@@ -12,7 +12,7 @@ from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.limits import MAX_LAG
 from nafe_cli.basics.names import matching
 from nafe_cli.basics.phrases import quoted, suggestion
-from nafe_cli.basics.syntax import COMPARISONS, TIMED, Node, as_name, parse
+from nafe_cli.basics.syntax import COMPARISONS, OF_UNIT, TIMED, Node, as_name, parse
 from nafe_cli.reading.cells.reader import PERIOD_KEY, CellReader
 from nafe_cli.reading.periods.literals import is_year, places
 from nafe_cli.reading.periods.scale_choice import may_be_coded
@@ -49,7 +49,7 @@ _FUNCTIONS: dict[str, Callable[[pl.Series], pl.Series]] = {
     "abs": pl.Series.abs,
     "asinh": pl.Series.arcsinh,
 }
-_FUNCTION_NAMES = (*_FUNCTIONS, "lag", "lead", "diff", "since", "after", "missing")
+_FUNCTION_NAMES = (*_FUNCTIONS, "lag", "lead", "diff", "since", "after", *OF_UNIT, "missing")
 
 
 @dataclass
@@ -64,7 +64,7 @@ class Compiler:
     unmatched: dict[tuple[str, str], None] = field(default_factory=dict)  # column, text
     context: str = ""  # where the expression was typed, for messages
     takes_lags: bool = False  # some expression has a lag, a lead or a difference
-    counts_since: bool = False
+    needs_whole_units: bool = False  # some expression draws on all of a unit's rows
     # Warnings on what was typed, by code and the column or number that they are about.
     doubts: dict[tuple[str, str], Alert] = field(default_factory=dict)
     # For each expression that compares the period with a cohort: that with the never treated late.
@@ -320,13 +320,19 @@ class Compiler:
             )
         if name == "missing":
             return any_of([self._missing(arg) for arg in args])
+        if name in (*_FUNCTIONS, *OF_UNIT, "since") and len(args) != 1:
+            raise self._error(f"{name} takes one argument, as in {name}(x)")
         if name in _FUNCTIONS:
-            if len(args) != 1:
-                raise self._error(f"{name} takes one argument, as in {name}(x)")
             return apply(lambda values: defined(_FUNCTIONS[name](values)), self.number(args[0]))
-        if self.time is None:
-            raise self._error(f"{name} goes by time. Name the period column with --time")
-        self.cells.timeline.require_order(name)
+        if name != "mean":
+            if self.time is None:
+                raise self._error(f"{name} goes by time. Name the period column with --time")
+            self.cells.timeline.require_order(name)
+        if name in OF_UNIT:
+            inner, self.needs_whole_units = self.number(args[0]), True
+            return replace(
+                inner, evaluate=lambda rows: rows.of_unit(inner.evaluate(rows), name == "first")
+            )
         if name == "after":
             return self._after(args)
         return self._since(args) if name == "since" else self._lag(name, args)
@@ -357,9 +363,7 @@ class Compiler:
         return replace(reached, logical=True, fields=periods.fields)
 
     def _since(self, args: tuple[Node, ...]) -> Expression:
-        if len(args) != 1:
-            raise self._error("since takes one argument, as in since(law)")
-        inner, self.counts_since = self.number(args[0]), True
+        inner, self.needs_whole_units = self.number(args[0]), True
         name = f"What since() watches in {self.context}"
         name = quoted(args[0].value) if args[0].op == "column" else name
         # It looks back by one period at least, so periods are read as they are for a lag.

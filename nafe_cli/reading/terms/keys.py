@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.phrases import quoted
+from nafe_cli.basics.syntax import Node, parse
 from nafe_cli.reading.cells.joined_keys import JoinedKey, YearAndPart
 from nafe_cli.reading.cells.numbers import NumberStyle
 from nafe_cli.reading.sources.base import Field, ReadAs, Source
@@ -50,7 +51,8 @@ class Keys:
             joined.append(JoinedKey(stored, unit, of_unit, style, is_unit=True))
         if time and len(of_time) > 1:
             joined.append(YearAndPart(stored, time, of_time, style, period))
-        groups = {} if by is None else {by: "--by"}
+        self.by_condition = None if by is None else self._condition(by)
+        groups = {} if by is None or self.by_condition else {by: "--by"}
         for condition in filter(None, conditions):
             names = (name.replace("``", "`") for name in _IN_BACKTICKS.findall(condition))
             groups |= {name: "--where" for name in names if name not in groups}
@@ -65,6 +67,18 @@ class Keys:
         self.time = None
         if time is not None:
             self.time = Field(self.header.index(time, "--time"), ReadAs.PERIOD)
+
+    def _condition(self, by: str) -> Node | None:
+        """The tree of a ``--by`` that is a condition, and so names no columns to be joined."""
+        if by in self.header or key_names(by, self._stored.names):
+            return None
+        try:
+            tree = parse(by, self.header.__contains__)
+        except UsageError:
+            if re.search("[<>=]", by):
+                raise
+            return None
+        return tree if tree.is_condition else None
 
     def _columns(self, key: str, flag: str, crossed: list[str] | None = None) -> list[int]:
         """The column of this name, or else those of a key like ``state:county``."""

@@ -1,4 +1,4 @@
-"""Lags by period within the unit: a gap gives a missing value."""
+"""Lags by period within the unit, where a gap gives a missing value, and figures of whole units."""
 
 from __future__ import annotations
 
@@ -36,18 +36,31 @@ class RowsWithHistory:
 
         The batch must hold whole units. Where the value itself is missing, so is the count.
         """
-        period, value = pl.col("period"), pl.col("value")
-        rows = pl.DataFrame(
-            {
-                "unit": unit_numbers(self.frame[UNIT]),
-                "period": self.frame[PERIOD_KEY].cast(pl.Float64),
-                "value": values.fill_nan(None),
-            }
-        ).with_columns(pl.when(period > STRAY, value.is_not_null()).then(period))
+        period, value, rows = pl.col("period"), pl.col("value"), self._dated(values.fill_nan(None))
         start = pl.when(value != 0).then(period).min().over("unit")
         at_once = rows.filter(start == period.min().over("unit"))["unit"]
         self.started_before[name] = at_once.drop_nulls().n_unique()
         return rows.select((period - start.fill_null(period)).clip(0)).to_series()
+
+    def of_unit(self, values: pl.Series, earliest: bool) -> pl.Series:
+        """The mean of the values that each row's unit has, or else its ``earliest`` one.
+
+        The batch must hold whole units. A value that is undefined makes the mean undefined.
+        """
+        period, value = pl.col("period"), pl.col("value")
+        if earliest:
+            is_first = period == period.min().over("unit")
+            values = self._dated(values).select(pl.when(is_first).then(value)).to_series()
+        rows = pl.DataFrame({"unit": self._units, "value": values})
+        # A constant comes back with all its digits, so that units with equal ones still tie.
+        mean = pl.when(value.min() == value.nan_max()).then(value.min()).otherwise(value.mean())
+        return rows.select(mean.over("unit")).to_series()
+
+    def _dated(self, values: pl.Series) -> pl.DataFrame:
+        """Each row's unit and value, and its period if it has a value."""
+        period = self.frame[PERIOD_KEY].cast(pl.Float64)
+        rows = pl.DataFrame({"unit": self._units, "value": values})
+        return rows.with_columns(period=pl.when(period > STRAY, values.is_not_null()).then(period))
 
     def ambiguous(self, lags: list[int]) -> Bools | None:
         """Rows that look back at a period which their unit has more than once; None if none can."""
@@ -59,15 +72,19 @@ class RowsWithHistory:
         return reached
 
     @cached_property
+    def _units(self) -> pl.Series:
+        return unit_numbers(self.frame[UNIT])
+
+    @cached_property
     def _grid(self) -> _Grid:
-        return _Grid(self.frame[UNIT], self.frame[PERIOD_KEY])
+        return _Grid(self._units, self.frame[PERIOD_KEY])
 
 
 class _Grid:
     """Finds a row by its key: its unit's number times the span of the periods, plus its period."""
 
-    def __init__(self, ids: pl.Series, periods: pl.Series) -> None:
-        units, self._size = unit_numbers(ids), len(ids)
+    def __init__(self, units: pl.Series, periods: pl.Series) -> None:
+        self._size = len(units)
         self._placed: Ints | None = None  # the rows that have a unit and a period, if not all do
         if periods.dtype.is_float():  # a fraction has no place until the periods are surveyed
             whole = periods.cast(pl.Int64, strict=False)

@@ -33,7 +33,7 @@ from nafe_cli.reading.terms.habits import formula_habits
 from nafe_cli.reading.terms.keys import Keys
 from nafe_cli.reading.terms.operations import Expression, apply
 from nafe_cli.reading.terms.parts import TermParts
-from nafe_cli.reading.terms.term import Term, Variable, check_terms
+from nafe_cli.reading.terms.term import Part, Term, Variable, check_terms
 from nafe_cli.reading.terms.unit_slope_habits import as_unit_controls, multiplied_ids
 
 
@@ -73,15 +73,13 @@ class Model:
             None if text is None else self._binder.advising(self._conditions.compile, text, flag)
             for text, flag in ((spec.where, "--where"), (spec.keep_if, "--keep-if"))
         )
-        if self.keep_if and self.keep_if.lags != {0}:
-            raise UsageError(
-                "--keep-if comes before lags, so it cannot use one",
-                "Move that condition to --where.",
-            )
-        self.by = None
+        self.by, self._by_condition = None, spec.by if keys.by_condition else None
         if spec.by is not None:
             self._compiler.context = "--by"
-            self.by = self._binder.category(spec.by, Node("column", spec.by))
+            self.by = self._binder.category(spec.by, keys.by_condition or Node("column", spec.by))
+            if keys.by_condition:
+                self._compiler.watch_cohorts(keys.by_condition)
+                self.by = replace(self.by, spell=lambda holds: str(bool(holds)).lower())
         self.groupings, self._habits = groupings_of(spec, self._binder, self.header)
         self.unexpanded = {
             Column(Role.CATEGORY, place): term
@@ -92,10 +90,15 @@ class Model:
             self.groupings[key] = Grouping(term.text, [part.expression for part in term.categories])
         time = self.header.names[self.time.column] if self.time else None
         self._spec, self.parts = spec, TermParts(self._compiler, time)
-        self._profile: dict[str, Column | Node] = {}
-        self._profiled_numbers: dict[Node, Expression] = {}
-        for text in self._binder.split(spec.profiled, "--profile"):
-            self._add_to_profile(text)
+        self._trait_numbers: dict[Node, Expression] = {}
+        self._labels: dict[Node, Column] = {}
+        self.profile = self._traits(spec.profiled, "--profile")
+        self.rank_by: Part | None = None
+        if (rank_by := getattr(spec, "rank_by", None)) is not None:
+            self.rank_by, *more = self._traits([rank_by], "--rank-by")
+            if more:
+                raise UsageError("--rank-by takes one trait", "Hold others fixed with --net-of.")
+        self.net_of = self._traits(getattr(spec, "net_of", []), "--net-of")
         self.changes: list[Change] = []
         self.extras: dict[Node, Expression] = {}
         if not self.unexpanded:
@@ -148,13 +151,14 @@ class Model:
         """The distances, in periods, at which the model looks back; ahead is negative."""
         parts = [variable.expression for variable in self.variables.values()]
         parts += [each for grouping in self.groupings.values() for each in grouping.expressions]
-        parts += [*filter(None, [self.where]), *self._profiled_numbers.values()]
+        parts += filter(None, [self.where, self.by.expression if self.by else None])
+        parts += self._trait_numbers.values()
         return sorted({lag for part in parts for lag in part.lags} - {0})
 
     @property
     def needs_whole_units(self) -> bool:
-        """Whether some term looks back over all of a unit's earlier periods."""
-        return self._compiler.counts_since
+        """Whether some term draws on all of a unit's rows, as since() and mean() do."""
+        return self._compiler.needs_whole_units
 
     @property
     def extra_columns(self) -> dict[Column, Expression]:
@@ -162,15 +166,17 @@ class Model:
         return {Column(Role.PART, j): each for j, each in enumerate(self.extras.values())}
 
     @property
-    def profile_columns(self) -> dict[str, Column]:
-        """Where each column of ``--profile`` is kept, by its name."""
-        return {
-            name: each if isinstance(each, Column) else self.column_of(each)
-            for name, each in self._profile.items()
-        }
+    def traits(self) -> list[Part]:
+        """Those that rank the units or are held fixed. A ranked unit must have all of them."""
+        return [*filter(None, [self.rank_by]), *self.net_of]
+
+    def condition_for(self, group: str) -> str | None:
+        """Where --by is a condition, the one that selects its group "true" or "false"."""
+        return self._by_condition and f"{'not ' * (group == 'false')}({self._by_condition})"
 
     def column_of(self, part: Node) -> Column:
-        return Column(Role.PART, list(self.extras).index(part))
+        """Where a part of a term, or a trait, is kept row by row."""
+        return self._labels.get(part) or Column(Role.PART, list(self.extras).index(part))
 
     @property
     def slopes_by_level(self) -> set[str]:
@@ -246,24 +252,30 @@ class Model:
             needed += [*filter(None, [change.number]), *change.held_at_means]
             needed += change.occurrences.values()
         self.extras = {part: self.parts.expression(part, self.factored) for part in needed}
-        self.extras |= self._profiled_numbers
+        self.extras |= self._trait_numbers
 
-    def _add_to_profile(self, text: str) -> None:
-        """Add a column of ``--profile``. A missing value in it drops no row."""
-        self._compiler.context = f"--profile {quoted(text)}"
-        part = self._binder.part_or_level(text)
-        earlier = self._profile.get(part.text if part.is_category else text)
-        if earlier is not None and isinstance(earlier, Column) != part.is_category:
-            raise UsageError(
-                f"--profile has {quoted(part.text)} as a number and as a category", "Give one."
-            )
-        if part.is_category:
-            key = Column(Role.LABEL, len(self._profile))
-            self.groupings[key] = Grouping(part.text, [apply(part.spelled, part.expression)])
-            self._profile[part.text] = key
-        else:
-            self._profile[text] = tree = self.parts.standard(part.tree)
-            self._profiled_numbers[tree] = part.expression
+    def _traits(self, texts: list[str], flag: str) -> list[Part]:
+        """Bind columns that describe whole units. A missing value in one drops no row.
+
+        --profile describes the rows that are used. Any other number is averaged as by mean().
+        """
+        traits: dict[str, Part] = {}
+        for text in self._binder.split(texts, flag):
+            self._compiler.context = f"{flag} {quoted(text)}"
+            part = self._binder.part_or_level(text)
+            if traits.get(part.text, part).is_category != part.is_category:
+                raise UsageError(
+                    f"{flag} has {quoted(part.text)} as a number and as a category", "Give one."
+                )
+            tree, values = self.parts.standard(part.tree), part.expression
+            if part.is_category:
+                key = self._labels.setdefault(tree, Column(Role.LABEL, len(self._labels)))
+                self.groupings[key] = Grouping(part.text, [apply(part.spelled, values)])
+            else:
+                tree = tree if flag == "--profile" else Node("call", "mean", (tree,))
+                self._trait_numbers[tree] = values = self._compiler.number(tree)
+            traits[part.text] = replace(part, tree=tree, expression=values)
+        return list(traits.values())
 
     def warnings(self) -> list[Alert]:
         """The warnings on guesses and on conditions never met, once all rows have been read."""

@@ -33,6 +33,8 @@ class Frame(Protocol):
 
     def since(self, values: pl.Series, name: str) -> pl.Series: ...
 
+    def of_unit(self, values: pl.Series, earliest: bool) -> pl.Series: ...
+
 
 @dataclass(frozen=True)
 class Expression:

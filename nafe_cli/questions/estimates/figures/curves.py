@@ -18,12 +18,14 @@ from nafe_cli.questions.estimates.figures.layers import (
     axis_name,
     layers_of,
     panels_of,
+    rank_name,
 )
 from nafe_cli.render.figures import frame
 from nafe_cli.render.figures.frame import Legend, Look, Range
 from nafe_cli.results import facts
 from nafe_cli.results.data import ResultData
 from nafe_cli.results.kind import Chart
+from nafe_cli.results.selection import Selection
 
 _DOTS = (0, (1, 1.6))  # the dashes of an average
 _GREY = "0.35"
@@ -67,11 +69,31 @@ def draw(chart: Chart) -> Legend:
         before = panels[place - 1] if place % columns else None
         if not before or (before.term, before.is_difference) != (panel.term, panel.is_difference):
             frame.name_axis(axes, name, frame.panel_height(figure, len(panels), options))
-        axes.set_title(frame.wrapped(panel.group, 84 // columns))
+        axes.set_title(frame.wrapped(panel.group, 66 // columns))
+        name = _ranks_named(axes, panel, results, layers, selection, columns)
         if place >= len(panels) - columns:
-            axes.set_xlabel("Outcome rank τ")
+            axes.set_xlabel(frame.wrapped(name, 72 // columns))
     figure.align_ylabels()
     return _legend(results, layers, panels, artists, named=bool(options.names))
+
+
+def _ranks_named(
+    axes: Axes,
+    panel: Facet,
+    results: Sequence[ResultData],
+    layers: Sequence[Layer],
+    selection: Selection,
+    columns: int,
+) -> str:
+    """What the ranks are, if all curves agree. This puts a trait's values below its ranks."""
+    curves = [trace for trace in panel.traces if len(trace.tau)]
+    names = {rank_name(results[layers[t.layer].result], layers[t.layer], selection) for t in curves}
+    name = names.pop() if len(names) == 1 else "Rank τ" if names else "Outcome rank τ"
+    if len(values := {tuple(trace.trait_values) for trace in curves}) == 1 and any(*values):
+        ticks, [texts] = axes.get_xticks() if columns == 1 else [0, 0.5, 1], values
+        axes.set_xticks(ticks, [f"{tick:g}\n({texts[round(4 * tick)]})" for tick in ticks])
+        name += " (its values in parentheses)" if columns == 1 else " (its values)"
+    return name
 
 
 def _shared(panels: Sequence[Facet], ranges: Sequence[Range]) -> list[Range]:

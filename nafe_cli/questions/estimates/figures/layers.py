@@ -9,7 +9,7 @@ import polars as pl
 
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.names import AVERAGE, INTERCEPT
-from nafe_cli.basics.phrases import counted, in_sentence, quoted
+from nafe_cli.basics.phrases import counted, in_sentence, joined, quoted
 from nafe_cli.basics.records import CurveRecord
 from nafe_cli.estimators.catalog import ESTIMATORS, TITLES, without_controls
 from nafe_cli.options.quantities import QuantityOptions
@@ -54,6 +54,7 @@ class Trace:
     joined: bool  # it is a curve, and not separate estimates
     mean: Mean | None
     record: CurveRecord | None
+    trait_values: list[str]  # at the quartiles of rank, if a trait ranks its units
 
     @property
     def has_intervals(self) -> bool:
@@ -161,6 +162,13 @@ def axis_name(results: Sequence[ResultData], selection: Selection, term: str) ->
     )
 
 
+def rank_name(result: ResultData, layer: Layer, selection: Selection) -> str:
+    given = selection.described(result).settings if ESTIMATORS[layer.estimator].own_ranking else {}
+    name = f"Rank τ by {in_sentence(by)}" if (by := given.get("rank_by")) else "Outcome rank τ"
+    traits = joined(list(map(in_sentence, given.get("net_of", ()))))
+    return f"{name}, net of {traits}" if traits else name
+
+
 def _quantities(result: ResultData) -> tuple[list[str], list[str]]:
     """The names of the result's effects, and of its changes."""
     declared = QuantityOptions.declared()
@@ -193,9 +201,12 @@ def _trace(result: ResultData, estimator: str, term: str, layer: int) -> Trace |
     else:
         average = record.average.get(term) if record else None
         mean = None if average is None else Mean(average)
-    joined = len(curve) >= _FEWEST_JOINED and not ESTIMATORS[estimator].selects_unit
+    is_joined = len(curve) >= _FEWEST_JOINED and not ESTIMATORS[estimator].selects_unit
     tau, estimate, low, high, band_low, band_high = curve.to_numpy().T
-    return Trace(layer, term, tau, estimate, low, high, band_low, band_high, joined, mean, record)
+    values = facts.trait_values(result) if ESTIMATORS[estimator].own_ranking else []
+    return Trace(
+        layer, term, tau, estimate, low, high, band_low, band_high, is_joined, mean, record, values
+    )
 
 
 def _figures(rows: pl.DataFrame) -> pl.DataFrame:
