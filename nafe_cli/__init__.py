@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from nafe_cli.questions.diagnose.run import diagnose
     from nafe_cli.questions.estimates.run import bootstrap, compare, fit
     from nafe_cli.questions.estimates.scan import xstar_scan
+    from nafe_cli.questions.events.run import event_study
     from nafe_cli.questions.ranks.run import ranks
     from nafe_cli.questions.robustness.run import robustness
     from nafe_cli.results.result import Result
@@ -31,6 +32,7 @@ __all__ = [
     "bootstrap",
     "compare",
     "diagnose",
+    "event_study",
     "fit",
     "load",
     "plot",
@@ -44,6 +46,7 @@ _MODULES = {
     **dict.fromkeys(["fit", "bootstrap", "compare"], "questions.estimates.run"),
     **{name: f"questions.{name}.run" for name in ("diagnose", "ranks", "robustness")},
     **dict.fromkeys(["Table", "table"], "saved.table"),
+    "event_study": "questions.events.run",
     "xstar_scan": "questions.estimates.scan",
     "Result": "results.result",
     "load": "saved.loading",

@@ -101,6 +101,8 @@ def about_std_errors(table: pl.DataFrame, units: Units) -> list[Alert]:
         return []
     n, weights = len(units.places), units.ranked.factors.mean_weight
     alerts = unequal_weights(weights, n, FEW_CLUSTERS if n >= FEW_CLUSTERS else n / 2)
+    if "unit" not in table:
+        return alerts
     zero = table.filter(pl.col("unit").is_not_null(), std_error=0)["tau"].unique().sort().to_list()
     if zero:
         message = f"A standard error is zero at {at_taus(zero)}: the middle half of the draws sit "

@@ -15,7 +15,7 @@ from nafe_cli.basics.records import CurveRecord, EstimatorRecord
 from nafe_cli.basics.runtime import with_progress, without_progress
 from nafe_cli.estimators.curve_record import MOST_UNITS_RECORDED
 from nafe_cli.options.quantities import QuantityOptions
-from nafe_cli.panel.loading import GroupsRead
+from nafe_cli.panel.loading import OF_DROPPED_UNITS, GroupsRead
 from nafe_cli.panel.reading import RowAccount, UnitsRead
 from nafe_cli.reading.terms.model import Model
 from nafe_cli.results.data import IDS_RECORDED, Diagnostics, DroppedUnits, Group, LazyCurves, Sample
@@ -23,7 +23,7 @@ from nafe_cli.results.result import Result
 
 Remark = TypeVar("Remark", Alert, str)
 
-_OF_DROPPED_UNITS, _OF_UNFITTED = "in a dropped unit", "in a group that cannot be fitted"
+_OF_UNFITTED = "in a group that cannot be fitted"
 
 
 def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
@@ -165,7 +165,7 @@ def _held(remarks: Mapping[str, list[Remark]]) -> list[tuple[str | None, Remark]
 def _totals(samples: list[Sample], account: RowAccount) -> Sample:
     """Add up the groups' samples. A unit counts once in each group that it has rows in."""
     rows, dropped_rows = sum(each.n_rows for each in samples), Counter(account.dropped_rows)
-    dropped_rows[_OF_DROPPED_UNITS] = sum(s.dropped_rows.get(_OF_DROPPED_UNITS, 0) for s in samples)
+    dropped_rows[OF_DROPPED_UNITS] = sum(s.dropped_rows.get(OF_DROPPED_UNITS, 0) for s in samples)
     dropped_rows[_OF_UNFITTED] = account.rows_read - rows - dropped_rows.total()
     dropped_units: dict[str, DroppedUnits] = {}
     for each in (group for sample in samples for group in sample.dropped_units):

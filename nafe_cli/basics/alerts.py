@@ -46,6 +46,7 @@ Code = Literal[
     "shared-unit",
     "tied-ranks",
     "trait-reverts",
+    "trait-after-adoption",
     # Standard errors
     "few-units",
     "few-clusters",

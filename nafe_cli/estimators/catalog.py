@@ -32,7 +32,9 @@ class Title(NamedTuple):
 @dataclass(frozen=True)
 class Estimator:
     label: str  # on the terminal
-    function: str  # as "module:name" in this folder, so that it loads only when it runs
+    function: (
+        str  # as "module:name" in this folder, to load when it runs; empty if it has a command
+    )
     has_tau: bool = True
     ranked: bool = False  # it depends on x*
     selects_unit: bool = False  # β(τ) is one unit's regression, whose bootstrap can be exact
@@ -52,7 +54,7 @@ class Estimator:
 
 
 PAPER, SMOOTH, JOINT, FEQR = "nafe", "smooth", "joint", "feqr"
-FE, FE_ALL, MEAN_GROUP, COMMON = "fe", "fe-all", "mg", "common"
+FE, FE_ALL, MEAN_GROUP, COMMON, EVENTS = "fe", "fe-all", "mg", "common", "event-study"
 
 _within = partial(Estimator, has_tau=False, has_intercept=False, unit_effects=True, two_way=True)
 ESTIMATORS = {
@@ -79,6 +81,7 @@ ESTIMATORS = {
     FE_ALL: _within("FE, all units", "means:fixed_effects_on_all", all_units=True),
     MEAN_GROUP: Estimator("Mean group", "means:mean_of_units", has_tau=False, two_way=True),
     COMMON: Estimator("Common", "means:controls", has_tau=False, of_controls=True),
+    EVENTS: Estimator("Event study", "", has_tau=False, unit_effects=True),
 }
 _WITHIN = Title("Fixed effects", "the within estimator", "fixed effects|(tw)?fe|within")
 TITLES = {
@@ -91,12 +94,15 @@ TITLES = {
     FE: _WITHIN,
     FE_ALL: _WITHIN,
     MEAN_GROUP: Title("Mean group", "the mean group estimator", "mean group|mg"),
+    EVENTS: Title(
+        "Event study", "Callaway and Sant'Anna's (2021) estimator, extended to ranks", "event"
+    ),
 }
 
 
 def choices() -> list[str]:
     """The names that a user can ask for."""
-    return without_controls(ESTIMATORS)
+    return [name for name in without_controls(ESTIMATORS) if ESTIMATORS[name].function]
 
 
 def interacting(names: Collection[str]) -> str | None:

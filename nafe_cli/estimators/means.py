@@ -86,7 +86,7 @@ def dropped_controls(units: Units) -> list[Alert]:
     if units.response is None:
         return []
     fit, names = units.response.fit, units.terms.controls
-    alerts = _dropped(names, fit, "The")
+    alerts = dropped(names, fit, "The")
     # Of categories, only a trend that is kept for other levels can come this far and matter.
     dummies = units.terms.dummies
     trends = units.terms.trends & dummies.keys()
@@ -179,7 +179,7 @@ def _fixed_effects(
     estimates = within(fit, used.clusters, settings.fe_se, settings.confidence, ways)
     record = EstimatorRecord(se_kind=kind, convention=convention, dof=estimates.dof)
     kept = [names[place] for place in fit.kept]
-    alerts = _dropped(names, fit, f"In {name}, the") + _exact_fit(fit, f"{name} has")
+    alerts = dropped(names, fit, f"In {name}, the") + _exact_fit(fit, f"{name} has")
     sampling = _analytic(kept, estimates, settings.confidence)
     return EstimatorResult(kept, estimates, record, alerts, sampling=sampling)
 
@@ -204,7 +204,7 @@ def _explained(names: list[str], fit: CommonFit) -> str:
     return joined([quoted(name) for place, name in enumerate(names) if place not in fit.kept])
 
 
-def _dropped(names: list[str], fit: CommonFit, start: str) -> list[Alert]:
+def dropped(names: list[str], fit: CommonFit, start: str) -> list[Alert]:
     if not (explained := _explained(names, fit)):
         return []
     what = "control" if len(fit.kept) == len(names) - 1 else "controls"

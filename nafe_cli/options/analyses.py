@@ -25,6 +25,13 @@ SEED: Plain[int] = Option(
     "--seed", "N", "Seed of the random draws.", check.whole(0, 2**63 - 1), default=0
 )
 LEVEL: Plain[float] = Option("--level", "P", "Confidence level.", check.proportion, default=0.95)
+BANDS: Plain[bool] = Option(
+    "--bands",
+    None,
+    "Add bands that hold for all tau, or all horizons, at once.",
+    check.switch,
+    default=False,
+)
 BANDWIDTH: Plain[float | None] = Option(
     "--bandwidth",
     "H",

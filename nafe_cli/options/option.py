@@ -9,7 +9,7 @@ keyword, the check and the form in a result file all follow from that one declar
     Example(seed=3).seed  # checked, and typed
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import MISSING
 from typing import (
     Any,
@@ -86,8 +86,11 @@ class OptionGroup:
     """A subclass takes its options as keywords, like a dataclass. Groups combine by inheritance."""
 
     _options: ClassVar[Mapping[str, Option[Any, Any]]] = {}
+    _left_out: ClassVar[Collection[str]] = ()
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, without: Collection[str] = ()) -> None:
+        """A group can do ``without`` some inherited options, which then keep their defaults."""
+        cls._left_out = without
         cls._options = {
             name: value
             for group in reversed(cls.__mro__)
@@ -97,7 +100,7 @@ class OptionGroup:
 
     def __init__(self, **given: Any) -> None:
         options = self._options
-        if unknown := given.keys() - options.keys():
+        if unknown := given.keys() - self.declared().keys():
             raise TypeError(f"unexpected keyword argument: {', '.join(sorted(unknown))}")
         if missing := [
             name for name, each in options.items() if each.required and name not in given
@@ -112,7 +115,7 @@ class OptionGroup:
 
     @classmethod
     def declared(cls) -> dict[str, Option[Any, Any]]:
-        return dict(cls._options)
+        return {name: each for name, each in cls._options.items() if name not in cls._left_out}
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any], hint: str = "") -> Self:

@@ -22,11 +22,13 @@ from nafe_cli.panel.id_warnings import aggregate_warning, lookalike_warning, tot
 from nafe_cli.panel.kept_rows import ChosenRows
 from nafe_cli.panel.reading import PanelNeeds, RowAccount, UnitsRead, read_panel
 from nafe_cli.panel.traits import check_ranking
-from nafe_cli.panel.unit_rule import Roster, costly_regressors
+from nafe_cli.panel.unit_rule import Roster, Status, costly_regressors
 from nafe_cli.reading.cells.numbers import NumberStyle
 from nafe_cli.reading.sources.opening import OpenInput, open_input
 from nafe_cli.reading.terms.model import Model
 from nafe_cli.reading.wide.on_error import advising_reshape
+
+OF_DROPPED_UNITS = "in a dropped unit"
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,20 @@ class Panel:
     group: str | None  # of --by
     usable: Bools  # which of the roster's units are ``units.usable``
     clusters: Ints | None  # by slot: the cluster's place in ``levels``, counted from 1
+
+    def without(self, places: Ints, reason: Status) -> "Panel":
+        """The panel in which the kept units at ``places`` are dropped."""
+        if not len(places):
+            return self
+        roster, dropped = self.roster.without(places, reason), self.dropped_rows
+        return replace(
+            self,
+            ids=roster.ids.filter(roster.kept),
+            units=replace(self.units, places=np.delete(self.units.places, places)),
+            rows=replace(self.rows, slots=roster.slots_of(roster.kept)),
+            roster=roster,
+            dropped_rows=dropped | {OF_DROPPED_UNITS: int(roster.periods[~roster.kept].sum())},
+        )
 
     def cluster_level(self, cluster: int) -> tuple[Any, ...]:
         """The values that name one of the ``units``' clusters or, without any, a usable unit."""
@@ -144,7 +160,7 @@ def _panel(reading: UnitsRead, group: str | None, options: DataOptions, needs: P
         check_ranking(units.rank_by, model.rank_by, model, "versus" in options.declared())
     dropped = dict(account.dropped_rows)
     if left_out := int(roster.periods[~roster.kept].sum()):
-        dropped["in a dropped unit"] = left_out
+        dropped[OF_DROPPED_UNITS] = left_out
     ids = roster.ids if roster.kept.all() else roster.ids.filter(roster.kept)
     names = {-1: model.outcome.name} | dict(enumerate(each.name for each in model.regressors))
     return Panel(

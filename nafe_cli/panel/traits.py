@@ -95,17 +95,19 @@ def reverting(model: Model, units: Units) -> list[Alert]:
             "Use a trait that is measured apart from the outcome or, for a law, nafe event-study.",
         )
         for part, trait in traits
-        if _picks_outcomes(part.tree, model) or _is_one_outcome(trait, units.usable.rows)
+        if (has_outcome(part.tree, model) and picks_periods(part.tree, model))
+        or _is_one_outcome(trait, units.usable.rows)
     ]
 
 
-def _picks_outcomes(tree: Node, model: Model) -> bool:
-    """Whether a tree has the outcome's columns, and tells some periods from others."""
-    by_period = (
-        n.calls(*TIMED, "first", "since", "after") or model.parts.is_calendar(n)
-        for n in tree.walk()
-    )
-    return model.outcome.parts[0].columns() <= tree.columns() and any(by_period)
+def has_outcome(tree: Node, model: Model) -> bool:
+    return model.outcome.parts[0].columns() <= tree.columns()
+
+
+def picks_periods(tree: Node, model: Model) -> bool:
+    """Whether a tree can take some of a unit's periods and leave out others."""
+    timed = (*TIMED, "first", "since", "after")
+    return any(node.calls(*timed) or model.parts.is_calendar(node) for node in tree.walk())
 
 
 def _is_one_outcome(trait: Trait, rows: Rows) -> bool:

@@ -101,6 +101,13 @@ class Publication:
     long: bool = False  # in LaTeX, it may break across pages
 
 
+def marked(record: Record, stars: bool, p_values: bool) -> Record:
+    """A record with its count of any ``stars``, and its p-value only if those are to be shown."""
+    p_value = record.get("p_value")
+    count = sum(p_value < size for size in STAR_SIZES) if stars and p_value is not None else 0
+    return record | {"stars": count, "p_value": p_value if p_values else None}
+
+
 def ends(record: Record, spec: str, prefix: str = "conf") -> str:
     """A record's interval or band, like [0.1, 0.5]."""
     low, high = (number(record.get(f"{prefix}_{end}"), spec) for end in ("low", "high"))

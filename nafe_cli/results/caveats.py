@@ -21,6 +21,7 @@ _CLAUSES: dict[str | None, dict[str, str]] = {
         "lagged-outcome": "the lagged outcome biases estimates from a panel this short",
         "dropped-control": "a collinear control is omitted",
         "slope-includes-control": "a slope includes the effect of an omitted control",
+        "trait-after-adoption": "the ranks include the law's own effect",
         "calendar-origin": "the estimates depend on the origin of time",
         "few-clusters": "clusters are few, so standard errors may be too small",
         "shared-shocks": "units share shocks, so standard errors may be too small",

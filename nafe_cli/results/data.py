@@ -64,6 +64,7 @@ class Sample:
     # Whether Y* holds the controls and fixed effects at values that differ between units.
     reference_by_unit: bool = False
     periods_counted: bool = False  # a term takes the count of periods like 201507 or 2015Q3
+    cohorts: dict[str, int] = field(default_factory=dict)  # in an event study: units by adoption
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,8 @@ def model(result: ResultData) -> list[Fact]:
     absorbed = [f"{name} ({counted(n, 'level')})" for name, n in kept.absorbed_levels.items()]
     ways = kept.two_way or {s.get("cluster", ""): kept.n_clusters or 0}
     texts = {
-        "Model": f"{s['y']} on {', '.join(s['x'])}" + ("" if s["intercept"] else ", no intercept"),
+        "Model": f"{s['y']} on {', '.join(s['x'])}"
+        + ", no intercept" * (s.get("intercept") is False),
         "Controls": ", ".join(s.get("controls", ())),
         "Absorbed": ", ".join(absorbed),
         "Ranked by": s.get("rank_by"),

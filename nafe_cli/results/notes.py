@@ -48,27 +48,27 @@ def of_model(columns: Sequence[TableColumn], shown: Collection[str] = ()) -> lis
     """The sentences on the model, but for the lines that are ``shown``, by name in ``--stats``."""
 
     def unless(stat: str, clause: Callable[[TableColumn], str]) -> list[str]:
-        return [] if stat in shown else _said(columns, clause)
+        return [] if stat in shown else said_of(columns, clause)
 
     is_counted = "observations" in shown or "units" in shown
     return [
         *unless("outcome", _outcome),
         *unless("estimator", _estimator),
-        *([] if is_counted else _said(columns, _size)),
+        *([] if is_counted else said_of(columns, _size)),
         *unless("sample", _restriction),
         *([] if "dropped" in shown else _left_out(columns)),
         *unless("weights", _weights),
         *unless("effects", _effects),
-        *_said(columns, _hidden),
-        *_said(columns, _base_levels),
-        *_said(columns, _no_intercept),
+        *said_of(columns, _hidden),
+        *said_of(columns, _base_levels),
+        *said_of(columns, _no_intercept),
         *unless("jackknife", _jackknife),
         *unless("interactions", _interactions),
         *_ranking(columns, "xstar" in shown),
     ]
 
 
-def _said(columns: Sequence[TableColumn], clause: Callable[[TableColumn], str]) -> list[str]:
+def said_of(columns: Sequence[TableColumn], clause: Callable[[TableColumn], str]) -> list[str]:
     """Make a sentence of each clause, which names its columns unless it holds for all."""
     return [
         capitalised(f"{text}." if len(some) == len(columns) else f"in {named(some)}, {text}.")
@@ -103,7 +103,7 @@ def _left_out(columns: Sequence[TableColumn]) -> list[str]:
         why = "whose trait is missing or " * lacks + "whose own slopes cannot be estimated"
         return f"the sample omits {which} {why}" if foot.left_out(column) else ""
 
-    return _said(columns, clause)
+    return said_of(columns, clause)
 
 
 def _weights(column: TableColumn) -> str:
@@ -135,7 +135,7 @@ def _base_levels(column: TableColumn) -> str:
 
 
 def _no_intercept(column: TableColumn) -> str:
-    has_one = column.settings["intercept"] or column.traits.unit_effects
+    has_one = column.traits.unit_effects or column.settings["intercept"]
     return "" if has_one else "units have no intercept"
 
 
@@ -172,7 +172,7 @@ def _ranking(columns: Sequence[TableColumn], has_line: bool) -> list[str]:
         return "ranks are quantiles of the disturbance" if is_quantile else ""
 
     ranked = [column for column in columns if column.traits.ranked]
-    return _said(ranked, clause) + _said(columns, held_fixed) + _said(columns, quantiles)
+    return said_of(ranked, clause) + said_of(columns, held_fixed) + said_of(columns, quantiles)
 
 
 def _point(column: TableColumn) -> str:

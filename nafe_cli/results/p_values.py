@@ -36,6 +36,8 @@ def with_p_values(result: AnyResult) -> AnyResult:
     """
     if not has_std_errors(result):
         raise no_std_errors("--p-values")
+    if "p_value" in result.table:
+        return result
     error = pl.when(pl.col("std_error") > 0).then("std_error")
     table = result.table.with_columns(statistic=pl.col("estimate") / error)
 

@@ -168,9 +168,9 @@ def test_a_damaged_file_does_not_load(recorded, change):
 @pytest.mark.parametrize(
     ("version", "change", "is_newer"),
     [
-        ("0.10.0", {"rank_by": "x2"}, True),
-        (nafe_cli.__version__, {"rank_by": "x2"}, True),
-        ("0.1.0", {"rank_by": "x2"}, False),
+        ("0.10.0", {"instruments": "x2"}, True),
+        (nafe_cli.__version__, {"instruments": "x2"}, True),
+        ("0.1.0", {"instruments": "x2"}, False),
         ("0.10.0", {"estimator": "spline"}, True),
         (nafe_cli.__version__, {"estimator": "spline"}, False),
     ],

@@ -35,6 +35,11 @@ class SamplePeriods:
     def __len__(self) -> int:
         return len(self.steps)
 
+    @property
+    def first_numbers(self) -> list[Any]:
+        """One of the ``numbers`` for each period."""
+        return list(self.numbers[np.unique(self.places, return_index=True)[1]].tolist())
+
     def of_rows(self, block: RowBlock) -> Ints:
         """Each row's period, from 0."""
         values, first = block.values[PERIOD], self.numbers[0]

@@ -6,6 +6,7 @@ from nafe_cli.basics.phrases import joined
 from nafe_cli.estimators.catalog import MEAN_GROUP, PAPER, SMOOTH
 from nafe_cli.options import checks as check
 from nafe_cli.options.analyses import (
+    BANDS,
     LEVEL,
     RANKED,
     SEED,
@@ -38,9 +39,7 @@ class BootstrapOptions(StdErrorOptions):
         default=False,
     )
     level: Plain[float] = LEVEL
-    bands: Plain[bool] = Option(
-        "--bands", None, "Add bands that hold for all tau at once.", check.switch, default=False
-    )
+    bands: Plain[bool] = BANDS
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -10,7 +10,7 @@ from nafe_cli.estimators.catalog import chosen
 from nafe_cli.options.display import PaperOptions, TableOptions
 from nafe_cli.questions.estimates.columns import estimate_columns, headed
 from nafe_cli.render.cells import p_value_cell, paper_precision, showing
-from nafe_cli.render.grid import STAR_SIZES, Grid, Publication, Record, Row, estimate_rows, under
+from nafe_cli.render.grid import Grid, Publication, Record, Row, estimate_rows, marked, under
 from nafe_cli.results import facts, notes
 from nafe_cli.results.columns import TableColumn, holders, named
 from nafe_cli.results.data import ResultData
@@ -61,7 +61,7 @@ def of_estimates(
     selection = Selection.of(results, options).for_paper(options)
     columns, stacked = headed([estimate_columns(each, selection) for each in results], [*names])
     columns = [
-        replace(c, records=[_marked(record, options.stars, p_values) for record in c.records])
+        replace(c, records=[marked(record, options.stars, p_values) for record in c.records])
         for c in columns
     ]
     terms = list(dict.fromkeys(map(selection.name, selection.terms)))
@@ -74,12 +74,6 @@ def of_estimates(
     body = _body(columns, terms, options.digits)
     grid = Grid(headings, body, [row for rows in below.values() for row in rows], numbers=numbers)
     return notes.with_caveats("Estimates", grid, columns, _notes(columns, below), options), stacked
-
-
-def _marked(record: Record, stars: bool, p_values: bool) -> Record:
-    p_value = record.get("p_value")
-    count = sum(p_value < size for size in STAR_SIZES) if stars and p_value is not None else 0
-    return record | {"stars": count, "p_value": p_value if p_values else None}
 
 
 def _body(columns: list[TableColumn], terms: list[str], digits: int | None) -> list[Row]:

@@ -1,7 +1,6 @@
 """The checks of ``nafe robustness``. Each is the user's model with some further flags."""
 
 import re
-import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import ceil, inf, isnan
@@ -49,7 +48,7 @@ class Refit:
         words = []
         for name, value in self.changes:
             flag = BootstrapOptions.declared()[name].flags[0]
-            words += [flag] if value is True else [flag, _for_shell(str(value))]
+            words += [flag] if value is True else [flag, spelling.for_shell(str(value))]
         return " ".join(words) or None
 
     def applied(self, options: BootstrapOptions) -> BootstrapOptions:
@@ -61,12 +60,6 @@ class Refit:
                 value = [*earlier, value]
             given[name] = value
         return BootstrapOptions.of(given)
-
-
-def _for_shell(word: str) -> str:
-    """Quote a word for a POSIX shell, in double quotes where those are safe and easier to read."""
-    is_safe = not set(word.replace("!=", "")) & set('"$`\\!')
-    return f'"{word}"' if "'" in word and is_safe else shlex.quote(word)
 
 
 def refits(prepared: PreparedPanel, baseline: EstimatorResult) -> dict[str, list[Refit]]:

@@ -1,6 +1,7 @@
 """Write terms and conditions as a user would type them, to be read back as they are meant."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,12 @@ _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 def text(value: str) -> str:
     return "'" + value.replace("'", "''") + "'"
+
+
+def for_shell(word: str) -> str:
+    """Quote a word for a POSIX shell, in double quotes where those are safe and easier to read."""
+    is_safe = not set(word.replace("!=", "")) & set('"$`\\!')
+    return f'"{word}"' if "'" in word and is_safe else shlex.quote(word)
 
 
 def operand(typed: str, model: Model) -> str:

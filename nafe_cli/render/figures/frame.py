@@ -173,7 +173,7 @@ def _add_legend(figure: Figure, entries: Legend) -> None:
         )
         for text, name in zip(legend.get_texts(), entries, strict=True):
             text.set_text(wrapped(name, int(_TITLE_LETTERS_AN_INCH * figure.get_figwidth())))
-        fits = legend.get_window_extent().width <= 0.98 * figure.bbox.width
+        fits = legend.get_window_extent().width <= 0.95 * figure.bbox.width
         if fits or (columns, size) == tries[-1]:
             return
         legend.remove()
