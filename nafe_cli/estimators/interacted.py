@@ -22,7 +22,7 @@ from nafe_cli.core.common_part.response import Response
 from nafe_cli.core.curves.unit_lines import UnitLines
 from nafe_cli.core.ranks.ranking import Ranking, share_below, snapped
 from nafe_cli.core.regression.rows import ChangedRows, factors_of
-from nafe_cli.estimators.traits import apart_from
+from nafe_cli.estimators.net_of import apart_from_traits
 from nafe_cli.estimators.units import Units
 
 
@@ -36,7 +36,7 @@ def interactable(units: Units) -> list[str]:
     return ["controls"] * bool(fit.kept) + ["period effects"] * bool(by_period)
 
 
-def interacted(units: Units, ranking: Ranking, net_of: dict[str, Floats] | None = None) -> Units:
+def interacted(units: Units, ranking: Ranking, net_of: Floats | None = None) -> Units:
     """The same units, beside r × each control and r × the period effects, for r = rank − ½.
 
     Where traits are held fixed, r is what they leave of that. Otherwise a shock that differs by a
@@ -45,7 +45,9 @@ def interacted(units: Units, ranking: Ranking, net_of: dict[str, Floats] | None 
     plain, usable, places = units.response, units.usable, units.places
     assert plain is not None
     everyone = units.everyone  # made once, since finding its periods takes a pass over the rows
-    ranks = apart_from(_ranks(units, everyone, ranking) - 0.5, net_of or {}, places)
+    ranks = _ranks(units, everyone, ranking) - 0.5
+    if net_of is not None and len(net_of):
+        ranks = apart_from_traits(ranks, net_of, units)
     periods = everyone.periods if units.terms.absorbed else None
     columns = RankProducts.of(usable.rows, ranks, plain, periods)
     if not (columns.controls or columns.classes):

@@ -26,10 +26,10 @@ from nafe_cli.estimators import advice
 from nafe_cli.estimators.base import WHOLE_CURVE, EstimatorResult, EstimatorSettings
 from nafe_cli.estimators.catalog import SMOOTH
 from nafe_cli.estimators.interacted import interacted
+from nafe_cli.estimators.net_of import apart_from_traits, held_fixed
 from nafe_cli.estimators.resampling import check_draws, common_controls, drawn_record, draws
 from nafe_cli.estimators.second_way import second_way
 from nafe_cli.estimators.smoothed import check_smoothable, one_sided, rough_curve
-from nafe_cli.estimators.traits import apart_from, held_fixed
 from nafe_cli.estimators.units import Units
 
 _WEIGHTED = (
@@ -53,8 +53,7 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
             of the average and the gradient.
     """
     check_smoothable(units.fits, settings.bandwidth)
-    weights = units.ranked.factors.mean_weight
-    net_of = held_fixed(units.net_of, units.places, weights)
+    (traits, net_of), weights = held_fixed(units), units.ranked.factors.mean_weight
     if settings.interact_rank:
         units = interacted(units, _iterated(units, settings, net_of)[1], net_of)
     terms, m = units.terms.reported, len(settings.taus)
@@ -106,7 +105,6 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         trait_quartiles=units.rank_by.quartiles(units.places, weights) if units.rank_by else None,
         heterogeneity=_flatness(sampling(_deciles_less_average), coef) if rule else None,
     )
-    of_traits = figures.deltas @ lines.net_of[:, 0] if net_of else 0
     alerts = _about_ranks(fit, share, units, settings) + alerts
     return EstimatorResult(
         terms,
@@ -125,9 +123,9 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         gradient=sampling(lambda each: each.gradient),
         deltas={
             name: sampling(lambda each: each.deltas).combined(np.eye(len(net_of))[:, [place]])
-            for place, name in enumerate(net_of)
+            for place, name in enumerate(traits)
         },
-        of_traits=of_traits,
+        of_traits=figures.deltas @ lines.net_of[:, 0] if traits else 0,
         influential=lambda: most_influential(fit, units.resampler, len(terms) - 1, units.mapper),
         placebo=lambda: placebo_p_values(fit, clusters, settings.seed, units.mapper),
         interacted=units if settings.interact_rank else None,
@@ -135,7 +133,7 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
 
 
 def _iterated(
-    units: Units, settings: EstimatorSettings, net_of: dict[str, Floats]
+    units: Units, settings: EstimatorSettings, net_of: Floats
 ) -> tuple[joint.JointFit, Ranking]:
     """The converged fit, and its own ranking."""
     ranking, fits = units.ranking(settings.xstar), units.efficient_fits[0]
@@ -143,14 +141,14 @@ def _iterated(
     bandwidth = settings.bandwidth or max(joint.default_bandwidth(size), min_bandwidth(size))
     lines, places = UnitLines.of(fits, ranking, units.free_slopes), units.places
     trait = units.rank_by.values[places] if units.rank_by else None
-    traits = np.reshape([each[places] for each in net_of.values()], (len(net_of), 1, len(places)))
+    traits = net_of[:, None, places]
     lines = replace(lines, net_of=traits, rank_by=None if trait is None else trait[None])
     fit = joint.iterate_to_convergence(lines, ranking, bandwidth)
     y_star, rounding = fit.start[0], ranking.rounding
     order, joined = sort_with_ties(*((y_star, rounding) if trait is None else (trait, 0 * trait)))
     own = replace(ranking, y_star=y_star + lines.origin, order=order, joined=joined, trait=trait)
-    if net_of:  # this refuses traits that leave nothing of the ranks
-        apart_from(own.taus() - 0.5, dict(zip(net_of, traits[:, 0], strict=True)), slice(None))
+    if units.net_of:  # this refuses traits that leave nothing of the ranks
+        apart_from_traits(own.taus() - 0.5, traits[:, 0], units)
     return replace(fit, further=WHOLE_CURVE), own
 
 

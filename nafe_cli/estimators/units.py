@@ -18,7 +18,7 @@ from nafe_cli.core.common_part.unit_errors import UnitStdErrors
 from nafe_cli.core.disturbances.noise import Noise
 from nafe_cli.core.disturbances.serial import UnitHistories
 from nafe_cli.core.draws.resample import Resampler
-from nafe_cli.core.ranks.ranking import Ranking, noise_share, pooled_mean, rank_units
+from nafe_cli.core.ranks.ranking import Ranking, noise_share, pooled_mean, rank_units, share_below
 from nafe_cli.core.regression.factors import Factors, recombine
 from nafe_cli.core.regression.jackknife import JackknifedFits
 from nafe_cli.core.regression.lstsq import UnitFits, lstsq
@@ -42,7 +42,6 @@ if TYPE_CHECKING:
     from nafe_cli.core.common_part.set_heights import PeriodsOf
     from nafe_cli.core.common_part.two_way import TwoWays
     from nafe_cli.core.disturbances.variance_function import VarianceFunction
-    from nafe_cli.estimators.traits import Trait
 
 _ROWS_FOR_RHO = 100_000  # enough to estimate ρ to about 0.003
 _FEWEST_SPACED = 50
@@ -74,6 +73,23 @@ class UnitSet:
     @property
     def resampled_together(self) -> Ints:
         return np.arange(len(self.factors)) if self.clusters is None else self.clusters
+
+
+@dataclass(frozen=True)
+class Trait:
+    name: str
+    values: Floats  # (N,) of the usable units, with NaN for none; of a category, its level's place
+    levels: list[str] = field(default_factory=list)  # of a category, with the base first
+
+    def ranks(self, ranked: Ints, weights: Floats | None) -> Floats:
+        """Each usable unit's mid-rank among the ``ranked`` ones, or ½ if it has no value."""
+        ranks = share_below(self.values, self.values[ranked], weights)
+        return np.where(np.isnan(self.values), 0.5, ranks)
+
+    def quartiles(self, ranked: Ints, weights: Floats | None) -> list[float]:
+        """The values at the ranks 0, 0.25, 0.5, 0.75 and 1."""
+        shares, values = np.linspace(0, 1, 5), self.values[ranked]
+        return list(np.quantile(values, shares, method="inverted_cdf", weights=weights).tolist())
 
 
 def numbered(clusters: Ints) -> Ints:

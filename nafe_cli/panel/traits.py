@@ -12,8 +12,7 @@ from nafe_cli.basics.syntax import TIMED, Node
 from nafe_cli.core.arrays import EPS, Ints, run_starts
 from nafe_cli.core.ranks.ranking import snapped
 from nafe_cli.core.regression.rows import Column, RowBlock, Rows
-from nafe_cli.estimators.traits import Trait
-from nafe_cli.estimators.units import Units
+from nafe_cli.estimators.units import Trait, Units
 from nafe_cli.reading.terms.model import Model
 from nafe_cli.reading.terms.term import Part
 

@@ -1,4 +1,4 @@
-"""``make events-study``: the event study under laws that never existed, and under true gradients."""
+"""``make events-study``: the event study under made-up laws, and under true gradients."""
 
 from dataclasses import asdict, dataclass
 

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from scipy.stats import rankdata
 
 from nafe_cli.estimators.base import EstimatorSettings
-from nafe_cli.estimators.traits import Trait
+from nafe_cli.estimators.units import Trait
 from tests.studies.balanced import answer, covered, units_of
 from tests.studies.cache import cached, print_markdown, replications, save
 from tests.studies.real_designs import CURVES, PANELS, real_panel
