@@ -67,6 +67,13 @@ def workers(n=20_000, years=10):
     return balanced(n, years).with_columns(firm=firm, y=pl.col("y") + pay)
 
 
+def with_law(n, periods):
+    """Three units in ten never adopt, and the others in the middle half of the periods."""
+    rng = np.random.default_rng(3)
+    first = rng.integers(periods // 4, periods - periods // 4, n) * (rng.random(n) > 0.3)
+    return balanced(n, periods).with_columns(first=first.repeat(periods))
+
+
 def by_period(periods):
     unit = np.tile(np.arange(10**5), 10)
     for first in range(0, periods, 10):
@@ -88,6 +95,10 @@ RECIPES = {
     "surveyed-1e8": lambda: map(surveyed, by_unit(1000)),
     "states": in_states,
     "more-states": lambda: in_states(30_000),
+    "law": lambda: with_law(10**5, 20),
+    "long-law": lambda: with_law(10**5, 100),
+    "wide-law": lambda: with_law(5 * 10**5, 20),
+    "short-law": lambda: with_law(10**6, 10),
     "workers": workers,
     "more-workers": lambda: workers(200_000),
     "many-units": lambda: by_unit(10, 10**7, regressors=1),

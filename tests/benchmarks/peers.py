@@ -49,6 +49,14 @@ fit = pf.feols("y ~ x1 + x2 + x3 | unit + time", data, vcov={"CRV1": "unit"})
 print(fit.coef()["x1"], fit.se()["x1"])
 """
 
+# This prints the average at horizon 0.
+DIFF_DIFF = """
+import sys, pandas as pd, diff_diff
+model = diff_diff.CallawaySantAnna(control_group="not_yet_treated", base_period="universal")
+fit = model.fit(pd.read_parquet(sys.argv[1]), "y", "unit", "time", "first", aggregate="event_study")
+print(fit.event_study_effects[0]["effect"])
+"""
+
 BOOTSTRAP = """
 import time, numpy as np
 from nafe_cli.core.draws.bootstrap import drawn_bootstrap
@@ -81,7 +89,7 @@ def read(path):
 
 @cache
 def installed(peer):
-    if peer in ("polars-ds", "pyfixest"):
+    if peer in ("polars-ds", "pyfixest", "diff-diff"):
         probe = python(f"import {peer.replace('-', '_')}")
     elif shutil.which("Rscript"):
         probe = r(f"library({peer}); library(data.table)")

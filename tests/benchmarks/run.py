@@ -160,6 +160,7 @@ SECTIONS = (
     real_models.models,
     real_models.fixed_effects,
     whole_studies.studies,
+    whole_studies.events,
     beside_reading,
     memory,
     real_models.scaling,

@@ -1,5 +1,8 @@
-"""The sections of ``make bench`` on robustness, report, and draws with many absorbed levels."""
+"""The sections of ``make bench`` on robustness, report, event studies and many absorbed levels."""
 
+import numpy as np
+
+from tests.benchmarks import peers
 from tests.benchmarks.real_models import JOINT
 from tests.benchmarks.timing import (
     driving,
@@ -8,6 +11,7 @@ from tests.benchmarks.timing import (
     interleaved,
     nafe,
     panel,
+    present,
     ratio,
 )
 
@@ -35,6 +39,30 @@ def studies():
     both = nafe("bootstrap", path, *FIRMS, *JOINT), nafe("fit", path, *FIRMS)
     joint, fit = interleaved(*both, runs=3)
     ratio("`bootstrap --estimator joint`, workers", joint, "`fit` of that model", fit, 7)
+
+
+def events():
+    path, law = panel("law.parquet"), {"x": "after(first)"}
+    ours, fit, joint, by_trait = interleaved(
+        nafe("event-study", path, "--bands", **law),
+        nafe("fit", path, "--time-effects", **law),
+        nafe("bootstrap", path, *JOINT),
+        nafe("bootstrap", path, *JOINT, "--rank-by", "x1"),
+        runs=5,
+    )
+    ratio("`event-study --bands`, 10⁵ × 20", ours, "`fit --time-effects`", fit, 3)
+    if present("diff-diff"):
+        [peer] = interleaved(peers.python(peers.DIFF_DIFF, path), runs=3)
+        [at_zero] = (line for line in ours.output.splitlines() if ",0,average," in line)
+        np.testing.assert_allclose(float(at_zero.split(",")[4]), float(peer.output), rtol=1e-7)
+        ratio("the same", ours, "diff-diff, the average alone", peer, 1)
+    ratio("`joint` with `--rank-by`, 10⁵ × 20", by_trait, "without it", joint, 1)
+    print("\n| `event-study`, 10⁷ rows | time | peak (under 1,500 MB) |\n|---|--:|--:|")
+    shapes = {"10⁵ × 100": "long-law", "5·10⁵ × 20": "wide-law", "10⁶ × 10": "short-law"}
+    cases = [(shape, name, []) for shape, name in shapes.items()]
+    for shape, name, flags in [*cases, ("the same with a control", "short-law", ["--controls=x1"])]:
+        [run] = interleaved(nafe("event-study", panel(f"{name}.parquet"), *flags, **law), runs=1)
+        print(f"| {shape} | {run.seconds:.1f} s | {run.megabytes:,.0f} MB |", flush=True)
 
 
 def study_scaling():

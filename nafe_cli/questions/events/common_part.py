@@ -24,7 +24,7 @@ from nafe_cli.questions.events.adoption import EventPanel
 def net_of_common_part(
     table: EventPanel, units: Units, alerts: list[Alert], notes: list[str]
 ) -> tuple[EventPanel, Floats]:
-    """The panel of y − Wγ − Dδ, and the outcome y − Wγ that ranks the units.
+    """Turn the table's outcome into y − Wγ − Dδ, and give y − Wγ too, which ranks the units.
 
     γ and δ are from the regression with unit and period effects. A treated row whose δ the
     untreated rows do not determine, as where a whole region is treated, is no longer ``present``.
@@ -47,7 +47,7 @@ def net_of_common_part(
     system, gamma, delta = fit.system, fit.coefficients.controls, fit.coefficients.effects
     assert system is not None
     controls, scores = np.zeros((len(gamma), periods, n)), np.zeros((periods, n))
-    codes = np.zeros((len(sizes), periods, n), np.int32)
+    codes = np.zeros((len(sizes), periods, n), np.min_scalar_type(system.size))
     for block in every.blocks():
         period, unit = block.levels[-1], block.by_row(block.units)
         codes[:, period, unit] = system.codes(block)
@@ -58,26 +58,33 @@ def net_of_common_part(
         residuals = fit.residuals(block) / np.sqrt((1 - share).clip(1e-3))
         scores[block.levels[-1], block.by_row(block.units)] = block.weighted(residuals)
 
-    def in_rows(effects: Floats) -> Floats:
-        return np.asarray(sum(effects[each] for each in codes))
-
     # Along a way in which δ is free, all of a unit's untreated rows move alike.
-    free = in_rows(system.undetermined() + 1.0 * (system.weight == 0))
-    moves = free - free[table.present.argmax(axis=0), np.arange(n)]
-    present = table.present * (np.abs(moves) < 1e-7 / np.sqrt(system.weight.sum()))
+    free, outcome, present = (
+        system.undetermined() + (system.weight == 0),
+        table.outcome,
+        table.present,
+    )
+    at_first, rows_before = (
+        free[codes[:, present.argmax(axis=0), np.arange(n)]].sum(0),
+        present.sum(),
+    )
+    level = outcome.copy() if terms.absorbed else outcome  # a period's effect moves no rank
+    for t, levels in enumerate(codes.swapaxes(0, 1)):  # in place, to spare the memory
+        present[t] *= np.abs(free[levels].sum(0) - at_first) < 1e-7 / np.sqrt(system.weight.sum())
+        level[t] = (outcome[t] - gamma @ controls[:, t]) * present[t]
+        outcome[t] = level[t] - delta[levels].sum(axis=0) * present[t]
 
     def through_common(weights: Floats) -> Floats:
-        on_levels = sum(np.bincount(each.ravel(), weights.ravel(), system.size) for each in codes)
+        of_periods = list(zip(codes.swapaxes(0, 1), weights, scores, strict=True))
+        on_levels = sum(np.bincount(c, w, system.size) for own, w, _ in of_periods for c in own)
         on_controls = np.tensordot(controls, weights) - on_levels @ fit.absorbed[:, :-1]
-        tolerance = 1e-10 * np.abs(weights).sum(keepdims=True)[0] / np.sqrt(system.weight.max())
+        tolerance = 1e-10 * np.array([np.linalg.norm(weights) * np.sqrt(n / system.weight.max())])
         solved = system.solve(np.reshape(on_levels, (-1, 1)), tolerance)[:, 0]
-        of_levels = (in_rows(solved) * scores).sum(axis=0)
+        of_levels = sum(solved[own].sum(axis=0) * score for own, _, score in of_periods)
         return np.asarray(-of_levels - on_controls[fit.kept] @ fit.pooled.influence)
 
     alerts += dropped(terms.controls, fit, "In the untreated rows, the")
-    if lost := int((table.present - present).sum()):
+    if lost := int(rows_before - present.sum()):
         what = counted(lost, "treated row")
         notes.append(f"Left out {what}, whose fixed effects the untreated rows do not show.")
-    level = (table.outcome - np.tensordot(gamma, controls, 1)) * present
-    outcome = level - in_rows(delta) * present
-    return replace(table, outcome=outcome, present=present, through_common=through_common), level
+    return replace(table, through_common=through_common), level
