@@ -57,13 +57,9 @@ def draw_rows(estimator: str, result: EstimatorResult, settings: EstimatorSettin
     if result.sampling:
         parts.insert(0, (None, result.sampling))
     elif (controls := result.controls) and settings.reps:
-        own = Sampling(
-            controls.names,
-            controls.coef[:, None],
-            settings.confidence,
-            lambda: controls.deviations()[:, None],
-        )
-        parts.append((None, own))
+        own = slice(len(controls.names)), None  # without any products with rank
+        drawn = Sampling(controls.names, controls.coef[own], settings.confidence)
+        parts.append((None, replace(drawn, deviations=lambda: controls.deviations()[own])))
     frames = [pl.DataFrame(schema=_DRAW_COLUMNS)]
     for contrast, sampling in parts:
         if sampling.deviations:

@@ -12,7 +12,7 @@ from tests.studies.balanced import MODEL, frame_of
 from tests.studies.cache import cached, print_markdown, replications, save
 from tests.studies.interacted import OUTCOMES, made_up_law, outcome
 
-REPS = 400
+REPS = 1000  # and a fifth of that in each variant
 SHAPE = 100, 20
 WORLDS = ("noisy levels", "trends by rank", "shocks by rank")
 # What is done to the made-up law or to the model.
@@ -53,7 +53,7 @@ def split_on_earlier_outcome(y, law):
 class Case:
     outcome: str
     variant: str = "plain"
-    gradient: float = 0  # of a true effect, in standard deviations of five-period changes
+    gradient: float = 0.0  # of a true effect, in standard deviations of five-period changes
 
     def __call__(self, index):
         rng = np.random.default_rng([36, index])
@@ -99,7 +99,8 @@ class Case:
         }
 
     def measure(self):
-        runs = pl.DataFrame(replications(self, REPS), infer_schema_length=None)
+        reps = REPS if self == Case(self.outcome) else REPS // 5
+        runs = pl.DataFrame(replications(self, reps), infer_schema_length=None)
         return pl.DataFrame([asdict(self)]).hstack(runs.cast(pl.Float64).mean() * 100)
 
 
@@ -107,7 +108,7 @@ def main():
     outcomes = [*OUTCOMES, *WORLDS]
     cases = [Case(name, variant) for variant in VARIANTS for name in outcomes]
     cases += [Case(name, "high units adopt earlier") for name in outcomes]
-    cases += [Case(name, gradient=size) for size in (1.0, 2.0) for name in outcomes]
+    cases += [Case(name, gradient=1.5) for name in outcomes]
     table = pl.concat((cached(__file__, c, c.measure) for c in cases), how="vertical_relaxed")
     save(__file__, table)
     print_markdown("Percent of runs", table)

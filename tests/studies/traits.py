@@ -13,7 +13,7 @@ from tests.studies.balanced import answer, covered, units_of
 from tests.studies.cache import cached, print_markdown, replications, save
 from tests.studies.real_designs import CURVES, PANELS, real_panel
 
-REPS, DRAWS = 400, 199
+REPS, DRAWS = 300, 99  # a third of those runs where there is a curve to find
 TAUS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 SHAPES = CURVES | {"line": lambda u: 2 * u - 1}
 
@@ -47,7 +47,12 @@ class Cell:
     shape: str
 
     def measure(self):
-        means = pl.DataFrame(replications(self, REPS)).cast(pl.Float64).mean()
+        tests_size = self.shape == "flat" or isinstance(self, NetOf)
+        means = (
+            pl.DataFrame(replications(self, REPS // (1 if tests_size else 3)))
+            .cast(pl.Float64)
+            .mean()
+        )
         return pl.DataFrame([asdict(self)]).hstack(means)
 
 
@@ -79,7 +84,7 @@ class RankedBy(Cell):
 class NetOf(Cell):
     def __call__(self, index):
         x, y, trait = with_trait(self.panel, self.shape, np.random.default_rng([35, index]))
-        units, settings = units_of(x, y), EstimatorSettings([0.5], DRAWS // 2, index)
+        units, settings = units_of(x, y), EstimatorSettings([0.5], DRAWS, index)
         plain, net = (
             answer("joint", replace(units, net_of=each), settings)
             for each in ([], [Trait("trait", trait)])

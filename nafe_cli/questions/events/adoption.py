@@ -1,7 +1,7 @@
 """Lay a panel out by period and unit, with the period in which each unit adopts the law."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,8 +56,8 @@ class EventPanel:
 
 def laid_out(panel: Panel) -> tuple[Panel, EventPanel, list[str]]:
     """The panel without the units that have no base period, the same by period, and any notes."""
-    units, [term], periods = panel.units, panel.regressors, panel.units.periods
-    assert periods is not None
+    units, [term], notes = panel.units, panel.regressors, list[str]()
+    periods = _in_horizons(panel, notes)
     shape = len(periods), len(units.places)
     what = "a table of {:,} periods by {:,} units".format(*shape)
     require_memory(48.0 * shape[0] * shape[1], what, "Give --period a longer step.")
@@ -84,7 +84,8 @@ def laid_out(panel: Panel) -> tuple[Panel, EventPanel, list[str]]:
         raise DataError(
             f"no unit has a row in the period before {quoted(term)} switches on, from which its "
             "effect is measured",
-            "Give a term that is 0 before adoption, like after(first_year).",
+            "Give a term that is 0 before adoption, like after(first_year), or for uneven periods "
+            "--period observed.",
         )
     panel = panel.without(np.flatnonzero(is_early), _FROM_THE_START)
     panel = panel.without(np.flatnonzero(~kept[~is_early]), _NO_BASE)
@@ -95,11 +96,22 @@ def laid_out(panel: Panel) -> tuple[Panel, EventPanel, list[str]]:
     clusters = None if ranked.clusters is None else ranked.clusters[order]
     outcome, rows = outcome.take(columns, axis=1), 1.0 * present.take(columns, axis=1)
     table = EventPanel(periods, outcome, rows, adoption[columns], order, weights, clusters)
-    note = (
-        f"{quoted(term)} has values other than 0 and 1. The effects are those of its switching on, "
-        "whatever its size."
-    )
-    return panel, table, [note] * bool(doses - {0, 1})
+    if doses - {0, 1}:
+        notes.append(f"{quoted(term)} has values other than 0 and 1, and counts only as on or off.")
+    return panel, table, notes
+
+
+def _in_horizons(panel: Panel, notes: list[str]) -> SamplePeriods:
+    """The periods, counted in the longest step that divides all of their distances."""
+    periods, clock = panel.units.periods, panel.units.clock
+    assert periods is not None
+    assert clock is not None
+    steps = np.unique(clock(periods.numbers))
+    if (step := np.gcd.reduce(steps - steps[0])) > 1:
+        notes.append(f"A horizon is {step} {panel.model.cells.timeline.name}.")
+    if (np.diff(steps) > step).any():
+        notes.append("Horizons count the periods that no unit has, unless --period is observed.")
+    return replace(periods, steps=(steps - steps[0]) // max(step, 1))
 
 
 def _switches_off(panel: Panel, places: Ints) -> DataError:
