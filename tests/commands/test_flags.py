@@ -102,6 +102,8 @@ DESIGNS = {
     "--seed": Case("2", 2, moves="bias"),
     "--time-effects": Case(None, True, moves="bias"),
 }
+OF_EVENTS_TOO = ["-y", "--where", "--keep-if", "--controls", "--absorb", "--weights", "--cluster"]
+OF_EVENTS_TOO += ["--by", "--separator", "--decimal", "--na", "--skip-rows", "--sheet"]
 CASES = {
     "fit": CURVE | {"--cluster": Case("region", "region", moves="n_clusters")},
     "bootstrap": ERRORS
@@ -172,6 +174,24 @@ CASES = {
         "--reps": Case("400", 400, beside="--xstar x1=3", moves="rank_low"),
         "--seed": Case("4", 4, beside="--xstar x1=3", moves="rank_low"),
     },
+    "event-study": {
+        **{flag: SHARED[flag] for flag in OF_EVENTS_TOO},
+        "--time": Case("time", "time", beside="--time backwards"),
+        "-x": Case("law * (time > 2003)", ["law * (time > 2003)"]),
+        "--period": Case("observed", "observed", beside="--keep-if 'time != 2001'"),
+        "--time-effects": None,  # every comparison is within a period, so it changes nothing
+        "--encoding": Case("cp1251", "cp1251", "--where \"unit != 'ж1'\"", "cyrillic.csv"),
+        "--date-order": Case("mdy", "mdy", beside="--time day --where \"day > '01/02/2000'\""),
+        "--window": Case("-2:1", [-2, 1]),
+        "--comparison": Case("never", "never"),
+        "--rank-by": Case("x3", "x3"),
+        "--tau": Case("0.3", [0.3]),
+        "--level": LEVEL,
+        "--bands": Case(None, True, moves="band_low"),
+        "--reps": Case("21", 21, beside="--bands", moves="band_low"),
+        "--seed": Case("4", 4, beside="--bands", moves="band_low"),
+        "--unit": Case("unit", "unit", beside="--unit pair"),
+    },
     "simulate": DESIGNS
     | {
         "--reps": Case("9", 9, moves="bias"),
@@ -192,6 +212,7 @@ QUICK = {
     "simulate": {"--reps": "4"},
     "diagnose": {"--reps": "20"},
     "ranks": {"--reps": "20"},
+    "event-study": {"-x": "law"},
     "robustness": {"--reps": "20"},
 }
 # The flags of the other commands are tested among the slow tests.
@@ -213,6 +234,7 @@ def files(tmp_path_factory):
         region=pl.col("unit") % 4,
         size=pl.col("x3").exp(),
         half=pl.col("unit") % 2,
+        law=(pl.col("time") >= 2003 + pl.col("unit") % 3 + 99 * (pl.col("unit") > 35)).cast(int),
         backwards=-pl.col("time"),
         day=pl.format("{}/01/2000", pl.col("time") - 1999),
     )
@@ -302,6 +324,7 @@ def test_the_files_beside_the_table(nafe, files, command):
     nafe(*command_line(command, files), "--units-output", "u.csv", "--plot", "p.svg")
     assert pl.read_csv("u.csv")["unit"].to_list() == list(range(1, 51))
     axes = {"ranks": "y at x*", "robustness": "Gradient over ranks: x1"}
+    axes["event-study"] = "Effect of law on y"
     assert axes.get(command, "Effect of x1 on y") in Path("p.svg").read_text()
 
 

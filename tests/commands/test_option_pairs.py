@@ -19,7 +19,7 @@ import typer
 import nafe_cli
 from nafe_cli.basics.alerts import CODES
 from nafe_cli.commands.app import build_app
-from nafe_cli.estimators.catalog import ESTIMATORS
+from nafe_cli.estimators.catalog import ESTIMATORS, choices
 from nafe_cli.render import files
 
 MODEL = "panel.csv --unit unit --time time -y y -x x,x2"
@@ -33,6 +33,7 @@ LINES = {
     "xstar-scan": f"{MODEL} --grid 0,1",
     "compare": f"{MODEL} --reps 20",
     "ranks": f"{MODEL} --reps 20",
+    "event-study": MODEL.replace("x,x2", "law") + " --reps 20",
     "robustness": f"{MODEL} --reps 20",
     "diagnose": f"{MODEL} --reps 20",
     "table": "saved.json",
@@ -49,7 +50,7 @@ PATHS = {
     **{"--weights": "size", "--cluster": "county", "--by": "half", "--versus": "0"},
     **{"--xstar": "x=0.5", "--se": "robust", "--fe-se": "hc1", "--bandwidth": "0.8"},
     **{"--effect": "ratio=b[x]/b[x2]", "--change": "x=0:1", "--contrast": "0.75,0.25"},
-    **{"--rank-by": "z", "--net-of": "w,odd"},
+    **{"--rank-by": "z", "--net-of": "w,odd", "--window": "-3:4", "--comparison": "never"},
 }
 VALUES = PATHS | {
     **{"--time": "time", "--period": "1", "--where": "time != 2003", "--keep-if": "unit != 0"},
@@ -72,6 +73,7 @@ VALUES = PATHS | {
 OWN_VALUES = {
     "report": {"--output": "study/"},
     "table": {"--output": "table.tex"},
+    "event-study": {"--keep": "l*", "--drop": "law", "--label": "law=Price"},
     "simulate": {"--xstar": "4", "--drop": "intercept"},
     "generate": {"--output": "out.csv"},
     "reshape": {"--output": "out.csv", "--time": "wave"},
@@ -105,6 +107,7 @@ REFUSED = {
     "xstar-scan * nafe": ["--reps --draws-output"],
     "ranks *": ["--wide --p-values --draws-output"],
     "robustness": ["--wide --p-values --draws-output --no-intercept"],
+    "event-study": ["--draws-output --drop"],  # which would leave no term
     "diagnose": ["--wide --p-values --draws-output --plot"],
     "simulate * fe": ["--drop"],  # which would leave no term
     "simulate * fe-all": ["--drop"],
@@ -124,7 +127,7 @@ def commands():
 
 def targets():
     """Each command, alone or with each estimator that it can be given."""
-    chosen = [name for name, each in ESTIMATORS.items() if not each.of_controls]
+    chosen = choices()
     curves = [name for name in chosen if ESTIMATORS[name].ranked]
     for command, flags in commands().items():
         if "--estimators" in flags:
@@ -199,6 +202,7 @@ def inputs(nafe, monkeypatch):
     columns = {"unit": unit, "time": 2000 + np.tile(np.arange(periods), n), "x": x, "x2": x2}
     columns |= {"y": 4 * rank + (1 + rank) * x + 2 * x2 + w + 0.3 * noise, "w": w, "z": z}
     columns |= {"half": unit // 24, "region": unit % 2, "county": unit // 4, "odd": unit // 2 % 2}
+    columns["law"] = 1 * (columns["time"] >= np.array([2008, 2012, 9999])[unit % 3])
     panel = pl.DataFrame(columns | {"size": rng.integers(2, 5, n * periods)})
     panel.filter(rng.random(n * periods) > 0.02).write_csv("panel.csv")
     pl.DataFrame(
