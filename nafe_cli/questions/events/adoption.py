@@ -33,6 +33,8 @@ class EventPanel:
     clusters: Ints | None  # (n,)
     # Turns an estimate's weights (T, n) on outcomes into each unit's influence by a common part.
     through_common: Callable[[Floats], Floats] | None = None
+    # The same, net of absorbed effects that each unit had no part in fitting.
+    own_left_out: "EventPanel | None" = None
 
     def adopting_from(self, period: int) -> int:
         """The first of the units that are untreated before this period."""
@@ -92,7 +94,7 @@ def laid_out(panel: Panel) -> tuple[Panel, EventPanel, list[str]]:
     order = np.argsort(adoption[kept], kind="stable")
     columns, ranked = np.flatnonzero(kept)[order], panel.units.ranked
     weights = ranked.factors.mean_weight
-    weights = np.ones(len(order)) if weights is None else weights[order] / weights.mean()
+    weights = np.ones(len(order)) if weights is None else weights[order]
     clusters = None if ranked.clusters is None else ranked.clusters[order]
     outcome, rows = outcome.take(columns, axis=1), 1.0 * present.take(columns, axis=1)
     table = EventPanel(periods, outcome, rows, adoption[columns], order, weights, clusters)

@@ -6,7 +6,8 @@ import numpy as np
 
 from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.phrases import counted
-from nafe_cli.core.arrays import Floats
+from nafe_cli.core.arrays import Floats, Ints
+from nafe_cli.core.common_part.connected import joint_codes
 from nafe_cli.core.common_part.fit import fit_common
 from nafe_cli.core.regression.rows import (
     ChangedRows,
@@ -53,21 +54,12 @@ def net_of_common_part(
         codes[:, period, unit] = system.codes(block)
         controls[:, period, unit] = np.reshape(block.controls, (len(gamma), len(unit)))
         block = untreated(block)
-        # A residual is smaller than its disturbance by its share in its smallest level (HC2).
-        share = block.weighted(1 / system.weight[system.codes(block)].min(axis=0))
-        residuals = fit.residuals(block) / np.sqrt((1 - share).clip(1e-3))
-        scores[block.levels[-1], block.by_row(block.units)] = block.weighted(residuals)
+        scores[block.levels[-1], block.by_row(block.units)] = block.weighted(fit.residuals(block))
 
     # Along a way in which δ is free, all of a unit's untreated rows move alike.
-    free, outcome, present = (
-        system.undetermined() + (system.weight == 0),
-        table.outcome,
-        table.present,
-    )
-    at_first, rows_before = (
-        free[codes[:, present.argmax(axis=0), np.arange(n)]].sum(0),
-        present.sum(),
-    )
+    free = system.undetermined() + (system.weight == 0)
+    outcome, present, rows_before = table.outcome, table.present, table.present.sum()
+    at_first = free[codes[:, present.argmax(axis=0), np.arange(n)]].sum(0)
     level = outcome.copy() if terms.absorbed else outcome  # a period's effect moves no rank
     for t, levels in enumerate(codes.swapaxes(0, 1)):  # in place, to spare the memory
         present[t] *= np.abs(free[levels].sum(0) - at_first) < 1e-7 / np.sqrt(system.weight.sum())
@@ -87,4 +79,39 @@ def net_of_common_part(
     if lost := int(rows_before - present.sum()):
         what = counted(lost, "treated row")
         notes.append(f"Left out {what}, whose fixed effects the untreated rows do not show.")
-    return replace(table, through_common=through_common), level
+    table = replace(table, through_common=through_common)
+    return _with_own_left_out(table, codes[:-1], scores), level
+
+
+def _with_own_left_out(table: EventPanel, codes: Ints, scores: Floats) -> EventPanel:
+    """Add the table in which each unit loses its region's period effect as the others show it.
+
+    The comparison units helped to fit such effects, and the treated did not. That flattens only
+    the comparison's line in rank, so any trend by rank would pass for a gradient. Leaving a unit
+    out adds its residual times its weight over the others' to its outcome, less the same for the
+    period alone, which flattens no line. Clusters that adopt as one are left out whole. The
+    ``scores``, which are the weighted residuals, are changed to match (HC3).
+    """
+
+    def is_within_periods(effect: Ints) -> bool:
+        levels = [np.unique(own[rows > 0]) for own, rows in zip(effect, table.present, strict=True)]
+        return len(np.unique(np.hstack(levels))) == sum(map(len, levels))
+
+    if not (effects := list(filter(is_within_periods, codes))):
+        return table
+    n, groups = len(table.adoption), table.clusters
+    if groups is None or joint_codes([groups, table.adoption], n).max() >= len(np.unique(groups)):
+        groups = np.arange(n)
+    outcome, present = table.outcome.copy(), table.present.copy()
+    for t, score in enumerate(scores):
+        weights, shifts = table.weights * table.present[t] * (t < table.adoption), []
+        for levels in (0 * groups, *(effect[t] for effect in effects)):
+            own = joint_codes([groups, levels], n)
+            others = np.bincount(levels, weights)[levels] - np.bincount(own, weights)[own]
+            is_alone = others <= 1e-9 * weights
+            present[t, is_alone & (weights > 0)] = 0
+            shifts.append(np.bincount(own, score)[own] / np.where(is_alone, np.inf, others))
+        shift = np.sum(shifts[1:] - shifts[0], axis=0)
+        outcome[t] += shift
+        score += weights * shift
+    return replace(table, own_left_out=replace(table, outcome=outcome, present=present))

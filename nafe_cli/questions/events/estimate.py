@@ -7,6 +7,7 @@ units' ranks, the second line's slope is the gradient.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -93,6 +94,9 @@ def estimates(table: EventPanel, cells: list[Cell], ranks: Mapping[int, Floats])
     weights, own = _treated(table, cells, ranks)
     mean_rank, average = weights @ own / weights.sum(), _last_coefficient(table, cells, ranks, 1)
     of_rank = _by_cluster(table, weights * (own - mean_rank) / weights.sum())
+    if apart := table.own_left_out:  # whose residuals are not too small, nor its lines too flat
+        errors = _last_coefficient(replace(table, outcome=apart.outcome), cells, ranks, 1)
+        average, table = errors._replace(value=average.value), apart
     found = [average, average._replace(value=mean_rank, influence=of_rank)]
 
     def has_line(cell: Cell) -> bool:
