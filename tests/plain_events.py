@@ -30,12 +30,13 @@ def ranks_before(y, first, cohort, weights):
     return ranks
 
 
-def figures(y, first, ranks, weights, horizons, taus, only_never=False):
+def figures(y, first, ranks, weights, horizons, taus, only_never=False, regions=None):
     """The estimates by (horizon, contrast or τ), and the treated units by horizon.
 
     ``y`` (n, T) has NaN for no row, ``first`` is inf for never, and ``ranks`` go by cohort.
     """
     found, units, lines = {}, {}, {}
+    intercepts = np.ones(len(y)) if regions is None else regions[:, None] == np.unique(regions)
     for k in horizons:
         treated = []
         for g in (g for g in ranks if 0 <= g + k < y.shape[1]):
@@ -43,9 +44,10 @@ def figures(y, first, ranks, weights, horizons, taus, only_never=False):
             untreated = np.isinf(first) if only_never else first > max(g, g + k)
             others = untreated & ~np.isnan(change)
             mean = np.average(change[others], weights=weights[others])
-            line = regression(np.vander(r[others], 2), change[others], weights[others])
+            design = np.column_stack([r, intercepts])
+            line = regression(design[others], change[others], weights[others])
             for i in np.flatnonzero((first == g) & ~np.isnan(change)):
-                left = change[i] - np.polyval(line, r[i])
+                left = change[i] - design[i] @ line
                 treated.append((weights[i], r[i], change[i] - mean, left))
         w, r, gap, left = np.transpose(treated)
         units[k], mean_rank = len(w), np.average(r, weights=w)

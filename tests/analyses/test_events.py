@@ -65,7 +65,11 @@ def looped(options, counts=1, ranks=None, **how):
     ranks = ranks or {g: plain.ranks_before(level, first, g, weights) for g in (3, 4, 6)}
     if "rank_by" in options:
         ranks = dict.fromkeys(ranks, (stats.rankdata(v["trait"][:, 0]) - 0.5) / len(y))
-    return *plain.figures(y, first, ranks, weights, HORIZONS, TAUS, "comparison" in options), ranks
+    only_never, regions = (
+        "comparison" in options,
+        v["region"][:, 0] if "absorb" in options else None,
+    )
+    return *plain.figures(y, first, ranks, weights, HORIZONS, TAUS, only_never, regions), ranks
 
 
 MODELS = {
@@ -74,6 +78,7 @@ MODELS = {
     "trait": {"rank_by": "trait"},
     "weights": {"weights": "size", "cluster": "firm"},
     "controls": {"controls": "w"},
+    "regions": {"absorb": "region:time"},
     "all at once": {"controls": "w", "absorb": "region:time", "weights": "size", "cluster": "firm"},
 }
 
@@ -210,7 +215,7 @@ def test_a_repeal_is_refused_with_a_condition_that_serves(nafe, count):
     status, out, err = nafe("event-study", "a.csv", *FLAGS)
     assert (status, out) == (1, "")
     assert f"switches off again in {count} units ({repealing[0]}, " in err
-    remedy = split(err.split(" add ")[1].removesuffix("."))
+    remedy = split(err.split("Add ")[1].split(" to leave")[0])
     assert nafe("event-study", "a.csv", *FLAGS, *remedy, "-o", "a.json").status == 0
     assert nafe_cli.load("a.json").sample.n_units == 90 - count
 
@@ -340,3 +345,27 @@ def test_a_made_up_law_is_seldom_found_where_the_usual_split_finds_it():
     assert max(rates[each] for each in ("gradient_rejects", "pre_average", "pre_gradient")) <= 0.1
     assert 0.92 <= rates["horizons_cover"] <= 0.98
     assert rates["split_rejects"] > 0.5
+
+
+def test_trends_by_rank_give_no_gradient_under_the_effects_of_small_regions():
+    """With one intercept in the comparison's line, t would be about 5."""
+    rng = np.random.default_rng(0)
+    level, law = rng.normal(size=(600, 1)), np.outer(rng.random(600) < 0.4, np.arange(8) >= 4)
+    y = level * (3 + np.arange(8)) + rng.normal(size=law.shape)
+    rows = frame_of(1.0 * law[None], y).with_columns(region=UNIT // 5)
+    result = study(rows, x="x1", absorb="region:time")
+    assert result.table.filter(contrast="gradient")["p_value"].min() > 0.02
+
+
+def test_a_region_needs_comparison_units_and_its_own_trait_needs_no_line():
+    rng, n = np.random.default_rng(0), 60
+    y, region = rng.normal(size=(n, 3)), np.arange(n) // 3
+    first = np.where(np.arange(n) % 3, 9, 1)
+    first[1:3] = 2  # in the first region, the last untreated row is not one of a comparison unit
+    rows = frame_of(1.0 * (np.arange(3) >= first[:, None])[None], y).with_columns(region=UNIT // 3)
+    how = {"x": "x1", "absorb": "region:time", "window": (-1, 0), "comparison": "never"}
+    result = study(rows, **how, rank_by="region")
+    gaps = (y[:, 1] - y[:, 0]).reshape(-1, 3) @ [1, -0.5, -0.5]
+    slope = np.polyfit((np.unique(region)[1:] + 0.5) / 20, gaps[1:], 1)[0]
+    assert by_key(result)[0, "gradient"] == pytest.approx(slope)
+    assert "The gradient omits 1 treated unit for want" in " ".join(result.diagnostics.notes)

@@ -16,7 +16,14 @@ REPS = 1000  # and a fifth of that in each variant
 SHAPE = 100, 20
 WORLDS = ("noisy levels", "trends by rank", "shocks by rank")
 # What is done to the made-up law or to the model.
-VARIANTS = ("plain", "weights and clusters", "control and regions", "unbalanced", "five treated")
+VARIANTS = (
+    "plain",
+    "weights and clusters",
+    "control and regions",
+    "small regions",
+    "unbalanced",
+    "five treated",
+)
 
 
 def autoregressive(rho, shape, rng):
@@ -70,11 +77,14 @@ class Case:
             law, options = law[np.arange(n) // 2], {"weights": "size", "cluster": "pair"}
         if self.variant == "control and regions":
             options = {"controls": "w", "absorb": "region:time"}
+        if self.variant == "small regions":  # of five units
+            options = {"absorb": "small:time"}
         changes = y[:, 5:] - y[:, :-5]
         effect = self.gradient * (changes - changes.mean(axis=0)).std() * (rank - 0.5)
         frame = frame_of(law[None], y + law * effect).with_columns(
             pair=pl.col("unit") // 2,
             region=pl.col("unit") % 5,
+            small=pl.col("unit") // 5,
             size=np.exp(0.5 * rng.standard_normal(n)).repeat(periods),
             w=(y[rng.permutation(n)] + y).ravel(),
         )

@@ -33,8 +33,8 @@ class EventPanel:
     clusters: Ints | None  # (n,)
     # Turns an estimate's weights (T, n) on outcomes into each unit's influence by a common part.
     through_common: Callable[[Floats], Floats] | None = None
-    # The same, net of absorbed effects that each unit had no part in fitting.
-    own_left_out: "EventPanel | None" = None
+    for_errors: Floats | None = None  # (T, n) the outcome, where absorbed effects shrink no noise
+    regions: Ints | None = None  # (T, n) the levels of absorbed effects that last one period
 
     def adopting_from(self, period: int) -> int:
         """The first of the units that are untreated before this period."""
@@ -125,5 +125,5 @@ def _switches_off(panel: Panel, places: Ints) -> DataError:
     return DataError(
         f"{quoted(panel.regressors[0])} switches off again in {counted(len(ids), 'unit')} "
         f"({listed(list(map(str, ids)))}), and an event study needs it to stay on",
-        f"To leave {'them' if ids[1:] else 'it'} out, add --where {spelling.for_shell(where)}.",
+        f"Add --where {spelling.for_shell(where)} to leave {'them' if ids[1:] else 'it'} out.",
     )

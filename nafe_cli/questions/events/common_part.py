@@ -80,38 +80,38 @@ def net_of_common_part(
         what = counted(lost, "treated row")
         notes.append(f"Left out {what}, whose fixed effects the untreated rows do not show.")
     table = replace(table, through_common=through_common)
-    return _with_own_left_out(table, codes[:-1], scores), level
+    if terms.absorbed:
+        shifts = _leave_own_out(table, codes[:-1], system.weight, scores)
+        table = replace(table, for_errors=shifts + outcome, regions=_regions(present, codes[:-1]))
+    return table, level
 
 
-def _with_own_left_out(table: EventPanel, codes: Ints, scores: Floats) -> EventPanel:
-    """Add the table in which each unit loses its region's period effect as the others show it.
+def _leave_own_out(table: EventPanel, codes: Ints, totals: Floats, scores: Floats) -> Floats:
+    """What each residual (T, n) gains if its cluster has no part in its absorbed effects (HC3).
 
-    The comparison units helped to fit such effects, and the treated did not. That flattens only
-    the comparison's line in rank, so any trend by rank would pass for a gradient. Leaving a unit
-    out adds its residual times its weight over the others' to its outcome, less the same for the
-    period alone, which flattens no line. Clusters that adopt as one are left out whole. The
-    ``scores``, which are the weighted residuals, are changed to match (HC3).
+    That is e·h/(1 − h), for the cluster's largest share h in a level's ``totals``. The ``scores``,
+    which are the weighted residuals, gain it too.
     """
+    n, shifts = len(table.weights), np.zeros(scores.shape)
+    clusters = np.arange(n) if table.clusters is None else table.clusters
+    for t, of_effects in enumerate(codes.swapaxes(0, 1)):
+        weights, share = table.weights * table.present[t] * (t < table.adoption), np.zeros(n)
+        for levels in of_effects:
+            own = joint_codes([clusters, levels], n)
+            share = np.maximum(share, np.bincount(own, weights)[own] / totals[levels].clip(1e-300))
+        share[share > 1 - 1e-9] = 0  # a level within one cluster leaves that cluster's sum alone
+        shifts[t] = scores[t] / table.weights * share / (1 - share)
+        scores[t] /= 1 - share
+    return shifts
 
-    def is_within_periods(effect: Ints) -> bool:
-        levels = [np.unique(own[rows > 0]) for own, rows in zip(effect, table.present, strict=True)]
+
+def _regions(present: Floats, codes: Ints) -> Ints | None:
+    """The joint levels (T, n) of those effects, like region:year, whose levels last one period."""
+
+    def lasts_one_period(effect: Ints) -> bool:
+        levels = [np.unique(own[rows > 0]) for own, rows in zip(effect, present, strict=True)]
         return len(np.unique(np.hstack(levels))) == sum(map(len, levels))
 
-    if not (effects := list(filter(is_within_periods, codes))):
-        return table
-    n, groups = len(table.adoption), table.clusters
-    if groups is None or joint_codes([groups, table.adoption], n).max() >= len(np.unique(groups)):
-        groups = np.arange(n)
-    outcome, present = table.outcome.copy(), table.present.copy()
-    for t, score in enumerate(scores):
-        weights, shifts = table.weights * table.present[t] * (t < table.adoption), []
-        for levels in (0 * groups, *(effect[t] for effect in effects)):
-            own = joint_codes([groups, levels], n)
-            others = np.bincount(levels, weights)[levels] - np.bincount(own, weights)[own]
-            is_alone = others <= 1e-9 * weights
-            present[t, is_alone & (weights > 0)] = 0
-            shifts.append(np.bincount(own, score)[own] / np.where(is_alone, np.inf, others))
-        shift = np.sum(shifts[1:] - shifts[0], axis=0)
-        outcome[t] += shift
-        score += weights * shift
-    return replace(table, own_left_out=replace(table, outcome=outcome, present=present))
+    if not (effects := list(filter(lasts_one_period, codes))):
+        return None
+    return np.array([joint_codes(own, len(own[0])) for own in zip(*effects, strict=True)], np.int32)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nafe_cli.core.arrays import Bools, Floats, Ints
+from nafe_cli.core.common_part.connected import joint_codes
 from nafe_cli.core.ranks.ranking import effective_count
 from nafe_cli.questions.events.adoption import EventPanel
 
@@ -69,19 +70,22 @@ def cells_at(table: EventPanel, horizon: int, only_never: bool) -> list[Cell]:
 class _Fit:
     """A weighted regression on the ``design`` (p, units), which holds a constant and any ranks."""
 
-    def __init__(self, design: Floats, weights: Floats, clusters: Ints | None) -> None:
-        self.design, self.clusters = design, clusters
-        self.inverse = np.linalg.inv((weighted := design * weights) @ design.T)
+    def __init__(self, design: Floats, weights: Floats) -> None:
+        self.design, self.inverse = (
+            design,
+            np.linalg.pinv((weighted := design * weights) @ design.T),
+        )
         self.loadings = self.inverse @ weighted  # the coefficients are these times the values
+        self.leverage = np.einsum("pn,pn->n", design, self.loadings)
 
-    def residuals(self, values: Floats, cell: Cell, table: EventPanel) -> Floats:
+    def residuals(self, values: Floats, units: slice, cell: Cell, table: EventPanel) -> Floats:
         """The residuals over √(1 − h), for the leverage h of each unit's cluster (HC2).
 
         A cluster that is fitted exactly shows no noise, and is given the spread of Δ in the cell.
         """
-        leverage = np.einsum("pn,pn->n", self.design, self.loadings)
-        if self.clusters is not None:
-            leverage = np.bincount(self.clusters, leverage)[self.clusters]
+        leverage = self.leverage
+        if table.clusters is not None:
+            leverage = np.bincount(table.clusters[units], leverage)[table.clusters[units]]
         residuals: Floats = values - (self.loadings @ values) @ self.design
         residuals /= np.sqrt((1 - leverage).clip(1e-9))
         if (is_exact := leverage > 1 - 1e-9).any():
@@ -89,74 +93,100 @@ class _Fit:
         return residuals
 
 
+class _Regions:
+    """The units of a cell that share their absorbed effects in both of its periods.
+
+    The comparison units helped to fit those effects, and the treated did not. That flattens only
+    the comparison's line in rank, and any trend by rank would pass for a gradient. So that line
+    has an intercept for each region.
+    """
+
+    def __init__(self, codes: Ints, table: EventPanel, cell: Cell) -> None:
+        self.codes = joint_codes(codes[[cell.cohort - 1, cell.period]], codes.shape[1])
+        weights = np.zeros(len(self.codes))
+        weights[cell.compared] = cell.weights(table, cell.compared)
+        totals = self.sums(weights)
+        self.shares, self.has_comparison = weights / totals.clip(1e-300), totals > 0
+
+    def sums(self, values: Floats) -> Floats:
+        return np.asarray(np.bincount(self.codes, values)[self.codes], float)
+
+    def apart(self, values: Floats) -> Floats:
+        """Each unit's value less the mean among the comparison units of its region."""
+        return values - self.sums(self.shares * values)
+
+
 def estimates(table: EventPanel, cells: list[Cell], ranks: Mapping[int, Floats]) -> list[Estimate]:
     """The average, the treated units' mean rank and, if enough units allow it, the gradient."""
-    weights, own = _treated(table, cells, ranks)
-    mean_rank, average = weights @ own / weights.sum(), _last_coefficient(table, cells, ranks, 1)
-    of_rank = _by_cluster(table, weights * (own - mean_rank) / weights.sum())
-    if apart := table.own_left_out:  # whose residuals are not too small, nor its lines too flat
-        errors = _last_coefficient(replace(table, outcome=apart.outcome), cells, ranks, 1)
-        average, table = errors._replace(value=average.value), apart
-    found = [average, average._replace(value=mean_rank, influence=of_rank)]
-
-    def has_line(cell: Cell) -> bool:
-        others = ranks[cell.cohort][cell.compared][cell.weights(table, cell.compared) > 0]
-        return len(others) >= FEWEST_COMPARED and bool(np.ptp(others))
-
-    weights, own = _treated(table, cells := list(filter(has_line, cells)), ranks)
-    if np.count_nonzero(weights) >= FEWEST_TREATED and np.ptp(own[weights > 0]):
-        found.append(_last_coefficient(table, cells, ranks, 2))
-    return found
-
-
-def _treated(
-    table: EventPanel, cells: list[Cell], ranks: Mapping[int, Floats]
-) -> tuple[Floats, Floats]:
-    """The weights and the ranks (n,) of the cells' treated units, with zero for all others."""
-    weights, own = np.zeros((2, len(table.adoption)))
+    weights, own, in_gradient = np.zeros((3, len(table.adoption)))
     for cell in cells:
         weights[cell.treated] = cell.weights(table, cell.treated)
         own[cell.treated] = ranks[cell.cohort][cell.treated]
-    return weights, own
+        in_gradient[cell.treated] = _has_line(table, cell, ranks[cell.cohort])
+    average = _last_coefficient(table, cells, weights, None)
+    if table.for_errors is not None:
+        errors = _last_coefficient(replace(table, outcome=table.for_errors), cells, weights, None)
+        average = errors._replace(value=average.value)
+    mean_rank = weights @ own / weights.sum()
+    of_rank = _by_cluster(table, weights * (own - mean_rank) / weights.sum())
+    found = [average, average._replace(value=mean_rank, influence=of_rank)]
+    weights *= in_gradient
+    if np.count_nonzero(weights) >= FEWEST_TREATED and np.ptp(own[weights > 0]):
+        cells = [cell for cell in cells if weights[cell.treated].any()]
+        found.append(_last_coefficient(table, cells, weights, ranks))
+    return found
+
+
+def _has_line(table: EventPanel, cell: Cell, ranks: Floats) -> Bools | bool:
+    """Whether the comparison units give a line at the rank of each of a cell's treated units."""
+    used = cell.weights(table, cell.compared) > 0
+    if table.regions is None:
+        return bool(used.sum() >= FEWEST_COMPARED and np.ptp(ranks[cell.compared][used]))
+    regions = _Regions(table.regions, table, cell)
+    differs = np.abs(regions.apart(ranks)) > 1e-9
+    has_slope = differs[cell.compared][used].sum() >= FEWEST_COMPARED
+    return np.asarray((regions.has_comparison & (has_slope | ~differs))[cell.treated])
 
 
 def _last_coefficient(
-    table: EventPanel, cells: list[Cell], ranks: Mapping[int, Floats], terms: int
+    table: EventPanel, cells: list[Cell], weights: Floats, ranks: Mapping[int, Floats] | None
 ) -> Estimate:
-    """The average if the fits have one term, and the gradient if they have two.
+    """The average over the treated units with these ``weights`` (n,) or, with ranks, the gradient.
 
     Either is Σ ℓ·Δ over the units of all cells, and a unit's influence is its sum of ℓ times its
     residual. The degrees of freedom are the effective number of clusters, (Σ ℓ²)² / Σ ℓ⁴, less
-    ``terms``, so that a few units with much of the weight give wide intervals.
+    the terms of a fit, so that a few units with much of the weight give wide intervals.
     """
-
-    def fit(units: slice, weights: Floats, of_units: Floats) -> _Fit:
-        design = np.ones((terms, len(weights)))
-        design[1:] = of_units[units]
-        return _Fit(design, weights, None if table.clusters is None else table.clusters[units])
-
-    weights, own = _treated(table, cells, ranks)
-    adopters = slice(cells[-1].treated.stop)
-    treated = fit(adopters, weights[adopters], own)
+    design, adopters = np.ones((1 + bool(ranks), len(weights))), slice(cells[-1].treated.stop)
+    for cell in cells:
+        design[1:, cell.treated] = ranks[cell.cohort][cell.treated] if ranks else 0
+    treated = _Fit(design[:, adopters].copy(), weights[adopters])
     loadings, (left, influence, reach) = treated.loadings[-1], np.zeros((3, len(weights)))
     on_outcomes = np.zeros(table.outcome.shape if table.through_common else 0)
     for cell in cells:
-        compared = fit(cell.compared, cell.weights(table, cell.compared), ranks[cell.cohort])
-        change, design = cell.change(table, cell.compared), treated.design[:, cell.treated]
-        left[cell.treated] = cell.change(table, cell.treated) - compared.loadings @ change @ design
-        theirs = -(design @ loadings[cell.treated]) @ compared.loadings
-        influence[cell.compared] += theirs * compared.residuals(change, cell, table)
-        for units, each in ((cell.treated, loadings[cell.treated]), (cell.compared, theirs)):
-            reach[units] += each
-            if table.through_common:
-                on_outcomes[cell.period, units] += each
-                on_outcomes[cell.cohort - 1, units] -= each
-    influence[adopters] += loadings * treated.residuals(left[adopters], cells[0], table)
+        own, others, regions = cell.treated, cell.compared, None
+        change, each = cell.change(table, slice(None)), np.zeros(len(weights))
+        design[1:] = ranks[cell.cohort] if ranks else 0
+        if ranks and table.regions is not None:
+            regions = _Regions(table.regions, table, cell)
+            change, design[1] = regions.apart(change), regions.apart(design[1]).round(12)
+        compared = _Fit(design[:, others], cell.weights(table, others))
+        left[own] = change[own] - compared.loadings @ change[others] @ design[:, own]
+        each[own], each[others] = loadings[own], -design[:, own] @ loadings[own] @ compared.loadings
+        if regions:
+            each -= regions.shares * regions.sums(each)
+            compared.leverage += regions.shares[others] - compared.loadings[0]
+        influence[others] += each[others] * compared.residuals(change[others], others, cell, table)
+        reach += each
+        if table.through_common:
+            on_outcomes[cell.period] += each
+            on_outcomes[cell.cohort - 1] -= each
+    influence[adopters] += loadings * treated.residuals(left[adopters], adopters, cells[0], table)
     if table.through_common:
         influence += table.through_common(on_outcomes)
     shares = _by_cluster(table, np.abs(reach)) ** 2
-    dof = max(effective_count(shares, len(shares)) - terms, 1)
-    weight = 1 if terms == 1 else 1 / treated.inverse[-1, -1]
+    dof = max(effective_count(shares, len(shares)) - len(design), 1)
+    weight = 1 / treated.inverse[-1, -1] if ranks else 1
     value = loadings @ left[adopters]
     return Estimate(value, _by_cluster(table, influence), dof, weight, weights > 0)
 

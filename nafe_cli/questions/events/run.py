@@ -87,6 +87,10 @@ def _study(prepared: PreparedPanel, options: EventOptions) -> Result:
             f"There is no gradient at {_named(lacking)}: it takes {FEWEST_TREATED} treated units "
             f"that differ in rank, each with {FEWEST_COMPARED} comparison units that do."
         )
+    counts = rows.filter(pl.col("horizon").is_null(), pl.col("tau").is_null())["units"]
+    if len(counts) > 1 and (lost := counts[0] - counts[1]):
+        few = counted(lost, "treated unit")
+        notes.append(f"The gradient omits {few} for want of comparison units to draw a line from.")
     prepared = replace(prepared, panel=panel)
     result = result_of(prepared, EstimatorSettings([]), {}, rows, alerts, notes)
     kind = "clustered" if options.cluster else "clustered by unit"
