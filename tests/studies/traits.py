@@ -1,20 +1,26 @@
 """``make traits-study``: --rank-by and --net-of on real regressors and residuals."""
 
+import re
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
+from itertools import permutations
 
 import numpy as np
 import polars as pl
 from scipy.special import ndtr
 from scipy.stats import rankdata
 
+import nafe_cli
 from nafe_cli.estimators.base import EstimatorSettings
 from nafe_cli.estimators.units import Trait
+from tests.helpers import public_panel
 from tests.studies.balanced import answer, covered, units_of
 from tests.studies.cache import cached, print_markdown, replications, save
 from tests.studies.real_designs import CURVES, PANELS, real_panel
 
 REPS, DRAWS = 300, 99  # a third of those runs where there is a curve to find
 TAUS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
+DUMMY = re.compile(r"(d|y|occ)\d")  # of years and occupations
 SHAPES = CURVES | {"line": lambda u: 2 * u - 1}
 
 
@@ -103,11 +109,32 @@ class ByOutcome(Cell):
         return dict(zip(["gradient", "flatness"], rejections(found), strict=True))
 
 
+@dataclass(frozen=True)
+class Reverts:
+    """The false alarms of ``trait-reverts``, with each column as the outcome and another's mean."""
+
+    panel: str
+
+    def measure(self):
+        source, unit, *_ = PANELS[self.panel]
+        rows = public_panel(*source)
+        numbers = rows.drop(unit, "rownames").select(pl.selectors.numeric()).columns
+        rows, tried, alarms = rows.with_columns(noise=pl.int_range(pl.len()).shuffle(0)), 0, []
+        for y, trait in permutations([name for name in numbers if not DUMMY.match(name)], 2):
+            with suppress(nafe_cli.DataError):  # as for a trait of few values
+                how = {"y": y, "x": "noise", "estimator": "joint", "rank_by": trait}
+                found = nafe_cli.fit(rows, unit=unit, **how).diagnostics.alerts
+                tried += 1
+                alarms += [f"{y} by {trait}"] * any(a.code == "trait-reverts" for a in found)
+        return pl.DataFrame({"panel": self.panel, "pairs": tried, "alarms": "; ".join(alarms)})
+
+
 def main():
     studies = {
         "_ranked_by": [RankedBy(p, s, v) for v in (0, 1) for s in SHAPES for p in PANELS],
         "_net_of": [NetOf(p, s) for s in ("line", "logistic") for p in PANELS],
         "_by_outcome": [ByOutcome(p, s) for s in ("flat", "hump") for p in PANELS],
+        "_reverts": list(map(Reverts, PANELS)),
     }
     for suffix, cells in studies.items():
         table = pl.concat(cached(__file__, cell, cell.measure) for cell in cells)

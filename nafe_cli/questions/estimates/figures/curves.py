@@ -92,7 +92,8 @@ def _ranks_named(
     if len(values := {tuple(trace.trait_values) for trace in curves}) == 1 and any(*values):
         ticks, [texts] = axes.get_xticks() if columns == 1 else [0, 0.5, 1], values
         axes.set_xticks(ticks, [f"{tick:g}\n({texts[round(4 * tick)]})" for tick in ticks])
-        name += " (its values in parentheses)" if columns == 1 else " (its values)"
+        ranking, *held = name.partition(", net of ")
+        name = f"{ranking} (its values{' in parentheses' * (columns == 1)}){''.join(held)}"
     return name
 
 
