@@ -60,7 +60,8 @@ def events():
     print("\n| `event-study`, 10⁷ rows | time | peak (under 1,500 MB) |\n|---|--:|--:|")
     shapes = {"10⁵ × 100": "long-law", "5·10⁵ × 20": "wide-law", "10⁶ × 10": "short-law"}
     cases = [(shape, name, []) for shape, name in shapes.items()]
-    for shape, name, flags in [*cases, ("the same with a control", "short-law", ["--controls=x1"])]:
+    cases.append(("the same with a control", "short-law", ["--controls=x1"]))
+    for shape, name, flags in cases:
         [run] = interleaved(nafe("event-study", panel(f"{name}.parquet"), *flags, **law), runs=1)
         print(f"| {shape} | {run.seconds:.1f} s | {run.megabytes:,.0f} MB |", flush=True)
 

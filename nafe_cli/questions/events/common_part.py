@@ -82,7 +82,8 @@ def net_of_common_part(
     table = replace(table, through_common=through_common)
     if terms.absorbed:
         shifts = _leave_own_out(table, codes[:-1], system.weight, scores)
-        table = replace(table, for_errors=shifts + outcome, regions=_regions(present, codes[:-1]))
+        shifts += outcome
+        table = replace(table, for_errors=shifts, regions=_regions(present, codes[:-1]))
     return table, level
 
 

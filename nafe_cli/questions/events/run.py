@@ -1,6 +1,7 @@
 """``nafe event-study``: choose the horizons, rank the units before adoption, and estimate."""
 
 from dataclasses import replace
+from functools import partial
 from math import ceil
 
 import numpy as np
@@ -36,7 +37,7 @@ from nafe_cli.questions.events.rows import Horizons
 from nafe_cli.reading.terms.model import Model
 from nafe_cli.results.result import Result
 
-_USUAL_WINDOW = -10, 10
+_USUAL_WINDOW, _MANY_ROWS = (-10, 10), 5_000_000
 
 
 def run(data: object, options: EventOptions) -> Result:
@@ -74,8 +75,11 @@ def _study(prepared: PreparedPanel, options: EventOptions) -> Result:
         ranks = dict.fromkeys(cohorts, trait.ranks(*among)[units.places[table.order]])
         quartiles = trait.quartiles(*among)
     else:
-        ranks = dict(units.mapper(lambda g: (g, table.ranks_before(g, level)), cohorts))
-    found = units.mapper(lambda each: estimates(table, each, ranks), cells.values())
+        before = units.mapper(partial(table.ranks_before, outcome=level), cohorts)
+        ranks = dict(zip(cohorts, before, strict=True))
+    del level  # to spare the memory, as does taking a large common part's horizons one by one
+    mapper = map if options.common_part and table.outcome.size > _MANY_ROWS else units.mapper
+    found = mapper(lambda each: estimates(table, each, ranks), cells.values())
     horizons, rounding = Horizons(list(cells), found), 1e-12 * max(map(abs, panel.outcome_range))
     wanted: list[str | float] = [AVERAGE, GRADIENT, *options.tau]
     parts = {what: horizons.rows(what, options, rounding) for what in wanted}
