@@ -1,6 +1,7 @@
 """--rank-by, --net-of and the test of a flat curve, against dense matrices and outside values."""
 
 import json
+import re
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -299,7 +300,8 @@ def test_every_output_says_what_the_rank_is(nafe):
     assert "are net of the age and Zone." in table
     assert "The base level is z0 for Zone." in table
     assert "predicted outcome" not in table
-    assert "Rank τ by distance, net of the age" in figure
+    words = " ".join(re.findall("<!-- (.*?) -->", figure))  # a long label takes two lines
+    assert "Rank τ by distance (its values), net of the age and Zone" in words
     assert "(1,200)" in figure
     assert nafe("verify", "a.json").status == 0
     document = json.loads(Path("a.json").read_text())

@@ -16,6 +16,7 @@ from polars.testing import assert_frame_equal
 
 import nafe_cli
 from nafe_cli.questions.catalog import QUESTIONS
+from nafe_cli.questions.estimates.kind import EstimatesKind
 from tests.helpers import FLAGS, MODEL, random_panel, simulate, unit_designs
 from tests.report.results import markdown_rows
 from tests.report.toy import MOMENTS
@@ -103,6 +104,9 @@ def test_what_a_new_kind_does_not_declare_is_refused_by_name(toy, nafe):
 def example(command):
     if command == "simulate":
         return simulate(design="additive", n=20, periods=6, reps=2)
+    if command == "event-study":
+        law = {"x": "time >= 2005 + 9 * half", "window": "-2:1"}
+        return nafe_cli.event_study(PANEL, **MODEL | law, reps=20)
     options = {"reps": 20} if command not in ("fit", "xstar-scan") else {}
     return getattr(nafe_cli, command.replace("-", "_"))(PANEL, **MODEL, **options)
 
@@ -111,21 +115,21 @@ def outputs_of(result):
     """Every way to show a result to people that its kind has."""
     kind, ways = result.kind, [result.summary, result.to_markdown]
     ways += [result.plot] if kind.figure else []
-    ways += [lambda: nafe_cli.table(result)] if kind.has_stats else []
+    ways += [lambda: nafe_cli.table(result)] if isinstance(kind, EstimatesKind) else []
     return ways
 
 
-def with_horizons(result, declared):
+def with_waves(result, declared):
     kind = copy(result.kind)
     if declared:
-        kind.keys = (*kind.keys, "horizon")
-    table = pl.concat(result.table.with_columns(horizon=horizon) for horizon in (0, 1, 2))
+        kind.keys = (*kind.keys, "wave")
+    table = pl.concat(result.table.with_columns(wave=wave) for wave in (0, 1, 2))
     return replace(result, kind=kind, table=table)
 
 
 @pytest.mark.parametrize("command", QUESTIONS)
 def test_rows_that_their_keys_do_not_tell_apart_are_refused(command):
-    result = with_horizons(example(command), declared=False)
+    result = with_waves(example(command), declared=False)
     for show in outputs_of(result) + [result.wide] * ("tau" in result.kind.axes):
         with pytest.raises(nafe_cli.DataError, match="some share all of those"):
             show()
@@ -133,14 +137,14 @@ def test_rows_that_their_keys_do_not_tell_apart_are_refused(command):
 
 @pytest.mark.parametrize("command", QUESTIONS)
 def test_a_further_key_is_shown_with_all_its_values_or_is_refused_by_name(command):
-    result = with_horizons(example(command), declared=True)
+    result = with_waves(example(command), declared=True)
     for show in outputs_of(result):
         try:
             text = str(show())
         except nafe_cli.DataError as error:
             text = str(error)
-        is_shown = all(f"horizon = {horizon}" in text for horizon in (0, 1, 2))
-        assert is_shown or "has no place for the key 'horizon'" in text
+        is_shown = all(f"wave = {wave}" in text for wave in (0, 1, 2))
+        assert is_shown or "has no place for the key 'wave'" in text
 
 
 @pytest.mark.parametrize("command", QUESTIONS)
