@@ -19,7 +19,7 @@ demo: $(VENV)/.all
 # Many tests start nafe anew. Compiling it first spares each of them that, and BLAS threads
 # would only fight the other workers.
 PYTEST = $(BIN)/python -m compileall -q nafe_cli && \
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 test: $(VENV)/.dev
 	$(PYTEST) -m 'not slow'

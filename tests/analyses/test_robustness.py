@@ -347,7 +347,8 @@ def grouped_panel():
 
 
 @pytest.mark.parametrize("period", [None, "observed"])
-@pytest.mark.usefixtures("any_batches")
+@pytest.mark.parametrize("batch_scale", [10])
+@pytest.mark.usefixtures("batch_scale", "any_batches")
 @pytest.mark.slow
 def test_a_group_is_refitted_as_the_whole_input_would_refit_it(write, period):
     path = write(grouped_panel().write_csv())

@@ -6,6 +6,7 @@ once, and fails here until it has a value in ``VALUES``.
 """
 
 import random
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import cache
 from itertools import combinations
@@ -217,6 +218,8 @@ def inputs(nafe, monkeypatch):
     model = {"unit": "unit", "time": "time", "y": "y", "x": "x,x2", "reps": 20}
     nafe_cli.bootstrap("panel.csv", **model, estimator="joint").save("saved.json")
     monkeypatch.setenv("POLARS_MAX_THREADS", "1")  # --threads sets it, and it is to be restored
+    for name, estimator in ESTIMATORS.items():  # a run without --reps needs no more draws
+        monkeypatch.setitem(ESTIMATORS, name, replace(estimator, default_reps=20))
 
 
 def test_every_option_has_a_value():
