@@ -143,6 +143,23 @@ def test_one_date_gives_the_hc2_errors_of_a_regression_on_the_changes():
     assert "cannot be tested" in result.summary()
 
 
+def test_the_errors_allow_for_the_noise_in_the_effects_of_small_regions():
+    """Each region has two treated units and two others, and y is standard normal."""
+    rng, n = np.random.default_rng(0), 1200
+    y, treated = rng.normal(size=(n, 2)), np.arange(n) % 4 < 2
+    rows = frame_of(np.outer(treated, [0, 1.0])[None], y).with_columns(region=UNIT // 4)
+    found = by_key(study(rows, x="x1", window=None, absorb="region:time"), "std_error")
+    assert 1 < found[0, "average"] / np.sqrt(2 * 4 / n) < 1.3
+
+    r, change = (stats.rankdata(y[:, 0]) - 0.5) / n, y @ [-1, 1]
+    lines = np.column_stack([r, np.eye(n // 4).repeat(4, axis=0)])
+    of_others, own = lines[~treated], np.vander(r[treated], 2)
+    left = change[treated] - lines[treated] @ np.linalg.lstsq(of_others, change[~treated])[0]
+    on_line = np.linalg.pinv(own)[0] @ lines[treated]
+    variance = hc2(own, left)[0, 0] + on_line @ hc2(of_others, change[~treated]) @ on_line
+    assert found[0, "gradient"] == pytest.approx(variance**0.5)
+
+
 def test_the_band_and_the_test_of_pre_trends_are_those_of_the_largest_t():
     """With white noise and one date, the horizons' estimates have a correlation of ½."""
     rng, n = np.random.default_rng(1), 4000

@@ -310,6 +310,15 @@ def test_every_output_says_what_the_rank_is(nafe):
     assert nafe("verify", "a.json").status == 3
 
 
+def test_the_quartiles_of_a_trait_follow_the_weights():
+    rows = panel().with_columns(size=1 + 2 * (pl.col("age") > 0))
+    units = rows.unique("unit")
+    ages = np.sort(np.repeat(units["age"], units["size"]))
+    record = estimated(rows, rank_by="age", weights="size").diagnostics.estimators["joint"]
+    places = np.ceil(np.linspace(0, 1, 5) * len(ages)).astype(int).clip(1) - 1
+    assert_allclose(record.trait_quartiles, ages[places])
+
+
 def test_ranks_lists_the_trait_and_its_ties():
     how = {key: MODEL[key] for key in ("unit", "time", "y", "x")}
     result = nafe_cli.ranks(panel(), **how, rank_by="miles", reps=REPS)
