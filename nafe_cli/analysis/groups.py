@@ -29,6 +29,8 @@ _OF_UNFITTED = "in a group that cannot be fitted"
 def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
     """Run each group and join the results. Skip one that --where empties; name one that fails."""
     by = read.options.by
+    if not read.account.rows_read:
+        raise DataError("the data has a header and no rows", "Check the file.")
     names = [
         str(name)
         for name, found in read.groups.items()

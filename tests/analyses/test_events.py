@@ -149,7 +149,9 @@ def test_the_errors_allow_for_the_noise_in_the_effects_of_small_regions():
     y, treated = rng.normal(size=(n, 2)), np.arange(n) % 4 < 2
     rows = frame_of(np.outer(treated, [0, 1.0])[None], y).with_columns(region=UNIT // 4)
     found = by_key(study(rows, x="x1", window=None, absorb="region:time"), "std_error")
-    assert 1 < found[0, "average"] / np.sqrt(2 * 4 / n) < 1.3
+    # Less the mean of m other units, y has the variance 1 + 1/m. At first m is 3, and then 2 or 1.
+    variances = 4 / 3 + 3 / 2, 4 / 3 + 2
+    assert found[0, "average"] == pytest.approx(np.sqrt(sum(variances) / (n / 2)), rel=0.05)
 
     r, change = (stats.rankdata(y[:, 0]) - 0.5) / n, y @ [-1, 1]
     lines = np.column_stack([r, np.eye(n // 4).repeat(4, axis=0)])

@@ -107,6 +107,11 @@ def test_what_is_refused(changes, error, words):
         fit(PANEL, **changes)
 
 
+def test_a_file_without_rows_is_not_blamed_on_the_groups(write):
+    with pytest.raises(DataError, match="a header and no rows"):
+        fit(write(PANEL.clear().write_csv()), by="era")
+
+
 def test_a_result_with_groups_is_shown_saved_and_verified(nafe):
     PANEL.write_csv("a.csv")
     flags = ["--unit", "unit", "-y", "y", "-x", "x1", "--by", "region", "--exact", "-o", "a.json"]
