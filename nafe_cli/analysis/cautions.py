@@ -112,7 +112,9 @@ def about_std_errors(table: pl.DataFrame, units: Units) -> list[Alert]:
     return alerts
 
 
-def short_dynamics(model: Model, units: Units, names: Collection[str]) -> list[Alert]:
+def short_dynamics(
+    model: Model, units: Units, names: Collection[str], flags: Collection[str]
+) -> list[Alert]:
     """Warn of a lagged outcome in short units, whose bias is of order 1/T (Nickell 1981).
 
     The jackknife corrects the units' own slopes, and so neither controls nor pooled estimators.
@@ -132,6 +134,8 @@ def short_dynamics(model: Model, units: Units, names: Collection[str]) -> list[A
         fault, remedy = "the estimators with fixed effects", ""
     else:
         return []
+    if "jackknife" not in flags:
+        remedy = "take it out of the model"
     if units.usable.second:
         remedy = remedy.replace("--jackknife", "--jackknife with one way of --cluster")
     term = (common or own)[0]

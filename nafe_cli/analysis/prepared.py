@@ -107,7 +107,9 @@ class PreparedPanel:
         """A function that lays out the draws, if the standard errors have any."""
         if not (isinstance(self.options, StdErrorOptions) and self.options.makes_draws):
             return None
-        return lambda: pl.concat(tidy.draw_rows(n, each, settings) for n, each in results.items())
+        return lambda: pl.concat(
+            (tidy.draw_rows(n, each, settings) for n, each in results.items()), how="diagonal"
+        )
 
 
 def panel_needs(

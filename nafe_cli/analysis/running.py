@@ -83,7 +83,7 @@ def result_of(
     strays = [prepared.stray(each) for each in rankings if each.trait is None]
     every_alert = [
         *panel.alerts,
-        *cautions.short_dynamics(model, units, results.keys()),
+        *cautions.short_dynamics(model, units, results.keys(), prepared.options.declared()),
         *cautions.noise(share, results.keys(), units, settings),
         *prepared.placed.alerts,
         *of_ranking,

@@ -11,7 +11,7 @@ import polars as pl
 from nafe_cli.analysis.quantities import effects_of
 from nafe_cli.basics.distributions import critical_value
 from nafe_cli.basics.errors import DataError, UsageError
-from nafe_cli.basics.names import AVERAGE, GRADIENT, INTERCEPT, matching
+from nafe_cli.basics.names import AVERAGE, GRADIENT, INTERCEPT, NET_OF, matching
 from nafe_cli.basics.phrases import listed, quoted, suggestion
 from nafe_cli.basics.records import Curve, CurveRecord, EstimatorRecord, RowDof, Tests, t_test
 from nafe_cli.core.inference import band_critical, iqr_std_error
@@ -100,7 +100,8 @@ def difference(other: Result, base: Result, unlike: Mapping[str, set[str]]) -> R
     """Subtract the estimates of ``base`` from those of ``other``, in the rows that both have.
 
     The standard error is √(se₁² + se₂²), and intervals take the smaller degrees of freedom. The
-    terms in ``unlike``, which is from ``incomparable``, are left out.
+    terms in ``unlike``, which is from ``incomparable``, are left out, and so are the levels of
+    a trait whose base level differs.
     """
     keys, figures = other.keys, [c for c in ("estimate", "std_error") if c in other.table]
     table = _paired(other.table.select(*keys, *figures), base.table.select(*keys, *figures), keys)
@@ -110,6 +111,11 @@ def difference(other: Result, base: Result, unlike: Mapping[str, set[str]]) -> R
             f"--versus: the groups have different base levels of {quoted(next(iter(unlike)))}, so "
             "no coefficient means the same in both. Keep the levels that they share with --where."
         )
+    unlike = dict(unlike)
+    for name, level in other.panel_sample.base_levels.items() if "contrast" in table else ():
+        of_trait = table["contrast"].str.starts_with(f"{NET_OF}{name}[").fill_null(False)
+        if of_trait.any() and base.panel_sample.base_levels.get(name) != level:
+            table, unlike[name] = table.filter(~of_trait), set()
     notes = [
         f"The groups have different base levels of {quoted(name)}, so all that is measured from "
         "that level is left out."

@@ -94,7 +94,7 @@ def reverting(model: Model, units: Units) -> list[Alert]:
             "Use a trait that is measured apart from the outcome or, for a law, nafe event-study.",
         )
         for part, trait in traits
-        if (has_outcome(part.tree, model) and picks_periods(part.tree, model))
+        if (has_outcome(part.tree, model) and _picks_periods(part.tree, model))
         or _is_one_outcome(trait, units.usable.rows)
     ]
 
@@ -103,7 +103,7 @@ def has_outcome(tree: Node, model: Model) -> bool:
     return model.outcome.parts[0].columns() <= tree.columns()
 
 
-def picks_periods(tree: Node, model: Model) -> bool:
+def _picks_periods(tree: Node, model: Model) -> bool:
     """Whether a tree can take some of a unit's periods and leave out others."""
     timed = (*TIMED, "first", "since", "after")
     return any(node.calls(*timed) or model.parts.is_calendar(node) for node in tree.walk())

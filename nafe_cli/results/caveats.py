@@ -81,6 +81,7 @@ _FOR_THE_AUTHOR = {
     "repeated-flag",
 }
 _OF_THE_PAPERS_RANKING = "noise-dominates"
+_OF_ANY_RANKING = {"few-units", "extreme-tau", "quantiles-cross"}  # the rest of "ranked" are of Y*
 _KNOWN = {code: (trait, text) for trait, own in _CLAUSES.items() for code, text in own.items()}
 
 
@@ -120,6 +121,8 @@ def _concerns(alert: Alert, column: TableColumn) -> bool:
     if alert.code == _OF_THE_PAPERS_RANKING and column.traits.own_ranking:
         return False
     trait = _KNOWN[alert.code][0] if alert.code in _KNOWN else None
+    if column.rank_by and trait == "ranked":
+        return alert.code in _OF_ANY_RANKING
     return trait is None or getattr(column.traits, trait)
 
 

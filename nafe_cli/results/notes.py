@@ -61,6 +61,7 @@ def of_model(columns: Sequence[TableColumn], shown: Collection[str] = ()) -> lis
         *unless("effects", _effects),
         *said_of(columns, _hidden),
         *said_of(columns, _base_levels),
+        *said_of(columns, _percentages),
         *said_of(columns, _no_intercept),
         *unless("jackknife", _jackknife),
         *unless("interactions", _interactions),
@@ -132,6 +133,12 @@ def _base_levels(column: TableColumn) -> str:
         and (selection.shows_levels(name) or selection.category(name) in column.net_of)
     ]
     return f"the base level is {joined(levels)}" if levels else ""
+
+
+def _percentages(column: TableColumn) -> str:
+    has_one = any(each.endswith("%") for each in column.settings.get("change", ()))
+    where = "the sample" if column.group is None else "each group"
+    return f"a change in percent starts from the variable's mean in {where}" if has_one else ""
 
 
 def _no_intercept(column: TableColumn) -> str:

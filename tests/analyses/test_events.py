@@ -210,12 +210,39 @@ def test_a_file_in_many_batches_gives_the_same(tmp_path):
     assert by_key(found) == pytest.approx(looped(MODELS["all at once"])[0], rel=1e-7)
 
 
+@pytest.mark.parametrize("trend", ["i.region:{}", "size:{}", "size*{}", "i.unit:{}"])
+def test_the_origin_of_a_groups_trend_moves_no_rank(trend):
+    rows = frame().with_columns(year=TIME + 2000)
+    result = study(rows, controls=["w", trend.format("time")])
+    shifted = study(rows, controls=["w", trend.format("year")])
+    assert by_key(shifted) == pytest.approx(by_key(result), abs=1e-6)
+    summary = " ".join(result.summary().split())
+    assert "net of the controls" not in summary
+    assert "--unit-trends" not in summary
+
+
+def test_products_of_what_varies_are_taken_out_of_the_ranks():
+    rows = frame().with_columns(square=pl.col("w") * pl.col("w"))
+    result = study(rows, controls="w,w:w")
+    assert by_key(result) == pytest.approx(by_key(study(rows, controls="w,square")))
+    assert "before adoption, net of the controls" in result.to_markdown()
+
+
+@pytest.mark.parametrize("effects", [[], ["region:time"]])
+def test_absorbing_the_unit_changes_nothing(effects):
+    found, plain = (study(absorb=effects + more).table for more in (["unit"], []))
+    assert_allclose(found["estimate", "std_error"], plain["estimate", "std_error"], rtol=1e-6)
+
+
 def test_units_without_a_base_period_are_dropped_and_named():
     early, late = frame().filter(first=4)["unit"].unique().sort()[:2]
     rows = frame().filter((early != UNIT) | (TIME >= 4), (late != UNIT) | (TIME != 3))
     result = study(rows, weights="size", cluster="firm", rank_by="trait")
     reasons = {each.reason: each.units for each in result.sample.dropped_units}
-    assert reasons == {"treated from its first row": [str(early)], "no base period": [str(late)]}
+    assert reasons == {
+        "treated from its first row": [str(early)],
+        "no row just before its first treated one": [str(late)],
+    }
     rest = rows.filter(~UNIT.is_in([early, late]))
     assert result.table.equals(study(rest, weights="size", cluster="firm", rank_by="trait").table)
     assert (result.sample.n_rows, result.sample.cohorts["4"]) == (len(rest), 16)
@@ -237,6 +264,15 @@ def test_a_repeal_is_refused_with_a_condition_that_serves(nafe, count):
     remedy = split(err.split("Add ")[1].split(" to leave")[0])
     assert nafe("event-study", "a.csv", *FLAGS, *remedy, "-o", "a.json").status == 0
     assert nafe_cli.load("a.json").sample.n_units == 90 - count
+
+
+def test_the_condition_for_a_repeal_serves_every_group(nafe):
+    repealing = frame().filter(first=3, time=8)["unit"].gather([0, -1]).to_list()
+    frame().with_columns(law=pl.col("law") * ~(UNIT.is_in(repealing) & (TIME == 8))).write_csv("a")
+    line = ["event-study", "a", *FLAGS, "--by", "unit < 45"]
+    remedy = split(nafe(*line).err.split("Add ")[1].split(" to leave")[0])
+    assert "cannot be fitted" not in (outcome := nafe(*line, *remedy)).err
+    assert outcome.status == 0
 
 
 def test_what_a_horizon_lacks_is_said():
@@ -307,7 +343,11 @@ def test_what_is_refused(options, error, words):
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ({"rank_by": "y"}, "holds outcomes after adoption"),
+        ({"rank_by": "y"}, "can hold outcomes after adoption"),
+        ({"rank_by": "lag(y)"}, "can hold outcomes after adoption"),
+        ({"rank_by": "y - first(y)"}, "can hold outcomes after adoption"),
+        ({"controls": "lag(y)"}, "Take it out of the model"),
+        ({"controls": "w + 50 * size"}, "correlation with the outcome itself is only"),
         ({"x": "law * size"}, "has values other than 0 and 1"),
         ({"controls": "w,trait"}, "explains the control 'trait'"),
     ],
@@ -348,7 +388,7 @@ def test_every_output(nafe, by):
     average, gradient = (each.p_value for each in alone.diagnostics.tests["pre-trends"].values())
     assert f"| No pre-trend, p-value | {average:.3f} | {gradient:.3f} |" in table
     assert f"| Overall | {alone.table['estimate'][0]:.3f}\\*\\*\\* |" in table
-    assert "comparison units are those not yet treated" in table
+    assert "stay untreated in the sample; comparison units are those not yet treated" in table
     for text in ("Adoption", "Base period", "Rank 0.25", "Uniform band", "Effect of the $law_"):
         assert text in figure
     left, right = saved.plot().axes[-2:]

@@ -254,6 +254,8 @@ def test_a_category_is_no_ranking_and_the_remedy_runs(nafe, trait, remedy):
         ({"net_of": "age,y"}, DataError, "nearly the ranking itself"),
         ({"net_of": "age,2*age"}, DataError, "'2.age' is constant, or repeats"),
         ({"net_of": "0*age"}, DataError, "is constant"),
+        ({"net_of": "w + 20 - mean(w + 20)"}, DataError, "is constant"),
+        ({"rank_by": "w + 20 - mean(w + 20)"}, DataError, "has only 1 value"),
         ({"net_of": "i.unit"}, DataError, "34 columns, which are too many"),
         ({"rank_by": "log(-1 - miles)"}, DataError, "no two units have a value"),
         ({"rank_by": ["age", "miles"]}, UsageError, "takes one trait"),
@@ -308,6 +310,28 @@ def test_every_output_says_what_the_rank_is(nafe):
     document["diagnostics"]["estimators"]["joint"]["heterogeneity"]["x1"]["p_value"] = 0.999
     Path("a.json").write_text(json.dumps(document))
     assert nafe("verify", "a.json").status == 3
+
+
+def test_levels_of_a_trait_are_compared_only_from_one_base():
+    rows = with_traits(shocked(n=80)).with_columns(half=pl.col("unit") % 2)
+    how = {"net_of": "zone,age", "by": "half", "versus": 0, "contrast": ()}
+    assert "net of zone[z2]" in estimated(rows, **how).group("1 - 0").table["contrast"]
+    result = estimated(rows, **how, where="half == 0 or zone != 'z0'")
+    assert set(result.group("1 - 0").table["contrast"]) == {None, "net of age"}
+    assert "different base levels of 'zone'" in " ".join(result.diagnostics.notes)
+
+
+def test_the_draws_of_traits_stand_beside_those_of_controls():
+    draws = estimated(net_of="age", controls="w", contrast=()).draws
+    assert {"w", "x1"} <= set(draws["term"])
+    assert len(draws.filter(contrast="net of age", term="x1")) == REPS
+
+
+def test_a_doubt_about_y_star_is_not_said_of_a_ranking_by_a_trait():
+    how = {key: MODEL[key] for key in ("unit", "time", "y", "x", "reps")}
+    rows = panel().with_columns(x1=pl.col("x1") + 99 * pl.col("age"))
+    table = nafe_cli.compare(rows, **how, estimators="joint,nafe", rank_by="miles").to_markdown()
+    assert re.search(r"In \(2\), [^.]*some ranks rest on extrapolation", table)
 
 
 def test_the_quartiles_of_a_trait_follow_the_weights():

@@ -110,6 +110,7 @@ def test_a_relative_change_starts_from_the_mean(nafe, panel):
         expected = log(factor) * first + (factor**2 - 1) * rows["price"].mean() ** 2 * second
         assert_allclose(column(result, term=name), expected)
     assert f"is from its mean, {rows['price'].mean():.5g}, to" in result.summary()
+    assert "in percent starts from the variable's mean in the sample" in result.to_markdown()
     with pytest.raises(DataError, match="has negative values"):
         fit(rows, change="x1=10%")
     rows.write_csv("a.csv")

@@ -154,6 +154,11 @@ class Structure:
         varying = frozenset(c for term in self.terms for c in term.factors if self.varies[c].any())
         return Reference(weights, held, own_levels, sets, varying)
 
+    def is_by_group(self, term: ControlTerm) -> bool:
+        """Whether a term has a factor that is constant in a unit, as a region's trend has."""
+        is_own_level = term.effect is not None and not self.varies[term.effect.column].all()
+        return is_own_level or any(map(self._is_kept, term.factors))
+
     def _level(self, effect: Effect) -> Ints:
         """The level of ``effect`` in the first row of each ranked unit."""
         return self.first[effect.column].astype(np.int64)

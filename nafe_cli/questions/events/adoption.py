@@ -16,7 +16,8 @@ from nafe_cli.panel.loading import Panel
 from nafe_cli.panel.unit_rule import Status
 from nafe_cli.reading.terms import spelling
 
-_FROM_THE_START, _NO_BASE = Status("treated from its first row"), Status("no base period")
+_FROM_THE_START = Status("treated from its first row")
+_NO_BASE = Status("no row just before its first treated one")
 _MOST_IN_A_CONDITION = 6  # units
 
 
@@ -35,6 +36,7 @@ class EventPanel:
     through_common: Callable[[Floats], Floats] | None = None
     for_errors: Floats | None = None  # (T, n) the outcome, where absorbed effects shrink no noise
     regions: Ints | None = None  # (T, n) the levels of absorbed effects that last one period
+    by_group: bool = False  # a control, like a region's trend, leaves the groups' levels open
 
     def adopting_from(self, period: int) -> int:
         """The first of the units that are untreated before this period."""
@@ -120,7 +122,7 @@ def _switches_off(panel: Panel, places: Ints) -> DataError:
     model, ids = panel.model, panel.ids[places].to_list()
     unit, term = model.source.names[model.unit.column], spelling.operand(model.x[0].text, model)
     where = f"mean(since({term}) > 0 and {term} == 0) == 0"
-    if len(ids) <= _MOST_IN_A_CONDITION:
+    if len(ids) <= _MOST_IN_A_CONDITION and not model.by:  # other groups may have more
         where = f"{as_name(unit)} not in ({', '.join(spelling.text(str(each)) for each in ids)})"
     return DataError(
         f"{quoted(panel.regressors[0])} switches off again in {counted(len(ids), 'unit')} "

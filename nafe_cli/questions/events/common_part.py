@@ -9,6 +9,7 @@ from nafe_cli.basics.phrases import counted
 from nafe_cli.core.arrays import Floats, Ints
 from nafe_cli.core.common_part.connected import joint_codes
 from nafe_cli.core.common_part.fit import fit_common
+from nafe_cli.core.common_part.reference import Structure
 from nafe_cli.core.regression.rows import (
     ChangedRows,
     Column,
@@ -21,11 +22,16 @@ from nafe_cli.estimators.means import dropped
 from nafe_cli.estimators.units import Units
 from nafe_cli.questions.events.adoption import EventPanel
 
+_LEAST_CORRELATION = 0.5
+
 
 def net_of_common_part(
     table: EventPanel, units: Units, alerts: list[Alert], notes: list[str]
 ) -> tuple[EventPanel, Floats]:
-    """Turn the table's outcome into y − Wγ − Dδ, and give y − Wγ too, which ranks the units.
+    """Turn the table's outcome into y − Wγ − Dδ, and give what ranks the units.
+
+    That is y − Wγ, or y itself if a control is by group. The level of y less a region's trend, for
+    one, would depend on the year from which periods are counted.
 
     γ and δ are from the regression with unit and period effects. A treated row whose δ the
     untreated rows do not determine, as where a whole region is treated, is no longer ``present``.
@@ -47,6 +53,10 @@ def net_of_common_part(
     fit = fit_common(factors, 0, rows, sizes, units.mapper, terms.base_levels)
     system, gamma, delta = fit.system, fit.coefficients.controls, fit.coefficients.effects
     assert system is not None
+    products = [term for term in terms.products if gamma[term.places].any()]
+    whole = ChangedRows(units.ranked.rows, in_order)
+    structure = products and Structure.of(fit, whole, np.arange(n), [], products, units.mapper)
+    by_group = any(map(structure.is_by_group, products)) if structure else False
     controls, scores = np.zeros((len(gamma), periods, n)), np.zeros((periods, n))
     codes = np.zeros((len(sizes), periods, n), np.min_scalar_type(system.size))
     for block in every.blocks():
@@ -56,15 +66,20 @@ def net_of_common_part(
         block = untreated(block)
         scores[block.levels[-1], block.by_row(block.units)] = block.weighted(fit.residuals(block))
 
+    if not (by_group or units.rank_by):
+        notes += _if_reordered(table, gamma @ controls.sum(axis=1))
+
     # Along a way in which δ is free, all of a unit's untreated rows move alike.
     free = system.undetermined() + (system.weight == 0)
     outcome, present, rows_before = table.outcome, table.present, table.present.sum()
     at_first = free[codes[:, present.argmax(axis=0), np.arange(n)]].sum(0)
-    level = outcome.copy() if terms.absorbed else outcome  # a period's effect moves no rank
+    # The ranks are net of the periods' means, so the period effects alone need no copy.
+    level = outcome.copy() if terms.absorbed or by_group else outcome
     for t, levels in enumerate(codes.swapaxes(0, 1)):  # in place, to spare the memory
         present[t] *= np.abs(free[levels].sum(0) - at_first) < 1e-7 / np.sqrt(system.weight.sum())
-        level[t] = (outcome[t] - gamma @ controls[:, t]) * present[t]
-        outcome[t] = level[t] - delta[levels].sum(axis=0) * present[t]
+        net = outcome[t] - gamma @ controls[:, t]
+        level[t] = (outcome[t] if by_group else net) * present[t]
+        outcome[t] = (net - delta[levels].sum(axis=0)) * present[t]
 
     def through_common(weights: Floats) -> Floats:
         of_periods = list(zip(codes.swapaxes(0, 1), weights, scores, strict=True))
@@ -79,12 +94,25 @@ def net_of_common_part(
     if lost := int(rows_before - present.sum()):
         what = counted(lost, "treated row")
         notes.append(f"Left out {what}, whose fixed effects the untreated rows do not show.")
-    table = replace(table, through_common=through_common)
+    table = replace(table, through_common=through_common, by_group=by_group)
     if terms.absorbed:
         shifts = _leave_own_out(table, codes[:-1], system.weight, scores)
         shifts += outcome
         table = replace(table, for_errors=shifts, regions=_regions(present, codes[:-1]))
     return table, level
+
+
+def _if_reordered(table: EventPanel, of_controls: Floats) -> list[str]:
+    """A note, if the units' means of y and of y − Wγ differ much. ``of_controls`` sums Wγ."""
+    totals = table.outcome.sum(axis=0)
+    (own, both), (_, net) = np.cov([totals, totals - of_controls] / table.present.sum(axis=0))
+    if both >= _LEAST_CORRELATION * np.sqrt(own * net):
+        return []
+    return [
+        "Units are ranked by the outcome net of the controls, whose correlation with the outcome "
+        f"itself is only {both / np.sqrt(own * net):.2f}. To rank by that, put the outcome in "
+        "--rank-by 'first(...)'."
+    ]
 
 
 def _leave_own_out(table: EventPanel, codes: Ints, totals: Floats, scores: Floats) -> Floats:
@@ -95,12 +123,20 @@ def _leave_own_out(table: EventPanel, codes: Ints, totals: Floats, scores: Float
     """
     n, shifts = len(table.weights), np.zeros(scores.shape)
     clusters = np.arange(n) if table.clusters is None else table.clusters
+    # A level within one cluster, like the unit itself, leaves that cluster's sum alone.
+    lowest, highest = np.full(len(totals), n), np.full(len(totals), -1)
+    for t, of_effects in enumerate(codes.swapaxes(0, 1)):
+        is_fitted = (table.present[t] > 0) & (t < table.adoption)
+        for levels in of_effects:
+            np.minimum.at(lowest, levels[is_fitted], clusters[is_fitted])
+            np.maximum.at(highest, levels[is_fitted], clusters[is_fitted])
+    totals = np.where(lowest < highest, totals, np.inf)
     for t, of_effects in enumerate(codes.swapaxes(0, 1)):
         weights, share = table.weights * table.present[t] * (t < table.adoption), np.zeros(n)
         for levels in of_effects:
             own = joint_codes([clusters, levels], n)
-            share = np.maximum(share, np.bincount(own, weights)[own] / totals[levels].clip(1e-300))
-        share[share > 1 - 1e-9] = 0  # a level within one cluster leaves that cluster's sum alone
+            share = np.maximum(share, np.bincount(own, weights)[own] / totals[levels])
+        share = share.clip(max=1 - 1e-9)
         shifts[t] = scores[t] / table.weights * share / (1 - share)
         scores[t] /= 1 - share
     return shifts

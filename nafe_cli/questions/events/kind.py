@@ -45,6 +45,9 @@ class EventStudy(PanelKind):
     def estimators(self, result: ResultData) -> list[str]:
         return [EVENTS]
 
+    def terms(self, result: ResultData) -> list[str]:
+        return result.table["term"].unique().to_list()
+
     def check_saved(self, result: ResultData) -> None:
         if PRE_TRENDS not in result.diagnostics.tests or AVERAGE not in by_horizon(result)[None]:
             raise ValueError("it lacks its overall average or its tests")
@@ -135,11 +138,13 @@ def _design(result: ResultData) -> str:
     cohorts, given = dict(result.panel_sample.cohorts), result.settings
     never, dates = cohorts.pop(NEVER, 0), list(cohorts)
     when = f"in {dates[0]}" if len(dates) == 1 else f"from {dates[0]} to {dates[-1]}"
-    who = "never" if given["comparison"] == NEVER else "not yet"
-    by = in_sentence(given["rank_by"] or "the mean outcome before adoption")
+    who = "never treated in it" if given["comparison"] == NEVER else "not yet treated"
+    is_net = bool(given["controls"]) and not result.panel_sample.reference_by_unit
+    earlier = "the mean outcome before adoption" + ", net of the controls" * is_net
     return (
-        f"adoption is {when} in {counted(sum(cohorts.values()), 'unit')}, and never in {never:,}; "
-        f"comparison units are those {who} treated, and ranks are by {by}"
+        f"adoption is {when} in {counted(sum(cohorts.values()), 'unit')}, and {never:,} "
+        f"{'stays' if never == 1 else 'stay'} untreated in the sample; comparison units are those "
+        f"{who}, and ranks are by {in_sentence(given['rank_by'] or earlier)}"
     )
 
 

@@ -16,13 +16,14 @@ from nafe_cli.basics.names import AVERAGE, GRADIENT
 from nafe_cli.basics.phrases import counted, listed, quoted
 from nafe_cli.basics.records import EstimatorRecord
 from nafe_cli.basics.runtime import require_memory
+from nafe_cli.basics.syntax import Node
 from nafe_cli.core.regression.rows import PERIOD, Column
 from nafe_cli.estimators.base import EstimatorSettings
 from nafe_cli.estimators.catalog import EVENTS
 from nafe_cli.estimators.resampling import check_draws
 from nafe_cli.panel.loading import Panel, columns_of
 from nafe_cli.panel.reading import PanelNeeds
-from nafe_cli.panel.traits import has_outcome, picks_periods
+from nafe_cli.panel.traits import has_outcome
 from nafe_cli.questions.events import EventOptions
 from nafe_cli.questions.events.adoption import EventPanel, laid_out
 from nafe_cli.questions.events.estimate import (
@@ -103,9 +104,10 @@ def _study(prepared: PreparedPanel, options: EventOptions) -> Result:
     tests = {PRE_TRENDS: {what: test for what in (AVERAGE, GRADIENT) if (test := parts[what][1])}}
     dates = [*map(panel.model.cells.spell_period, table.periods.first_numbers), NEVER]
     sizes = {date: int(n) for date, n in zip(dates, np.bincount(table.adoption), strict=False) if n}
+    sample = replace(result.panel_sample, usable_units=None, usable_rows=None)
     return replace(
         result,
-        sample=replace(result.panel_sample, usable_units=None, usable_rows=None, cohorts=sizes),
+        sample=replace(sample, cohorts=sizes, reference_by_unit=table.by_group),
         diagnostics=replace(result.diagnostics, estimators={EVENTS: record}, tests=tests),
     )
 
@@ -145,11 +147,16 @@ def _doubts(panel: Panel, table: EventPanel) -> list[Alert]:
         few = counted(count, "treated unit" if table.clusters is None else "treated cluster")
         alerts.append(Alert("few-units", f"With {few}, the intervals are wide and rough."))
     trait = model.rank_by
-    if trait and has_outcome(trait.tree, model) and not picks_periods(trait.tree, model):
-        message = f"{quoted(trait.text)} holds outcomes after adoption, so an effect raises a rank."
+    if trait and has_outcome(_without_first(trait.tree), model):
+        message = f"{quoted(trait.text)} can hold outcomes after adoption, which the law has moved."
         remedy = "Leave out --rank-by, to rank by the outcome before adoption."
         alerts.append(Alert("trait-after-adoption", message, remedy))
     return alerts
+
+
+def _without_first(tree: Node) -> Node:
+    """The tree without what first() reads, which is from before a unit's adoption."""
+    return replace(tree, args=() if tree.calls("first") else tuple(map(_without_first, tree.args)))
 
 
 def _named(horizons: list[int]) -> str:

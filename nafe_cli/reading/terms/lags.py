@@ -54,6 +54,8 @@ class RowsWithHistory:
         rows = pl.DataFrame({"unit": self._units, "value": values})
         # A constant comes back with all its digits, so that units with equal ones still tie.
         mean = pl.when(value.min() == value.nan_max()).then(value.min()).otherwise(value.mean())
+        is_rounding = value.mean().abs() < 1e-10 * value.abs().max()  # as that of x − mean(x) is
+        mean = pl.when(is_rounding).then(0.0).otherwise(mean)
         return rows.select(mean.over("unit")).to_series()
 
     def _dated(self, values: pl.Series) -> pl.DataFrame:

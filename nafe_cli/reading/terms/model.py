@@ -307,6 +307,7 @@ class Model:
             f"{quoted(term.text)} is a slope for each unit, estimated as controls. {flags} fits "
             "that far faster, and without reporting them."
             for term in self.common
+            if "unit_trends" in self._spec.declared()
             if (flags := as_unit_controls(term, self._spec))
         ]
 
