@@ -210,15 +210,13 @@ def test_a_file_in_many_batches_gives_the_same(tmp_path):
     assert by_key(found) == pytest.approx(looped(MODELS["all at once"])[0], rel=1e-7)
 
 
-@pytest.mark.parametrize("trend", ["i.region:{}", "size:{}", "size*{}", "i.unit:{}"])
+@pytest.mark.parametrize("trend", ["i.region:{}", "size:{}", "size*{}"])
 def test_the_origin_of_a_groups_trend_moves_no_rank(trend):
     rows = frame().with_columns(year=TIME + 2000)
     result = study(rows, controls=["w", trend.format("time")])
     shifted = study(rows, controls=["w", trend.format("year")])
     assert by_key(shifted) == pytest.approx(by_key(result), abs=1e-6)
-    summary = " ".join(result.summary().split())
-    assert "net of the controls" not in summary
-    assert "--unit-trends" not in summary
+    assert "net of the controls" not in result.to_markdown()
 
 
 def test_products_of_what_varies_are_taken_out_of_the_ranks():
@@ -332,6 +330,7 @@ def test_rows_whose_effects_no_untreated_row_shows_are_left_out():
         ({"window": (-1.5, 3)}, UsageError, "is no window"),
         ({"cluster": "firm,time"}, UsageError, "two-way"),
         ({"unit_trends": True}, UsageError, "no option 'unit_trends'"),
+        ({"controls": "i.unit:time"}, UsageError, "is a slope for each unit"),
         ({"rank_by": "region"}, DataError, "give --by region in its place"),
     ],
 )

@@ -22,7 +22,6 @@ VARIANTS = (
     "control and regions",
     "small regions",
     "regions' trends",
-    "units' trends",
     "unbalanced",
     "five treated",
 )
@@ -81,8 +80,8 @@ class Case:
             options = {"controls": "w", "absorb": "region:time"}
         if self.variant == "small regions":  # of five units
             options = {"absorb": "small:time"}
-        if self.variant.endswith("trends"):
-            options = {"controls": "i.unit:time" if "units" in self.variant else "i.region:time"}
+        if self.variant == "regions' trends":
+            options = {"controls": "i.region:time"}
         changes = y[:, 5:] - y[:, :-5]
         effect = self.gradient * (changes - changes.mean(axis=0)).std() * (rank - 0.5)
         frame = frame_of(law[None], y + law * effect).with_columns(

@@ -45,9 +45,6 @@ class EventStudy(PanelKind):
     def estimators(self, result: ResultData) -> list[str]:
         return [EVENTS]
 
-    def terms(self, result: ResultData) -> list[str]:
-        return result.table["term"].unique().to_list()
-
     def check_saved(self, result: ResultData) -> None:
         if PRE_TRENDS not in result.diagnostics.tests or AVERAGE not in by_horizon(result)[None]:
             raise ValueError("it lacks its overall average or its tests")

@@ -204,8 +204,14 @@ class Model:
         terms = self.terms
         trees = [term.trees for term in terms]
         for key, term in self.unexpanded.items():
+            flags = as_unit_controls(term, self._spec)
+            if flags and "unit_trends" not in self._spec.declared():
+                raise UsageError(
+                    f"{quoted(term.text)} is a slope for each unit. That fits the comparison units "
+                    "better than the treated, which can pass for a gradient",
+                    "Give slopes to large groups of units, like i.region:year.",
+                )
             if len(cells[key]) > MAX_REGRESSORS + 1:
-                flags = as_unit_controls(term, self._spec)
                 raise UsageError(
                     f"{quoted(term.text)} has {len(cells[key]):,} levels, more than the limit of "
                     f"{MAX_REGRESSORS} columns",
@@ -307,7 +313,6 @@ class Model:
             f"{quoted(term.text)} is a slope for each unit, estimated as controls. {flags} fits "
             "that far faster, and without reporting them."
             for term in self.common
-            if "unit_trends" in self._spec.declared()
             if (flags := as_unit_controls(term, self._spec))
         ]
 
