@@ -82,14 +82,15 @@ class EventStudy(PanelKind):
         """Each group has its own tests and counts, and the last one's are the table's foot."""
         columns = group_columns(result, Selection.of([result], options))
         taus, rows, below = result.settings["tau"], list[Row](), list[Row]()
-        names = ["Average", "Gradient", *(f"Rank {tau}" for tau in taus), "Treated units"]
+        names = ["Average", "Gradient", *(f"Rank {tau}" for tau in taus), "Treated"]
         for column in columns:
             rows += below + group_panel(column) + _paper_lines(column.alone, options)
             tests, stats = column.alone.diagnostics.tests[PRE_TRENDS], foot([column], options.stats)
             cells = [p_value_cell(tests[c].p_value) if c in tests else "" for c in _MOVED_APART]
             lines = [Row("text", "No pre-trend, p-value", cells), *chain(*stats.values())]
             below = [replace(r, cells=[*r.cells, *[""] * len(names)][: len(names)]) for r in lines]
-        short = notes.of_model(columns, [*stats, "dropped"]) + notes.said_of(columns, _about)
+        short = notes.of_model(columns, [*stats, "dropped"]) + notes.said_of(columns, _controls)
+        short += notes.said_of(columns, _about)
         short += [_LEGEND, "Pre-trends are tested by the largest t statistic before adoption."]
         short += notes.standard_errors(columns)
         return notes.with_caveats(self.title, Grid(names, rows, below), columns, short, options)
@@ -143,6 +144,11 @@ def _design(result: ResultData) -> str:
         f"{'stays' if never == 1 else 'stay'} untreated in the sample; comparison units are those "
         f"{who}, and ranks are by {in_sentence(given['rank_by'] or earlier)}"
     )
+
+
+def _controls(column: TableColumn) -> str:
+    names = [in_sentence(column.selection.category(each)) for each in column.settings["controls"]]
+    return f"the model controls for {joined(names)}" if names else ""
 
 
 def _about(column: TableColumn) -> str:
