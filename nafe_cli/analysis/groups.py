@@ -9,7 +9,7 @@ import polars as pl
 
 from nafe_cli.analysis.versus import base_group, difference, difference_name, incomparable
 from nafe_cli.basics.alerts import Alert
-from nafe_cli.basics.errors import DataError, NafeError
+from nafe_cli.basics.errors import DataError, NafeError, no_rows
 from nafe_cli.basics.phrases import group_text
 from nafe_cli.basics.records import CurveRecord, EstimatorRecord
 from nafe_cli.basics.runtime import with_progress, without_progress
@@ -30,7 +30,7 @@ def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
     """Run each group and join the results. Skip one that --where empties; name one that fails."""
     by = read.options.by
     if not read.account.rows_read:
-        raise DataError("the data has a header and no rows", "Check the file.")
+        raise no_rows()
     names = [
         str(name)
         for name, found in read.groups.items()

@@ -111,15 +111,11 @@ def difference(other: Result, base: Result, unlike: Mapping[str, set[str]]) -> R
             f"--versus: the groups have different base levels of {quoted(next(iter(unlike)))}, so "
             "no coefficient means the same in both. Keep the levels that they share with --where."
         )
-    unlike = dict(unlike)
-    for name, level in other.panel_sample.base_levels.items() if "contrast" in table else ():
-        of_trait = table["contrast"].str.starts_with(f"{NET_OF}{name}[").fill_null(False)
-        if of_trait.any() and base.panel_sample.base_levels.get(name) != level:
-            table, unlike[name] = table.filter(~of_trait), set()
+    table, traits = _without_unlike_traits(table, other.panel_sample, base.panel_sample)
     notes = [
         f"The groups have different base levels of {quoted(name)}, so all that is measured from "
         "that level is left out."
-        for name in unlike
+        for name in dict.fromkeys([*unlike, *traits])
     ]
     theirs = base.diagnostics.estimators
     records = {
@@ -152,6 +148,21 @@ def difference(other: Result, base: Result, unlike: Mapping[str, set[str]]) -> R
         _draws=draws if other.has_draws and base.has_draws else None,
         _curves=LazyCurves(curves),
     )
+
+
+def _without_unlike_traits(
+    table: pl.DataFrame, one: Sample, other: Sample
+) -> tuple[pl.DataFrame, list[str]]:
+    """The table without the levels of each trait whose base level differs, and those traits."""
+    if "contrast" not in table:
+        return table, []
+    traits = []
+    for name, level in one.base_levels.items():
+        of_trait = table["contrast"].str.starts_with(f"{NET_OF}{name}[").fill_null(False)
+        if of_trait.any() and other.base_levels.get(name) != level:
+            table = table.filter(~of_trait)
+            traits.append(name)
+    return table, traits
 
 
 def _curves(

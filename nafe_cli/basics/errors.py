@@ -37,3 +37,7 @@ class FailedOnWarning(NafeError):
     """The run has a warning, and --fail-on-warning was given."""
 
     exit_code = 4
+
+
+def no_rows() -> DataError:
+    return DataError("the data has a header and no rows", "Check the file.")

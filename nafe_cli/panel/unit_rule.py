@@ -12,7 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from nafe_cli.basics.alerts import Alert
-from nafe_cli.basics.errors import DataError
+from nafe_cli.basics.errors import DataError, no_rows
 from nafe_cli.basics.phrases import counted, quoted
 from nafe_cli.basics.runtime import parallel_map
 from nafe_cli.core.arrays import Bools, Ints
@@ -161,7 +161,7 @@ def costly_regressors(roster: Roster, model: Model) -> list[str]:
 def _too_few_units(roster: Roster, reading: UnitsRead, needed: int) -> DataError:
     model, account = reading.model, reading.account
     if not account.rows_read:
-        return DataError("the data has a header and no rows", "Check the file.")
+        return no_rows()
     dropped, usable = roster.dropped(), int(np.count_nonzero(roster.kept))
     faults = [status for status in dropped if status.regressor]
     if halved := [status.regressor for status in faults if status.kind == _IN_A_HALF]:

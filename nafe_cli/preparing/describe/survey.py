@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from nafe_cli.basics.alerts import Alert
-from nafe_cli.basics.errors import DataError
+from nafe_cli.basics.errors import DataError, no_rows
 from nafe_cli.basics.phrases import capitalised, counted, quoted
 from nafe_cli.basics.runtime import parallel_map, report_progress
 from nafe_cli.core.arrays import Floats
@@ -169,7 +169,7 @@ class _Survey:
                 raise DataError(
                     f"every row lacks its {' or its '.join(lacking)}. Check --unit and --time."
                 )
-            raise DataError("the data has a header and no rows. Check the file.")
+            raise no_rows()
         balanced, periods = bool(rows.min() == rows.max()), None
         if self._time and self._periods is not None:
             periods = coverage.facts(

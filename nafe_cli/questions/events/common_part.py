@@ -8,13 +8,14 @@ from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.phrases import counted
 from nafe_cli.core.arrays import Floats, Ints
 from nafe_cli.core.common_part.connected import joint_codes
-from nafe_cli.core.common_part.fit import fit_common
+from nafe_cli.core.common_part.fit import CommonFit, fit_common
 from nafe_cli.core.common_part.reference import Structure
 from nafe_cli.core.regression.rows import (
     ChangedRows,
     Column,
     Role,
     RowBlock,
+    Rows,
     factors_of,
     renumbering,
 )
@@ -53,10 +54,7 @@ def net_of_common_part(
     fit = fit_common(factors, 0, rows, sizes, units.mapper, terms.base_levels)
     system, gamma, delta = fit.system, fit.coefficients.controls, fit.coefficients.effects
     assert system is not None
-    products = [term for term in terms.products if gamma[term.places].any()]
-    whole = ChangedRows(units.ranked.rows, in_order)
-    structure = products and Structure.of(fit, whole, np.arange(n), [], products, units.mapper)
-    by_group = any(map(structure.is_by_group, products)) if structure else False
+    by_group = _has_control_by_group(fit, ChangedRows(units.ranked.rows, in_order), units)
     controls, scores = np.zeros((len(gamma), periods, n)), np.zeros((periods, n))
     codes = np.zeros((len(sizes), periods, n), np.min_scalar_type(system.size))
     for block in every.blocks():
@@ -66,7 +64,7 @@ def net_of_common_part(
         block = untreated(block)
         scores[block.levels[-1], block.by_row(block.units)] = block.weighted(fit.residuals(block))
 
-    if not (by_group or units.rank_by):
+    if terms.controls and not (by_group or units.rank_by):
         notes += _if_reordered(table, gamma @ controls.sum(axis=1))
 
     # Along a way in which δ is free, all of a unit's untreated rows move alike.
@@ -100,6 +98,16 @@ def net_of_common_part(
         shifts += outcome
         table = replace(table, for_errors=shifts, regions=_regions(present, codes[:-1]))
     return table, level
+
+
+def _has_control_by_group(fit: CommonFit, rows: Rows, units: Units) -> bool:
+    """Whether a control that the fit kept has a factor that is constant in each unit's ``rows``."""
+    gamma = fit.coefficients.controls
+    if not (products := [term for term in units.terms.products if gamma[term.places].any()]):
+        return False
+    structure = Structure.of(fit, rows, np.arange(len(fit.factors)), [], products, units.mapper)
+    assert structure is not None
+    return any(map(structure.is_by_group, products))
 
 
 def _if_reordered(table: EventPanel, of_controls: Floats) -> list[str]:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from nafe_cli.basics.errors import DataError
+from nafe_cli.basics.errors import no_rows
 from nafe_cli.basics.names import matching
 from nafe_cli.basics.runtime import parallel_map, report_progress, require_memory
 from nafe_cli.core.arrays import Ints
@@ -148,7 +148,7 @@ class FileRows:
             require_memory(needed, "reshaping", "Export fewer series or periods at a time.")
         starts = [0, *accumulate(len(batch.frame) for batch in batches)]
         if starts[-1] <= columns.first_row:
-            raise DataError("the data has a header and no rows. Check the file.")
+            raise no_rows()
 
         def locate(row: int) -> str:
             batch = bisect_right(starts, row) - 1
