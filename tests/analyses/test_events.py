@@ -219,6 +219,24 @@ def test_the_origin_of_a_groups_trend_moves_no_rank(trend):
     assert "net of the controls" not in result.to_markdown()
 
 
+def test_beside_a_groups_trend_the_ranks_are_those_of_the_outcome_itself():
+    v, ones = world(), np.ones(90)
+    y, first, controls = v["y"], v["first"][:, 0], [v["w"], v["size"] * v["time"]]
+    net = plain.without_common_part(y, v["law"] > 0, controls, [], ones[v["unit"]])[1]
+    ranks = {g: plain.ranks_before(y, first, g, ones) for g in (3, 4, 6)}
+    expected = plain.figures(net, first, ranks, ones, HORIZONS, TAUS)[0]
+    assert by_key(study(controls="w,size:time")) == pytest.approx(expected, rel=1e-7, abs=1e-9)
+
+
+def test_the_note_on_ranks_gives_the_correlation_of_the_units_means():
+    v = world()
+    control, ones = v["w"] + 50 * v["size"], np.ones(v["y"].shape)
+    net = plain.without_common_part(v["y"], v["law"] > 0, [control], [], ones)[0]
+    correlation = np.corrcoef(np.nanmean([v["y"], net], axis=2))[0, 1]
+    notes = " ".join(study(controls="w + 50 * size").diagnostics.notes)
+    assert f"with the outcome itself is only {correlation:.2f}." in notes
+
+
 def test_products_of_what_varies_are_taken_out_of_the_ranks():
     rows = frame().with_columns(square=pl.col("w") * pl.col("w"))
     result = study(rows, controls="w,w:w")

@@ -71,7 +71,10 @@ def with_law(n, periods):
     """Three units in ten never adopt, and the others in the middle half of the periods."""
     rng = np.random.default_rng(3)
     first = rng.integers(periods // 4, periods - periods // 4, n) * (rng.random(n) > 0.3)
-    return balanced(n, periods).with_columns(first=first.repeat(periods))
+    region = np.arange(n) % 50
+    return balanced(n, periods).with_columns(
+        first=first.repeat(periods), region=region.repeat(periods)
+    )
 
 
 def by_period(periods):

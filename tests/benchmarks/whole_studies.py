@@ -61,6 +61,9 @@ def events():
     shapes = {"10⁵ × 100": "long-law", "5·10⁵ × 20": "wide-law", "10⁶ × 10": "short-law"}
     cases = [(shape, name, []) for shape, name in shapes.items()]
     cases.append(("the same with a control", "short-law", ["--controls=x1"]))
+    cases.append(
+        ("and with 50 regions × periods", "short-law", ["--controls=x1", "--absorb=region:time"])
+    )
     for shape, name, flags in cases:
         [run] = interleaved(nafe("event-study", panel(f"{name}.parquet"), *flags, **law), runs=1)
         print(f"| {shape} | {run.seconds:.1f} s | {run.megabytes:,.0f} MB |", flush=True)
