@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from nafe_cli.questions.events.run import event_study
     from nafe_cli.questions.ranks.run import ranks
     from nafe_cli.questions.robustness.run import robustness
+    from nafe_cli.questions.study.study import Study, report
     from nafe_cli.results.result import Result
     from nafe_cli.saved.loading import load
     from nafe_cli.saved.plot import plot
@@ -26,6 +27,7 @@ __all__ = [
     "DataError",
     "NafeError",
     "Result",
+    "Study",
     "Table",
     "UsageError",
     "__version__",
@@ -37,6 +39,7 @@ __all__ = [
     "load",
     "plot",
     "ranks",
+    "report",
     "robustness",
     "table",
     "xstar_scan",
@@ -46,6 +49,7 @@ _MODULES = {
     **dict.fromkeys(["fit", "bootstrap", "compare"], "questions.estimates.run"),
     **{name: f"questions.{name}.run" for name in ("diagnose", "ranks", "robustness")},
     **dict.fromkeys(["Table", "table"], "saved.table"),
+    **dict.fromkeys(["Study", "report"], "questions.study.study"),
     "event_study": "questions.events.run",
     "xstar_scan": "questions.estimates.scan",
     "Result": "results.result",

@@ -94,7 +94,8 @@ def by_group(read: GroupsRead, run: Callable[[str], Result]) -> Result:
             label = difference_name(name, versus)
             less = every[label] = difference(results[name], results[versus], unlike)
             groups[label] = Group(less.panel_sample, {}, less.diagnostics, [name, versus])
-            notes += [f"{group_text(by, label)}: {note}" for note in less.diagnostics.notes]
+            both = f"{group_text(by, name)} less {group_text(by, versus)}"
+            notes += [f"{both}: {note}" for note in less.diagnostics.notes]
     records = {
         name: EstimatorRecord(se_kind=each.se_kind, convention=each.convention, draws=each.draws)
         for name, each in first.diagnostics.estimators.items()

@@ -41,6 +41,12 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def headed(label: str) -> str:
+    """A label for the start of a line. One that starts with a plain word gets a capital."""
+    is_plain = re.match(r"([a-z]{2,}|a(?= [a-z]))([ ,:]|$)", label := label.removeprefix("the "))
+    return capitalised(label) if is_plain else label
+
+
 def in_sentence(label: str) -> str:
     """A label for the middle of a sentence. Only Log, Lagged and The lose their capital."""
     return re.sub(r"^(Log|Lagged|The) ", lambda match: match[0].lower(), label)

@@ -58,6 +58,14 @@ def setting(variable: ContextVar[T], value: T) -> Iterator[None]:
         variable.reset(before)
 
 
+def as_step(number: int, count: int, name: str) -> AbstractContextManager[None]:
+    """Put the number and the name of a long run's step before the stages inside the block."""
+    step, listener = f"Step {number} of {count}: {name}", progress_listener.get()
+    report_progress(step, 0)
+    within = listener and (lambda stage, done: listener(f"{step}. {stage}", done))
+    return setting(progress_listener, within)
+
+
 def without_progress() -> AbstractContextManager[None]:
     """Report no progress inside the block, which is itself one step of a longer stage."""
     return setting(progress_listener, None)

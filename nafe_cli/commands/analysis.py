@@ -89,6 +89,8 @@ def _check_names(model: ModelOptions, outputs: PanelOutputOptions) -> None:
     labelled = (term for readings in outputs.label for term, _ in readings)
     if "*" in "".join(chosen) or "," in "".join(labelled):
         return  # either may span a comma that is a part of a column's name
+    if model.by and any(readings[1:] for readings in outputs.label):
+        return  # it may name a group
     terms = [term for text in texts for term in split_terms(text, is_column=lambda _: False)]
     terms += model.quantity_names if isinstance(model, QuantityOptions) else []
     Selection.among([*terms, INTERCEPT], [model.y, *other_columns(model.record())], outputs)

@@ -77,7 +77,7 @@ def _parameter(option: Option[Any, Any], every_value: bool) -> inspect.Parameter
         return [value for value in option.suggest if value.startswith(incomplete)]
 
     flag = typer.Option(
-        *option.flags,
+        *(["/".join(option.flags)] if option.has_opposite else option.flags),
         metavar=option.metavar,
         help=option.text,
         rich_help_panel=option.section,
@@ -86,7 +86,7 @@ def _parameter(option: Option[Any, Any], every_value: bool) -> inspect.Parameter
     kind: Any
     default: object
     if option.metavar is None:
-        kind, default = bool, False
+        kind, default = (bool | None, None) if option.has_opposite else (bool, False)
     elif option.repeats or every_value:
         kind, default = list[str] | None, None
     else:
@@ -105,7 +105,7 @@ def _given(option: Option[Any, Any], value: Any) -> Any:
 
     A switch turns its default around, so --no-intercept gives ``intercept=False``.
     """
-    if option.metavar is None:
+    if option.metavar is None and not option.has_opposite:
         return not option.default if value else option.default
     return (value or None) if option.repeats else value
 
@@ -114,7 +114,7 @@ def _words(option: Option[Any, Any], value: Any) -> list[str]:
     """The words of a command line from which Typer parses this value. A default needs none."""
     flag = option.flags[0]
     if option.metavar is None:
-        return [flag] if value else []
+        return [flag] if value else option.flags[1:] * (option.has_opposite and value is False)
     if value is None or value == option.default:
         return []
     values = value if isinstance(value, list) else [value]

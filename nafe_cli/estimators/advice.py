@@ -22,7 +22,9 @@ def other_estimator(
     estimator = ESTIMATORS[name]
     too_few = estimator.smooths and len(units.places) < FEWEST_TO_SMOOTH
     lacks_intercept = estimator.own_ranking and not units.terms.intercept
-    if name in settings.in_run or too_few or lacks_intercept:
+    has_traits = bool(units.rank_by or units.net_of) and not estimator.own_ranking
+    has_two_ways = bool(units.usable.second) and not estimator.two_way
+    if name in settings.in_run or too_few or lacks_intercept or has_traits or has_two_ways:
         return None
     return f"{verb} --estimator {name}"
 

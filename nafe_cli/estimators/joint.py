@@ -54,12 +54,19 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     """
     check_smoothable(units.fits, settings.bandwidth)
     (traits, net_of), weights = held_fixed(units), units.ranked.factors.mean_weight
+    key = tuple(units.sorting_point(settings.xstar)), settings.bandwidth
     if settings.interact_rank:
-        units = interacted(units, _iterated(units, settings, net_of)[1], net_of)
+        plain = units
+        units = plain.once(
+            "interacted",
+            key,
+            lambda: interacted(plain, _iterated(plain, settings, net_of)[1], net_of),
+        )
     terms, m = units.terms.reported, len(settings.taus)
     check_draws(settings.reps, (m + 1 + len(net_of)) * len(units.fits.coef))
     taus = np.array(settings.taus)
-    (fit, own), (fits, weighted) = _iterated(units, settings, net_of), units.efficient_fits
+    fit, own = units.once("joint", key, partial(_iterated, units, settings, net_of))
+    fits, weighted = units.efficient_fits
     lines, bandwidth, clusters = fit.lines, fit.bandwidth, units.ranked.resampled_together
     figures = fit.figures(fit.lines, fit.curves, taus)
     figures = figures.holding(figures.packed[..., 0])

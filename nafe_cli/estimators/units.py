@@ -5,8 +5,9 @@ Each fit is made when an estimator first asks for it, and the larger parts are i
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
@@ -42,6 +43,8 @@ if TYPE_CHECKING:
     from nafe_cli.core.common_part.set_heights import PeriodsOf
     from nafe_cli.core.common_part.two_way import TwoWays
     from nafe_cli.core.disturbances.variance_function import VarianceFunction
+
+Made = TypeVar("Made")
 
 _ROWS_FOR_RHO = 100_000  # enough to estimate ρ to about 0.003
 _FEWEST_SPACED = 50
@@ -116,7 +119,17 @@ class Units:
     by_rank: Response | None = None  # the common part, if it is interacted with rank
     rank_by: Trait | None = None  # ranks the units for the joint estimator, in place of Y*
     net_of: list[Trait] = field(default_factory=list)  # are held fixed in its curve
-    _first_ranking: list[Ranking] = field(default_factory=list, init=False)
+    _firsts: dict[str, tuple[Hashable, Any]] = field(default_factory=dict, init=False)
+
+    def once(self, what: str, settings: Hashable, make: Callable[[], Made]) -> Made:
+        """What ``make`` gives under some ``settings``, of which only the first are remembered.
+
+        Those are a run's own, which several analyses may ask for. A scan asks for each other once.
+        """
+        if what not in self._firsts:
+            self._firsts[what] = settings, make()
+        first, made = self._firsts[what]
+        return cast(Made, made) if first == settings else make()
 
     @cached_property
     def ranked(self) -> UnitSet:
@@ -182,15 +195,9 @@ class Units:
         return pooled_mean(self.ranked.factors)[: self.terms.own] if xstar is None else xstar
 
     def ranking(self, xstar: Floats | None = None) -> Ranking:
-        """The paper's ranking at x*, or at the regressors' mean.
-
-        Only the first is remembered: that is a run's own, and a scan asks for each other once.
-        """
-        xstar = self.sorting_point(xstar)
-        if not self._first_ranking:
-            self._first_ranking.append(rank_units(self.fits, xstar, self.mapper))
-        first = self._first_ranking[0]
-        return first if np.array_equal(first.xstar, xstar) else rank_units(self.fits, xstar)
+        """The paper's ranking at x*, or at the regressors' mean."""
+        point = self.sorting_point(xstar)
+        return self.once("ranking", tuple(point), lambda: rank_units(self.fits, point, self.mapper))
 
     @cached_property
     def rows(self) -> Rows:

@@ -96,11 +96,13 @@ class DisplayOptions(OptionGroup):
     label: Option[Labels, list[list[tuple[str, str]]]] = Option(
         "--label",
         "TERM=TEXT",
-        "Show a term, or the outcome, under another name. Repeatable.",
+        "Show a term, a column or a group under another name, as in 'black=1=Black men'. "
+        "Repeatable.",
         _labels,
         default=(),
         section="Output",
         repeats=True,
+        record=lambda labels: ["=".join(readings[0]) for readings in labels],
     )
     digits: Plain[int | None] = Option(
         "--digits",

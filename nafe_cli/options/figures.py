@@ -50,7 +50,7 @@ class FigureOptions(DisplayOptions):
     names: Option[Texts, list[str]] = Option(
         "--names",
         "LIST",
-        "Names in the legend, one per result or per estimator drawn. Use commas, or repeat.",
+        "Names, one per result or per estimator drawn, or else per group. Use commas, or repeat.",
         check.texts,
         default=(),
         section="Output",

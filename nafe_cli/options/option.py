@@ -77,6 +77,11 @@ class Option(Generic[Given, Checked]):
     def required(self) -> bool:
         return self.default is MISSING
 
+    @property
+    def has_opposite(self) -> bool:
+        """Whether it is a switch whose second flag turns it off. Without either, it is None."""
+        return self.metavar is None and self.default is None
+
 
 Plain: TypeAlias = Option[Checked, Checked]  # checking does not change its type
 

@@ -100,13 +100,44 @@ class GroupsRead:
     groups: dict[str | None, UnitsRead | NafeError]  # in the order of their levels
     options: DataOptions
     needs: PanelNeeds
+    shared: dict[str | None, Panel] | None = None  # the panels, where several analyses use them
 
     def panel(self, group: str | None) -> Panel:
-        """Make a group's panel. This frees the group's reading, so it can be called only once."""
-        reading = self.groups.pop(group)
-        if isinstance(reading, NafeError):
-            raise reading
-        return _panel(reading, group, self.options, self.needs)
+        """A group's panel. Unless it is shared, this frees the reading and can be called once."""
+        made = {} if self.shared is None else self.shared
+        if group not in made:
+            reading = self.groups.pop(group) if self.shared is None else self.groups[group]
+            if isinstance(reading, NafeError):
+                raise reading
+            made[group] = _panel(reading, group, self.options, self.needs)
+        return made[group]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoadedInput(OpenInput):
+    """An input with the panels of one model, which all analyses of that model then share."""
+
+    read: GroupsRead
+
+    def serves(self, options: DataOptions, needs: PanelNeeds) -> bool:
+        own, model = self.read.options, [*DataOptions.declared(), "rank_by", "net_of"]
+        return (
+            needs.own_fits
+            and not needs.all_units
+            and all(getattr(options, name) == getattr(own, name) for name in model)
+            and options.profiled in ([], own.profiled)
+            and options.changes in ([], own.changes)
+            and not (options.one_way_only and "," in (options.cluster or ""))
+        )
+
+
+@contextmanager
+def loaded_once(
+    opened: OpenInput, options: DataOptions, needs: PanelNeeds
+) -> Iterator[LoadedInput]:
+    """Load a model for several analyses, whose ``needs`` must be among these."""
+    with load_input(opened, options, needs) as read:
+        yield LoadedInput(**vars(opened), read=replace(read, shared={}))
 
 
 @contextmanager
@@ -137,6 +168,9 @@ def load_input(data: object, options: DataOptions, needs: PanelNeeds) -> Iterato
             kept.append(PERIOD)
         return list(dict.fromkeys(kept))
 
+    if isinstance(data, LoadedInput) and data.serves(options, needs):
+        yield replace(data.read, options=options)
+        return
     with ExitStack() as stack:
         if not isinstance(opened := data, OpenInput):
             opened = stack.enter_context(open_input(data, options, options.unit))

@@ -65,7 +65,7 @@ def p_value_cell(value: float | None, brackets: str = "") -> Cell:
 
 def exact_p_value_cell(value: float | None) -> Cell:
     """A p-value for the terminal, which shows how small a small one is."""
-    return number(value, ".1e" if 0 < (value or 0) < 0.001 else ".3f")
+    return "<1e-300" if value == 0 else number(value, ".1e" if (value or 0) < 0.001 else ".3f")
 
 
 def number(value: float | None, spec: str, brackets: str = "", stars: int = 0) -> Cell:

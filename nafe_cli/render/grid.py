@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -46,6 +46,19 @@ class Grid:
 
     def head(self) -> list[Row]:
         return [Row("text", "", cells) for cells in (self.numbers, self.columns) if cells]
+
+    def with_texts(self, change: Callable[[str], str]) -> Grid:
+        """The grid with a ``change`` made to its headings, its labels and the text in its foot."""
+
+        def cells(row: Row) -> list[Cell]:
+            return [change(cell) if isinstance(cell, str) else cell for cell in row.cells]
+
+        return replace(
+            self,
+            columns=list(map(change, self.columns)),
+            rows=[replace(row, label=change(row.label)) for row in self.rows],
+            foot=[replace(row, label=change(row.label), cells=cells(row)) for row in self.foot],
+        )
 
     def ruled(self) -> list[tuple[Row, bool]]:
         """All rows below the head, each with whether a rule belongs above it."""

@@ -46,10 +46,10 @@ def to_markdown(table: Publication) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def to_html(table: Publication) -> str:
-    """An element with its own style, to be placed in a page or a notebook."""
+def to_html(table: Publication, styled: bool = True) -> str:
+    """An element for a notebook. A ``page`` holds the style, so its tables are not ``styled``."""
     grid = table.grid
-    lines = [f'<div class="nafe">\n<style>{_STYLE}</style>\n<table>']
+    lines = ['<div class="nafe">', *[f"<style>{_STYLE}</style>"] * styled, "<table>"]
     lines += [f"<caption>{for_html(table.caption)}</caption>"] if table.caption else []
     lines += ["<thead>", *(_html_head(row, grid) for row in grid.head()), "</thead>\n<tbody>"]
     for row, ruled in grid.ruled():
@@ -65,11 +65,21 @@ def to_html(table: Publication) -> str:
     return "\n".join([*lines, "</div>\n"])
 
 
+def page(title: str, body: str, style: str = "") -> str:
+    """A whole document, with no script and nothing to fetch."""
+    head = [
+        '<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{for_html(title)}</title>",
+        '<link rel="icon" href="data:,">',
+        f"<style>{_STYLE}{style}</style>",
+    ]
+    start = ["<!DOCTYPE html>", '<html lang="en">', "<head>", *head, "</head>", "<body>"]
+    return "\n".join([*start, body.rstrip(), "</body>", "</html>\n"])
+
+
 def to_html_page(table: Publication) -> str:
-    return (
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
-        f"<title>{for_html(table.title)}</title>\n</head>\n<body>\n{to_html(table)}</body>\n</html>\n"
-    )
+    return page(table.title, to_html(table, styled=False))
 
 
 def _html_head(row: Row, grid: Grid) -> str:

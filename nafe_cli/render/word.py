@@ -20,6 +20,7 @@ from nafe_cli.render.grid import Publication
 
 _POINTS = 10  # of the type, and so of an em
 _PAGE = Page(width=46.8, gap=1.1, indent=1)  # in ems, with margins of one inch
+_SLACK = 5  # points of its margins that a cell may use, so that no wider typeface breaks a number
 _MOST_ROOMY_LINES = 34  # a taller table has no space between its lines
 
 
@@ -87,7 +88,8 @@ def _add_grid(document: Document, block: SizedGrid, width: float) -> None:
 
 def _centre(paragraph: Paragraph, cell: Cell, is_figure: bool) -> None:
     """Centre a cell. An indent makes up for a sign and for stars, so that digits line up."""
-    paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    paragraph.alignment, layout = WD_ALIGN_PARAGRAPH.CENTER, paragraph.paragraph_format
+    layout.left_indent = layout.right_indent = Pt(-_SLACK)
     if isinstance(cell, str):
         paragraph.add_run(visible(with_minus(cell) if is_figure else cell))
         return
@@ -96,8 +98,7 @@ def _centre(paragraph: Paragraph, cell: Cell, is_figure: bool) -> None:
     if cell.stars:
         paragraph.add_run("*" * cell.stars).font.superscript = True
     lead = _POINTS * (0.31 * cell.stars - 0.56 * text.startswith("−"))  # their widths in Times
-    layout = paragraph.paragraph_format
-    layout.left_indent, layout.right_indent = Pt(max(0, lead)), Pt(max(0, -lead))
+    layout.left_indent, layout.right_indent = Pt(max(0, lead) - _SLACK), Pt(max(0, -lead) - _SLACK)
 
 
 def _finish_rows(document: Document, ruled: list[bool], head: int) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from nafe_cli.basics.alerts import Alert
-from nafe_cli.basics.phrases import capitalised, group_text, joined
+from nafe_cli.basics.phrases import capitalised, joined
 from nafe_cli.render.grid import Fact
 from nafe_cli.results.columns import TableColumn, named
 from nafe_cli.results.data import ResultData
@@ -128,7 +128,7 @@ def _concerns(alert: Alert, column: TableColumn) -> bool:
 
 def _failed_groups(columns: Sequence[TableColumn]) -> list[str]:
     names = {
-        group_text(column.selection.name(column.settings["by"]), alert.group): None
+        group_name(column.result, str(alert.group), column.selection.labels): None
         for column in columns
         for alert in _of_absent_groups(column.result)
     }

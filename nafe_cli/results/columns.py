@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from nafe_cli.basics.phrases import group_text, joined
+from nafe_cli.basics.phrases import joined
 from nafe_cli.basics.records import EstimatorRecord
 from nafe_cli.estimators.catalog import (
     ESTIMATORS,
@@ -17,6 +17,7 @@ from nafe_cli.estimators.catalog import (
 )
 from nafe_cli.render.grid import Record, Row
 from nafe_cli.results.data import ResultData, Sample
+from nafe_cli.results.facts import group_name
 from nafe_cli.results.selection import Selection
 
 
@@ -123,13 +124,9 @@ def group_columns(result: ResultData, selection: Selection) -> list[TableColumn]
 
 
 def group_heading(column: TableColumn) -> str:
-    """A group's name, after that of its column if it would say nothing alone, as 0 and 1 do."""
     if column.group is None:
         return ""
-    if re.search(r"[^\W\d]", re.sub(r"(?i)\b(true|false|yes|no)\b", "", column.group)):
-        return column.group
-    by = column.selection.name(column.settings["by"])
-    return f"{by}: {column.group}" if column.difference_of else group_text(by, column.group)
+    return group_name(column.result, column.group, column.selection.labels, brief=True)
 
 
 def group_panel(column: TableColumn) -> list[Row]:

@@ -1,5 +1,6 @@
 """The sentences around a table: model, sample, x* and conventions. Shared by all text reports."""
 
+import re
 from collections.abc import Mapping
 from itertools import starmap
 
@@ -10,6 +11,8 @@ from nafe_cli.basics.records import HypothesisTest
 from nafe_cli.estimators.catalog import ESTIMATORS, chosen
 from nafe_cli.render.grid import Fact
 from nafe_cli.results.data import ResultData
+
+Labels = Mapping[str, str] | None  # those of a ``Selection``
 
 _COMMON = ("controls", "time_effects")
 
@@ -215,15 +218,21 @@ def ranks_units(result: ResultData) -> bool:
     return not names or any(ESTIMATORS[name].ranked for name in names)
 
 
-def group_name(result: ResultData, value: str) -> str:
-    return group_text(result.settings["by"], value)
+def group_name(result: ResultData, value: str, labels: Labels = None, brief: bool = False) -> str:
+    """A group's label or else its column and level. A ``brief`` name is a level that is a word."""
+    by, labels, group = result.settings["by"], labels or {}, (result.groups or {}).get(value)
+    if group and group.difference_of:
+        return " less ".join(group_name(result, g, labels, brief) for g in group.difference_of)
+    is_word = re.search(r"[^\W\d]", re.sub(r"(?i)\b(true|false|yes|no)\b", "", value))
+    plain = value if brief and is_word else group_text(labels.get(by, by), value)
+    return labels.get(group_text(by, value), plain)
 
 
-def by_group(result: ResultData) -> dict[str, ResultData]:
+def by_group(result: ResultData, labels: Labels = None) -> dict[str, ResultData]:
     """Split a result into its groups, by their names. One without groups has the name ""."""
     if not result.groups:
         return {"": result}
-    return {group_name(result, value): result.group(value) for value in result.groups}
+    return {group_name(result, value, labels): result.group(value) for value in result.groups}
 
 
 def sentences(by_holder: Mapping[str, list[Fact]]) -> list[str]:

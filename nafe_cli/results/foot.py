@@ -111,7 +111,8 @@ def _period_dummies(column: TableColumn) -> set[str]:
 def hidden_terms(column: TableColumn, key: str) -> list[str]:
     """The names of the regressors (``x``) or ``controls`` that have no line."""
     typed = [term for term in column.settings.get(key, ()) if term not in _period_dummies(column)]
-    if not (key == "controls" and column.has_other_controls):
+    has_rows = "estimator" in column.result.keys and not column.has_other_controls
+    if key != "controls" or has_rows:
         typed = column.selection.hidden(column.result, typed)
     return list(map(column.selection.category, typed))
 

@@ -37,6 +37,7 @@ def with_caveats(
 ) -> Publication:
     """``with_notes``, for a table of results on a panel: their caveats and details follow."""
     full = _all_details(columns) if options.notes == "full" else []
+    grid = grid.with_texts(columns[0].selection.in_table)
     return with_notes(title, grid, [*short, *caveats.sentences(columns)], options, full)
 
 

@@ -21,7 +21,7 @@ class PanelKind(Kind):
         if result.groups:
             head, model = [*head, screen.facts(model)], []
         pieces = []
-        for name, group in facts.by_group(result).items():
+        for name, group in facts.by_group(result, selection.labels).items():
             heading: Printed = ("", screen.text(name, "bold underline")) if name else ()
             sample = screen.facts(model + _sample(selection.described(group)))
             pieces += [screen.render([*heading, sample]), screen.render(self.body(group, view))]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -11,7 +12,7 @@ import polars as pl
 
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.names import INTERCEPT, NET_OF, factors_in, without_marks
-from nafe_cli.basics.phrases import quoted
+from nafe_cli.basics.phrases import group_text, headed, quoted
 from nafe_cli.basics.same_terms import meaning
 from nafe_cli.basics.syntax import split_terms
 from nafe_cli.estimators.catalog import ESTIMATORS
@@ -26,6 +27,7 @@ _PIECE = re.compile(
     r"""'[^']*'|"[^"]*"|`(?P<quoted>[^`]+)`|(?P<name>[^\W\d][\w.]*)"""
     r"""|\s*(?P<sign>[=!<>]=|[<>])\s*"""
 )
+_APART = "Tell them apart with --label."
 _SIGNS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}
 
 
@@ -40,22 +42,25 @@ class Selection:
         known = _distinct(term for result in results for term in result.kind.terms(result))
         typed = _distinct(name for result in results for name in result.kind.other_names(result))
         aliases = _aliases(known, results)
-        selection = cls.among([term for term in known if term not in aliases], typed, options)
+        terms, groups = [term for term in known if term not in aliases], group_keys(results)
+        selection = cls.among(terms, typed, options, groups)
         selection = cls(
             selection.terms + [alias for alias, term in aliases.items() if term in selection.terms],
             selection.labels | {alias: selection.name(term) for alias, term in aliases.items()},
         )
         for result in results:
-            names = list(map(selection.name, result.kind.terms(result)))
-            if twice := [name for name in names if names.count(name) > 1]:
-                raise UsageError(
-                    f"--label calls two terms of one result {quoted(twice[0])}. Tell them apart."
-                )
+            groups = [facts.group_name(result, g, selection.labels) for g in result.groups or ()]
+            terms = list(map(selection.name, result.kind.terms(result)))
+            for kind, names in (("terms", terms), ("groups", groups)):
+                if twice := [quoted(name) for name, n in Counter(names).items() if n > 1]:
+                    raise UsageError(f"two {kind} of one result are called {twice[0]}", _APART)
         return selection
 
     @classmethod
-    def among(cls, known: list[str], typed: list[str], options: DisplayOptions) -> Selection:
-        """Select among the ``known`` terms. The ``typed`` names can be labelled too."""
+    def among(
+        cls, known: list[str], typed: list[str], options: DisplayOptions, groups: Sequence[str] = ()
+    ) -> Selection:
+        """Select among the ``known`` terms. The ``typed`` names and ``groups`` take labels too."""
         known = sorted(known, key=lambda term: term == INTERCEPT)
         kept, dropped = (
             _distinct(term for item in items for term in term_names.listed_terms(item, known, flag))
@@ -64,10 +69,15 @@ class Selection:
         terms = [term for term in kept or known if term not in dropped]
         if known and not terms:
             raise UsageError("--drop leaves no term to show. Drop fewer.")
-        return cls(terms, term_names.all_labelled(options.label, known, typed))
+        return cls(terms, term_names.all_labelled(options.label, known, typed, groups))
 
     def name(self, term: str) -> str:
         return self.labels.get(term, term)
+
+    def in_table(self, text: str) -> str:
+        """Give a capital to a text that starts with a label made for the middle of a sentence."""
+        is_label = any(text.startswith(each) for each in self.labels.values())
+        return headed(text) if is_label else text
 
     def for_paper(self, options: DisplayOptions) -> Selection:
         """Leave out the intercept, unless ``keep`` chose it or there is nothing else to show."""
@@ -154,7 +164,7 @@ class Selection:
             order.insert(0, pl.col("group").cast(pl.Enum(_distinct(table["group"]))))
         table = table.sort(order, maintain_order=True)
         if result.groups:
-            headings = {value: facts.group_name(result, value) for value in result.groups}
+            headings = {g: facts.group_name(result, g, self.labels) for g in result.groups}
             table = table.with_columns(pl.col("group").replace(headings))
         return replace(described, table=table, groups=None)
 
@@ -202,6 +212,33 @@ class Selection:
                 replace(alert, message=with_labels(alert.message)) for alert in diagnostics.alerts
             ],
         )
+
+
+def named_groups(results: Sequence[ResultData], names: Sequence[str]) -> dict[str, str]:
+    """The labels that ``--names`` gives the groups, if it has one name for each."""
+    groups = group_keys(results)
+    if len(names) == 1 < len(groups):
+        names = names[0].split(",")
+    if len(names) != len(groups):
+        return {}
+    check_names(names := [name.strip() for name in names], "group")
+    return dict(zip(groups, names, strict=True))
+
+
+def check_names(names: Sequence[str], noun: str) -> None:
+    for name in names:
+        if not name.strip() or names.count(name) > 1:
+            raise UsageError(f"--names: {quoted(name)} tells no {noun} from the others. Change it.")
+
+
+def group_keys(results: Sequence[ResultData]) -> list[str]:
+    """The groups as ``--label`` names them. A difference is called after its two groups."""
+    return _distinct(
+        group_text(result.settings["by"], value)
+        for result in results
+        for value, group in (result.groups or {}).items()
+        if not group.difference_of
+    )
 
 
 def _distinct(names: Iterable[str]) -> list[str]:

@@ -1,7 +1,7 @@
 """Match what ``--keep``, ``--drop`` and ``--label`` name to the terms of a result."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.names import FACTOR_SIGN, INTERCEPT, INTERCEPT_WORDS, without_marks
@@ -10,6 +10,7 @@ from nafe_cli.basics.same_terms import matching_terms, tree_of
 from nafe_cli.basics.syntax import Node
 
 LEVEL = re.compile(r"\[(.*?)\](?=:|$)")  # as in region[North]:x
+_BESIDE_EQUALS = re.compile(r"\s*=\s*")
 _NAME = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`|[^\W\d][\w.]*+(?!\s*\()""")  # or text in quotes
 
 
@@ -28,12 +29,19 @@ def listed_terms(item: str, known: list[str], flag: str) -> list[str]:
 
 
 def all_labelled(
-    labels: list[list[tuple[str, str]]], known: list[str], typed: list[str]
+    labels: list[list[tuple[str, str]]], known: list[str], typed: list[str], groups: Sequence[str]
 ) -> dict[str, str]:
-    """Map terms to the text of the ``labels`` that name them, or else that name their parts."""
+    """Map terms and groups to the text of the ``labels`` that name them, or else their parts."""
     named: dict[str, str] = {}
     of_parts: dict[Node, str] = {}
+    by_spelling = {_BESIDE_EQUALS.sub("=", group): group for group in groups}
     for readings in labels:
+        spelled = ((_BESIDE_EQUALS.sub("=", name.strip()), text.strip()) for name, text in readings)
+        if group := {by_spelling[name]: text for name, text in spelled if name in by_spelling}:
+            if not all(group.values()):
+                raise UsageError(f"--label gives {quoted(min(group))} no text. Write GROUP=TEXT.")
+            named |= group
+            continue
         wanted, text, found = _labelled(readings, known, typed)
         named |= found
         of_parts[tree_of(without_marks(wanted))] = text

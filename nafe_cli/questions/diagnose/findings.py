@@ -9,10 +9,10 @@ from nafe_cli.results.trend import trend_of
 _HEADINGS = {
     "slopes": "Equal slopes",
     "gradient": "Gradient over ranks",
-    "stability": "Stability of ranks",
+    "stability": "Stability of the ranking of Liu (2026)",
     "cd": "Cross-sectional dependence",
     "serial": "Serial correlation",
-    "overlap": "Overlap",
+    "overlap": "Overlap in the ranking of Liu (2026)",
 }
 # By check and statistic: its label, and the findings if the test rejects and if it does not.
 _TESTS = {
@@ -60,7 +60,8 @@ _FIGURES = {
     ),
     ("serial", "noise share"): (
         "Noise share",
-        "Noise amounts to {:.1%} of the variance of the predicted outcomes.",
+        "In the ranking of Liu (2026), noise amounts to {:.1%} of the variance of the predicted "
+        "outcomes.",
     ),
     ("overlap", "Y* beyond the outcomes"): (
         "Predicted outcomes",
@@ -93,7 +94,7 @@ def finding(row: Record, unchecked: Mapping[str, str]) -> str:
         if check == "gradient" and (trend := trend_of(value, p_value)):
             return f"The effect {trend.verb} with rank."
         if check == "gradient":
-            return "No trend with rank is detected."
+            return "The gradient is not significant."
     elif value is not None and key in _FIGURES:
         if check == "overlap" and not value:
             return "All lie within the range of the observed outcomes."

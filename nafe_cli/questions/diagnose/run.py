@@ -12,13 +12,14 @@ from nafe_cli.analysis.public import public
 from nafe_cli.analysis.running import analyse, result_of
 from nafe_cli.basics.records import EstimatorRecord, HypothesisTest
 from nafe_cli.estimators.base import EstimatorSettings
-from nafe_cli.estimators.catalog import FEWEST_TO_SMOOTH, JOINT
+from nafe_cli.estimators.catalog import ESTIMATORS, FEWEST_TO_SMOOTH, JOINT
 from nafe_cli.estimators.units import Units
 from nafe_cli.questions.diagnose import DiagnoseOptions, checks
 from nafe_cli.questions.diagnose.checks import Check, Obstacle, not_run
 from nafe_cli.questions.diagnose.kind import Diagnosis
 from nafe_cli.results.result import Result
 
+ONLY_THE_GRADIENT = "applies to the gradient, and not to the other checks."
 _ORDER = ("slopes", "gradient", "stability", "cd", "serial", "overlap")
 _ROWS_IN_TIME_ORDER = 300_000
 _NO_PERIODS = Obstacle("this needs the periods", "give --time", "it needs the periods")
@@ -47,6 +48,7 @@ def _diagnose(prepared: PreparedPanel, options: DiagnoseOptions) -> Result:
         shortcut=not options.beyond_shortcut,
         interact_rank=options.interact_rank,
         xstar=prepared.xstar,
+        in_run=ESTIMATORS,  # none is advised, since there is no flag to choose one
     )
     alerts, notes = cautions.straying(stray, units, settings), list[str]()
     rows, records, of_joint = list[Check](), {}, None
@@ -64,7 +66,7 @@ def _diagnose(prepared: PreparedPanel, options: DiagnoseOptions) -> Result:
         rows += checks.gradients(units, joint.record)
         alerts, notes = alerts + joint.alerts, notes + joint.notes
         notes += [
-            f"{flag} applies to the gradient, and not to the other checks."
+            f"{flag} {ONLY_THE_GRADIENT}"
             for flag in options.given("interact_rank", "rank_by", "net_of")
         ]
         assert joint.ranking is not None

@@ -6,13 +6,13 @@ from dataclasses import replace
 import polars as pl
 
 from nafe_cli.basics.errors import UsageError
-from nafe_cli.basics.phrases import counted, quoted
+from nafe_cli.basics.phrases import counted
 from nafe_cli.estimators.catalog import TITLES, without_controls
 from nafe_cli.questions.estimates.over_ranks import with_recorded_rows
 from nafe_cli.results.columns import TableColumn, group_columns, group_heading
 from nafe_cli.results.data import ResultData
 from nafe_cli.results.layout import label
-from nafe_cli.results.selection import Selection
+from nafe_cli.results.selection import Selection, check_names
 
 
 def estimate_columns(result: ResultData, selection: Selection) -> list[list[TableColumn]]:
@@ -53,13 +53,14 @@ def headed(
             f"--names has {counted(len(names), 'name')} for {counted(len(columns), 'column')}. "
             "Give one for each column, or one for each result."
         )
+    shown = names
     if len(names) == len(results) != len(groups):
+        shown = [": ".join(filter(None, [names[at], group_heading(g[0])])) for at, g in groups]
         names = [_with_group(names[file], ": ", group[0]) for file, group in groups]
-    for name in names:
-        if not name.strip() or names.count(name) > 1:
-            raise UsageError(f"--names: {quoted(name)} tells no column from the others. Change it.")
+    check_names(names, "column")
     if len(names) == len(groups):
-        stacked, pairs = names, zip(names, groups, strict=True)
+        stacked = names
+        pairs = zip(shown, groups, strict=True)
         headings = [_heading(name, column, group) for name, (_, group) in pairs for column in group]
     else:
         stacked = [_with_group(f"({i})", " ", group[0]) for i, (_, group) in enumerate(groups, 1)]

@@ -18,7 +18,10 @@ def draw(chart: Chart) -> frame.Legend:
     """Draw two panels for each group, on one scale."""
     figure, [result], selection, options, _ = chart
     result.require_placed("group", "term", "horizon", "contrast", "tau")
-    groups, taus = facts.by_group(selection.described(result)), outer_taus(result)
+    groups = {
+        n: selection.described(g) for n, g in facts.by_group(result, selection.labels).items()
+    }
+    taus = outer_taus(result)
     frame.columns_for(2 * len(groups))  # which refuses too many
     figure.set_size_inches(frame.PAGE_WIDTH, 2.6 * len(groups) + 0.6)
     every = figure.subplots(len(groups), 2, sharey=True, squeeze=False)

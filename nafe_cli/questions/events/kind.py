@@ -50,7 +50,7 @@ class EventStudy(PanelKind):
             raise ValueError("it lacks its overall average or its tests")
 
     def headline(self, result: ResultData, view: View) -> Printed:
-        for name, group in facts.by_group(result).items():
+        for name, group in facts.by_group(result, view.selection.labels).items():
             yield from [view.screen.text(name, "bold")] * bool(name)
             yield from (view.screen.facts(findings(group, view.options.digits), "bold"), "")
 
@@ -89,8 +89,7 @@ class EventStudy(PanelKind):
             cells = [p_value_cell(tests[c].p_value) if c in tests else "" for c in _MOVED_APART]
             lines = [Row("text", "No pre-trend, p-value", cells), *chain(*stats.values())]
             below = [replace(r, cells=[*r.cells, *[""] * len(names)][: len(names)]) for r in lines]
-        short = notes.of_model(columns, [*stats, "dropped"]) + notes.said_of(columns, _controls)
-        short += notes.said_of(columns, _about)
+        short = notes.of_model(columns, [*stats, "dropped"]) + notes.said_of(columns, _about)
         short += [_LEGEND, "Pre-trends are tested by the largest t statistic before adoption."]
         short += notes.standard_errors(columns)
         return notes.with_caveats(self.title, Grid(names, rows, below), columns, short, options)
@@ -144,11 +143,6 @@ def _design(result: ResultData) -> str:
         f"{'stays' if never == 1 else 'stay'} untreated in the sample; comparison units are those "
         f"{who}, and ranks are by {in_sentence(given['rank_by'] or earlier)}"
     )
-
-
-def _controls(column: TableColumn) -> str:
-    names = [in_sentence(column.selection.category(each)) for each in column.settings["controls"]]
-    return f"the model controls for {joined(names)}" if names else ""
 
 
 def _about(column: TableColumn) -> str:

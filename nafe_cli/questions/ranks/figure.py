@@ -22,7 +22,7 @@ _INCHES_A_NAME, _LEAST_INCHES_A_NAME, _MARGINS = 0.13, 0.105, 0.9
 
 def draw(chart: Chart) -> None:
     figure, [result], selection, options, _ = chart
-    groups = facts.by_group(result)
+    groups = facts.by_group(result, selection.labels)
     columns = min(2, frame.columns_for(len(groups)))
     rows = -(-len(groups) // columns)
     sizes = [len(group.table) for group in groups.values()]

@@ -1,13 +1,13 @@
 """The chart of ``nafe robustness``: the gradient under each check, with its interval."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 
 from matplotlib.axes import Axes
 
 from nafe_cli.basics.distributions import critical_value
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.phrases import capitalised
-from nafe_cli.questions.robustness.rows import NOT_COMPARABLE, RefitRow, TermRows, by_term
+from nafe_cli.questions.robustness.rows import RefitRow, TermRows, by_term
 from nafe_cli.render.figures import frame
 from nafe_cli.results import facts
 from nafe_cli.results.kind import Chart
@@ -20,7 +20,7 @@ def draw(chart: Chart) -> None:
     """Draw a band of panels for each group, one for each term, which share the checks' names."""
     figure, [result], selection, _, _ = chart
     bands = []
-    for group, alone in facts.by_group(result).items():
+    for group, alone in facts.by_group(result, selection.labels).items():
         every = list(by_term(alone, selection).items())
         bands += [
             (group, dict(every[at : at + _SIDE_BY_SIDE]))
@@ -39,20 +39,18 @@ def draw(chart: Chart) -> None:
     for band, ((group, terms), checks) in enumerate(zip(bands, names, strict=True)):
         for column, (term, rows) in enumerate(terms.items()):
             axes = figure.add_subplot(grid[band, column])
-            _panel(axes, [rows.baseline, *rows.comparable], checks)
+            _panel(axes, [rows.baseline, *rows.telling], checks)
             labels = [frame.wrapped(capitalised(how), 44) if column == 0 else "" for how in checks]
             axes.set_yticks(range(len(checks)), labels)
             axes.set_title(frame.wrapped(group, 60 // columns))
             axes.set_xlabel(frame.wrapped(f"Gradient over ranks: {term}", 60 // columns))
 
 
-def _checks_of(terms: Iterable[TermRows]) -> list[str]:
+def _checks_of(terms: Collection[TermRows]) -> list[str]:
     """The refits that some term has figures for, in the order of their checks."""
-    rows = [row for term in terms for row in (term.baseline, *term.checks)]
-    rows = [row for row in rows if row.check not in NOT_COMPARABLE]
-    order = list(dict.fromkeys(row.check for row in rows))
-    rows.sort(key=lambda row: order.index(row.check))
-    return list(dict.fromkeys(row.how for row in rows if row.units))
+    order = [row.check for term in terms for row in (term.baseline, *term.checks)]
+    rows = [row for term in terms for row in (term.baseline, *term.telling)]
+    return list(dict.fromkeys(row.how for row in sorted(rows, key=lambda r: order.index(r.check))))
 
 
 def _panel(axes: Axes, rows: list[RefitRow], checks: list[str]) -> None:

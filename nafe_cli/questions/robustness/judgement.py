@@ -8,7 +8,7 @@ from nafe_cli.questions.robustness.rows import NOISE, NOT_CONVERGED, SCALE, Refi
 
 RIVALS = ("curvature", "trends", "exposure", "dynamics", "interactions", NOISE)
 DECISIVE_CHECKS = (*RIVALS, "influence")
-UNCHECKED, NO_GRADIENT = "unchecked", "no gradient"  # outcomes
+UNCHECKED, NO_GRADIENT, COULD_BE_NOISE = "unchecked", "no gradient", "could be noise"  # outcomes
 LONG_ENOUGH = 40  # periods of the median unit, from which a lagged outcome's bias is small
 NEARLY_WHOLE = 0.75  # a gradient that keeps this share of its size has not shrunk
 _HALF = 0.5
@@ -45,7 +45,7 @@ def judged(
     if share > 0 and row.p_value is not None and row.p_value < size:
         return "holds", "holds"
     if row.check == NOISE:
-        return "fragile", "could be noise"
+        return "fragile", COULD_BE_NOISE
     if share < 0 and row.trend:
         return "fragile", "reverses"
     if row.check == SCALE and abs(share) < _HALF and _grows_with_outcome(row, baseline):

@@ -1,10 +1,12 @@
 """The result of ``nafe robustness``: each term's average and gradient, in each refit."""
 
+from dataclasses import replace
+
 from nafe_cli.basics.names import GRADIENT
 from nafe_cli.basics.phrases import capitalised
 from nafe_cli.options.display import PaperOptions
 from nafe_cli.questions.robustness import sentences
-from nafe_cli.questions.robustness.judgement import RIVALS
+from nafe_cli.questions.robustness.judgement import RIVALS, decisive
 from nafe_cli.questions.robustness.rows import NOISE, SCALE, SCHEMA, RefitRow, TermRows, by_term
 from nafe_cli.render.cells import Cell, number, p_value_cell, paper_precision
 from nafe_cli.render.grid import Grid, Publication, Row, under
@@ -17,11 +19,15 @@ from nafe_cli.results.selection import Selection
 from nafe_cli.results.trend import DEFINITIONS
 
 _LEGEND = (
-    "Each line refits the model. A gradient holds if it is significant at 5% in the baseline, and "
-    "keeps its sign with a one-sided p-value under 0.05 against every rival and without the most "
-    "influential unit or cluster. The p-values shown are two-sided, and x* is the point at "
-    "which units are ranked."
+    "Each line refits the model. The p-values are the gradient's, and two-sided; x* is the point "
+    "at which outcomes are predicted."
 )
+_HOLDS = (
+    "A gradient holds if it is significant at 5% in the baseline, and keeps its sign with a "
+    "one-sided p-value under 0.05 against every rival and without the most influential unit or "
+    "cluster."
+)
+_LEFT_OUT = "A refit that failed or did not converge has a line only where it decides a finding."
 _PLACEBO = (
     "The placebo's p-value is the gradient's place among those that arise when the units' slopes "
     "deviate from their mean with random signs, and must be under 0.05."
@@ -70,30 +76,39 @@ class Robustness(PanelKind):
         yield from ("", screen.text(_HOW_TO_READ, "dim"))
 
     def table(self, result: ResultData, options: PaperOptions) -> Publication:
-        columns, rows = group_columns(result, Selection.of([result], options)), []
+        """Only a significant gradient has findings. Those of another would repeat its p-values."""
+        columns, rows, terms = group_columns(result, Selection.of([result], options)), [], []
         for column in columns:
             for name, term in by_term(column.alone, column.selection).items():
                 rows.append(Row("panel", ", ".join(filter(None, [name, group_heading(column)]))))
                 rows += _paper_lines(term, options.digits)
-        short = [*notes.of_model(columns), DEFINITIONS[GRADIENT], _LEGEND]
-        short += [_PLACEBO] * (NOISE in result.table["check"])
+                terms.append(term)
+        tested = [term for term in terms if term.baseline.trend]
+        names = _COLUMNS if tested else _COLUMNS[:-1]
+        grid = Grid(names, [replace(row, cells=row.cells[: len(names)]) for row in rows])
+        short = [*notes.of_model(columns), DEFINITIONS[GRADIENT], _LEGEND, *[_HOLDS] * bool(tested)]
+        short += [_PLACEBO] * any(row.check == NOISE for term in tested for row in term.fitted)
+        short += [_LEFT_OUT] * any(r.standing == "failed" for term in terms for r in term.checks)
         short += notes.standard_errors(columns)
-        return notes.with_caveats("Robustness", Grid(_COLUMNS, rows), columns, short, options)
+        return notes.with_caveats("Robustness", grid, columns, short, options)
 
 
 def _paper_lines(term: TermRows, digits: int | None) -> list[Row]:
-    """One term's lines. A check that does not apply has none."""
+    """One term's lines. A check that was not made has none, unless it decides the finding."""
+    is_tested = bool(term.baseline.trend)
 
     def line(row: RefitRow) -> Row:
-        cells = [*_figures(row, term, digits), capitalised(row.outcome)]
+        cells = [*_figures(row, term, digits), capitalised(row.outcome) * is_tested]
         return Row("numbers", capitalised(row.how), cells)
 
+    shown = [row for row in term.fitted if row.standing != "failed" and row.check != NOISE]
+    shown += decisive(term.checks, "holds", "fragile", "failed") if is_tested else []
     lines = [line(term.baseline)]
     for heading, checks in _HEADINGS.items():
-        if rows := [row for row in term.checks if row.check in checks and row.finding != "skipped"]:
+        if rows := [row for row in term.checks if row.check in checks and row in shown]:
             lines += under(heading, map(line, rows))
     overall = [*[""] * (len(_COLUMNS) - 1), capitalised(term.overall.outcome)]
-    return [*lines, Row("numbers", "Overall", overall)]
+    return lines + [Row("numbers", "Overall", overall)] * is_tested
 
 
 def _figures(row: RefitRow, term: TermRows, digits: int | None) -> list[Cell]:

@@ -15,7 +15,7 @@ from nafe_cli.basics.phrases import joined
 from nafe_cli.basics.runtime import side_by_side, with_progress, without_progress
 from nafe_cli.basics.syntax import as_name
 from nafe_cli.core.arrays import Mapper
-from nafe_cli.estimators.catalog import FEWEST_TO_SMOOTH, JOINT
+from nafe_cli.estimators.catalog import ESTIMATORS, FEWEST_TO_SMOOTH, JOINT
 from nafe_cli.panel.group_input import RowsByUnit
 from nafe_cli.panel.loading import Panel, opened_once
 from nafe_cli.questions.estimates import BootstrapOptions
@@ -81,7 +81,7 @@ def _checked(
             f"{FEWEST_TO_SMOOTH} units, and {n} can be ranked. Compare single ranks with nafe "
             "bootstrap --se robust --contrast 0.75,0.25."
         )
-    settings = settings_of(prepared, model)
+    settings = replace(settings_of(prepared, model), in_run=ESTIMATORS)  # there is no flag for one
     drawn_once = prepared.units.resampler.remembering(settings.reps, settings.seed)
     with nullcontext() if model.interact_rank else drawn_once:
         joint = {JOINT: prepared.estimate(JOINT, settings)}

@@ -1,10 +1,9 @@
 """Word the findings of the refits: as verdicts, and as a part of a study's answer."""
 
-from nafe_cli.basics.phrases import capitalised, counted, joined, p_value_text
-from nafe_cli.questions.robustness.judgement import NEARLY_WHOLE, decisive
+from nafe_cli.basics.phrases import capitalised, joined, p_value_text
+from nafe_cli.questions.robustness.judgement import COULD_BE_NOISE, NEARLY_WHOLE, decisive
 from nafe_cli.questions.robustness.rows import (
     NOISE,
-    NOT_COMPARABLE,
     NOT_CONVERGED,
     SCALE,
     RefitRow,
@@ -30,9 +29,10 @@ _IN_LOGARITHMS = {
 def of_baseline(baseline: RefitRow) -> str:
     """What the baseline says, as a sentence without its end."""
     p_value = "" if baseline.p_value is None else f" ({p_value_text(baseline.p_value)})"
-    verb = baseline.trend.verb if baseline.trend else "shows no trend"
     unsettled = " in a fit that did not converge" * (baseline.outcome == NOT_CONVERGED)
-    return f"The effect {verb} with rank{p_value}{unsettled}"
+    if not baseline.trend:
+        return f"The gradient is not significant{p_value}{unsettled}"
+    return f"The effect {baseline.trend.verb} with rank{p_value}{unsettled}"
 
 
 def of_refit(row: RefitRow, baseline: RefitRow) -> str:
@@ -68,8 +68,6 @@ def _fate(row: RefitRow, baseline: RefitRow) -> str:
 def of_term(term: TermRows) -> str:
     """The verdict on a term, from its findings."""
     start, finding = of_baseline(term.baseline), term.overall.finding
-    if finding == "none" and (count := sum(bool(row.trend) for row in term.telling)):
-        return f"{start}, though it has one in {count} of {len(term.telling)} refits."
     if finding == "none":
         return f"{start}."
     fragile, unchecked = decisive(term.checks, "fragile"), _unchecked(term)
@@ -97,53 +95,28 @@ def verdicts(result: ResultData, selection: Selection) -> list[Fact]:
     """Each term's verdict, under its name and any group's."""
     return [
         (", ".join(filter(None, [name, group_name])), of_term(term))
-        for group_name, group in by_group(result).items()
+        for group_name, group in by_group(result, selection.labels).items()
         for name, term in by_term(group, selection).items()
     ]
 
 
-def in_answer(term: TermRows) -> str:
-    """The sentence of a study's answer that follows the one on the gradient."""
-    if term.overall.finding == "none":
-        return _without_gradient(term)
+def in_answer(term: TermRows, gradient: str) -> str:
+    """What became of a significant ``gradient``, as a study's answer says it."""
     if term.overall.finding == "holds":
-        weak = _not_passed(term)
-        held = f"That holds {_passed(term)}" + (f", though not {weak}." if weak else ".")
-        return held + " The effect is roughly proportional to the outcome." * len(
+        text = f"{gradient} holds against every rival explanation that was checked"
+        text += f", though not {weak}" if (weak := _not_passed(term)) else ""
+        return text + "; the effect is roughly proportional to the outcome" * len(
             _proportional(term)
         )
-    faults = [
-        row.outcome if row.check == NOISE else f"{_VERBS.get(row.outcome, row.outcome)} {row.how}"
-        for row in decisive(term.checks, "fragile")
-    ]
-    unchecked = _unchecked(term) and f"could not be checked {_unchecked(term)}"
-    if faults:
-        said = joined([f"the gradient {faults[0]}", *(f"it {each}" for each in faults[1:])])
-        return f"That finding is fragile: {said}." + (unchecked and f" It {unchecked}.")
-    if term.baseline.outcome == NOT_CONVERGED:
-        return "That finding is not established, since the fit did not converge."
-    return f"That finding {unchecked}, and no other rival explains it."
-
-
-def in_brief(term: TermRows) -> str:
-    """What became of a significant gradient, as the end of a sentence."""
-    if term.overall.finding == "holds":
-        return "holds against its rivals"
-    return "is fragile" if decisive(term.checks, "fragile") else "could not be fully checked"
-
-
-def _without_gradient(term: TermRows) -> str:
     hows: dict[str, list[str]] = {}
-    for row in term.telling:
-        if row.trend:
-            hows.setdefault(row.trend.participle, []).append(row.how)
-    refits = counted(len(term.telling), "refit")
-    text = f"No trend shows in any of {refits} either"
-    if hows:
-        shown = "; ".join(f"{participle} {joined(each)}" for participle, each in hows.items())
-        text = f"A trend shows in {sum(map(len, hows.values()))} of {refits} ({shown})"
-    failed = sum(row.standing == "failed" for row in term.checks if row.check not in NOT_COMPARABLE)
-    return f"{text}, and {failed} more could not be fitted." if failed else f"{text}."
+    for row in decisive(term.checks, "fragile"):
+        hows.setdefault(_VERBS.get(row.outcome, row.outcome), []).append(row.how)
+    faults = [
+        verb if verb == COULD_BE_NOISE else f"{verb} {joined(how)}" for verb, how in hows.items()
+    ]
+    if faults:
+        return f"{gradient} is fragile: it {', and it '.join(faults)}"
+    return f"{gradient} is not established, since it could not be checked {_unchecked(term)}"
 
 
 def _passed(term: TermRows) -> str:

@@ -6,6 +6,7 @@ A hidden list in the folder holds the hash of each file as it was written.
 import hashlib
 import json
 import os
+import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -19,7 +20,8 @@ _WRITTEN = ".nafe-report.json"
 
 
 class StudyFolder:
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, possible: re.Pattern[str], data: str) -> None:
+        """Refuse a folder that cannot take each ``possible`` file, or that lies in the data."""
         self.name, self._path = name, Path(name)
         if self._path.exists() and not self._path.is_dir():
             raise UsageError(f"-o {quoted(name)} is a file, and not a folder. Choose another.")
@@ -29,8 +31,14 @@ class StudyFolder:
                 self._written = dict(json.loads((self._path / _WRITTEN).read_bytes())["sha256"])
             except (OSError, ValueError, KeyError, TypeError) as error:
                 raise self._not_ours([_WRITTEN]) from error
+        present = os.listdir(self._path) if os.access(self._path, os.R_OK) else []
+        self._present = sorted(filter(possible.fullmatch, present))
+        self._check(self._present)
+        nearest = next(each for each in (self._path, *self._path.parents) if each.exists())
+        names = [*self._present, _WRITTEN] if nearest == self._path else [_WRITTEN]
+        atomic.check_writable([str(nearest / name) for name in names], data)
 
-    def check(self, files: Collection[str]) -> None:
+    def _check(self, files: Collection[str]) -> None:
         """Refuse to replace any of these files that nafe did not write, or that has changed."""
         others = [
             name
@@ -46,20 +54,12 @@ class StudyFolder:
         """Whether the user has edited the Makefile."""
         return os.path.lexists(self._path / MAKEFILE) and not self._is_ours(MAKEFILE)
 
-    def check_writable(self, files: Collection[str], data: str) -> None:
-        """Refuse, before any work, a folder that cannot be written or that lies in the input."""
-        nearest = next(each for each in (self._path, *self._path.parents) if each.exists())
-        names = files if nearest == self._path else [_WRITTEN]
-        atomic.check_writable([str(nearest / name) for name in names], data)
-
-    def write(
-        self, files: Mapping[str, bytes], beside: Mapping[str, bytes], possible: Collection[str]
-    ) -> list[str]:
+    def write(self, files: Mapping[str, bytes], beside: Mapping[str, bytes]) -> list[str]:
         """Write the folder's ``files`` and those ``beside`` it, all or none.
 
-        Of the other ``possible`` files, remove and return those that an earlier run wrote.
+        Remove and return the other files that an earlier run wrote.
         """
-        stale = [name for name in possible if name not in files and self._is_ours(name)]
+        stale = [name for name in self._present if name not in files and self._is_ours(name)]
         made = [each for each in (self._path, *self._path.parents) if not each.exists()]
         try:
             atomic.write_all({**beside, **self._planned(files)})
@@ -74,7 +74,7 @@ class StudyFolder:
 
     def _planned(self, files: Mapping[str, bytes]) -> dict[str, bytes]:
         """Make the folder, and give the contents of its ``files`` and of their list, by path."""
-        self.check(files)
+        self._check(files)
         hashes: dict[str, object] = {name: _sha256(content) for name, content in files.items()}
         if self.keeps_makefile:
             files = {name: content for name, content in files.items() if name != MAKEFILE}

@@ -49,7 +49,9 @@ def command_text(data: str, data_word: str, flags: str) -> str:
     return f"nafe report {data_word} {flags}"
 
 
-def makefile(flags: Sequence[str], folder: str, data: str, files: Sequence[str]) -> str:
+def makefile(
+    flags: Sequence[str], folder: str, data: str, files: Sequence[str], results: Sequence[str]
+) -> str:
     """Write the rules. They name the data from the folder, so the two can be moved together.
 
     Args:
@@ -57,6 +59,7 @@ def makefile(flags: Sequence[str], folder: str, data: str, files: Sequence[str])
         folder: Where the Makefile lies, as it was typed.
         data: The input, as it was typed.
         files: The names of the files in the folder.
+        results: Those of them that ``verify`` can check.
     """
     is_piped = data.startswith(("/dev/", "/proc/")) or data == "-"
     is_piped |= not (os.path.isfile(data) or os.path.isdir(data))
@@ -70,7 +73,6 @@ def makefile(flags: Sequence[str], folder: str, data: str, files: Sequence[str])
         path = data if os.path.isabs(data) else _from(folder, data)
         staleness = _STALENESS.format(source=_word(path, unsafe="#\n\r"), first=files[0])
     steps.append(command_text(data, data_word, " ".join([*map(_word, flags), '-o "$$here/"'])))
-    results = (name for name in files if name.endswith(".json"))
     return _RULES.format(
         files=" ".join(files),
         first=files[0],

@@ -3,7 +3,7 @@
 from nafe_cli.basics.phrases import joined
 from nafe_cli.options.display import DisplayOptions
 from nafe_cli.questions.study.sources import Work
-from nafe_cli.questions.study.steps import Step, Study
+from nafe_cli.questions.study.steps import Step, StudyResults
 from nafe_cli.results import facts, notes
 from nafe_cli.results.columns import group_columns
 from nafe_cli.results.selection import Selection
@@ -26,6 +26,10 @@ _STEPS = {
         "with other tuning, and on parts of the sample."
     ),
 }
+_EXOGENEITY = (
+    "The estimates are causal effects only if nothing left out of the model moves both the "
+    "regressors and the outcome within a unit."
+)
 _BY_TRAIT = "The joint estimator smooths the units' coefficients over their ranks in a trait."
 # Each is followed by its source.
 _PUBLISHED = {
@@ -34,7 +38,9 @@ _PUBLISHED = {
     Work.CCE: "Slopes on the period means allow for common shocks, as in",
     Work.JACKKNIFE: "Each unit's coefficients are corrected by the split-panel jackknife of",
     Work.VARIANCE: "The joint estimator weighs observations by the variance function of",
-    Work.EQUAL_SLOPES: "Equal slopes are tested, once serial correlation is removed, as in",
+    Work.EVENTS: "The event study's average effects are those of",
+    Work.INTERACTIONS: "Controls are interacted with rank, as the regressors are, following",
+    Work.EQUAL_SLOPES: "Equal slopes are tested against a placebo, by the statistic of",
     Work.CD: "Dependence across units is tested by the CD statistic of",
     Work.RANKS: "The intervals for ranks are the marginal ones of",
 }
@@ -52,7 +58,7 @@ _EXTENSIONS = {
 }
 
 
-def methods(study: Study, display: DisplayOptions) -> str:
+def methods(study: StudyResults, display: DisplayOptions) -> str:
     first, paper = study.first, study.results.get(Step.PAPER)
     steps = _STEPS | ({Step.JOINT: _BY_TRAIT} if first.settings.get("rank_by") else {})
     said = [_MODEL, *(text for step, text in steps.items() if step in study.results)]
@@ -70,6 +76,8 @@ def methods(study: Study, display: DisplayOptions) -> str:
         "the joint estimator": Step.JOINT in study.results,
         "the robust standard errors of Liu's estimator": paper and paper.settings["se"] == "robust",
         **{name: ranked and any(map(first.settings.get, by)) for name, by in _EXTENSIONS.items()},
+        "the event study's gradient": Step.EVENTS in study.results,
+        "the gradients over traits": bool(study.traits),
         "the refits": Step.ROBUSTNESS in study.results,
         "the other checks of the model": Step.DIAGNOSE in study.results,
         "the standard errors behind the intervals for ranks": Work.RANKS in _works_used(study),
@@ -79,16 +87,17 @@ def methods(study: Study, display: DisplayOptions) -> str:
             "The following extend Liu (2026) and come from nafe, which backs them by simulation "
             f"and not by proof: {joined(used)}."
         )
+    said.append(_EXOGENEITY)
     return " ".join([*said, f"All was computed with nafe {first.nafe_version}."])
 
 
-def references(study: Study) -> list[str]:
+def references(study: StudyResults) -> list[str]:
     """The works that the methods paragraph cites, by their authors' names."""
     used = [Work.LIU, *_works_used(study)]
     return [work.reference for work in Work if work in used]
 
 
-def _works_used(study: Study) -> list[Work]:
+def _works_used(study: StudyResults) -> list[Work]:
     results, settings = study.results, study.first.settings
     has_own_fits = bool(results.keys() - {Step.FE})
     tested: set[tuple[str, str]] = set()
@@ -97,12 +106,14 @@ def _works_used(study: Study) -> list[Work]:
     joint = facts.by_group(results[Step.JOINT]).values() if Step.JOINT in results else ()
     records = (record for group in joint for record in group.diagnostics.estimators.values())
     is_used = {
-        Work.MEAN_GROUP: Step.PAPER in results,
+        Work.MEAN_GROUP: Step.MEAN_GROUP in results,
+        Work.EVENTS: Step.EVENTS in results,
+        Work.INTERACTIONS: settings["interact_rank"],
         Work.CHAMBERLAIN: has_own_fits and any(map(settings.get, _COMMON_PART)),
         Work.CCE: settings["cce"],
         Work.JACKKNIFE: has_own_fits and settings["jackknife"],
         Work.VARIANCE: any(record.precision_weights for record in records),
-        Work.EQUAL_SLOPES: ("slopes", "Pesaran-Yamagata") in tested,
+        Work.EQUAL_SLOPES: ("slopes", "placebo") in tested,
         Work.CD: ("cd", "CD") in tested,
         Work.RANKS: Step.RANKS in results and not results[Step.RANKS].settings["rank_by"],
     }

@@ -6,6 +6,16 @@ from enum import Enum
 class Work(Enum):
     """Each work as it is cited in a sentence, and as it stands in the list of references."""
 
+    INTERACTIONS = (
+        "Blackwell and Olson (2022)",
+        "Blackwell, M. and Olson, M. P. (2022). Reducing model misspecification and bias in the "
+        "estimation of interactions. Political Analysis, 30(4), 495–514.",
+    )
+    EVENTS = (
+        "Callaway and Sant'Anna (2021)",
+        "Callaway, B. and Sant'Anna, P. H. C. (2021). Difference-in-differences with multiple time "
+        "periods. Journal of Econometrics, 225(2), 200–230.",
+    )
     CHAMBERLAIN = (
         "Chamberlain (1992)",
         "Chamberlain, G. (1992). Efficiency bounds for semiparametric regression. Econometrica, "

@@ -1,6 +1,7 @@
 """The chart of estimates by rank, for one estimator or for several overlaid."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from nafe_cli.questions.estimates.figures.layers import (
     Layer,
     Trace,
     axis_name,
+    has_layers,
     layers_of,
     panels_of,
     rank_name,
@@ -25,7 +27,7 @@ from nafe_cli.render.figures.frame import Legend, Look, Range
 from nafe_cli.results import facts
 from nafe_cli.results.data import ResultData
 from nafe_cli.results.kind import Chart
-from nafe_cli.results.selection import Selection
+from nafe_cli.results.selection import Selection, named_groups
 
 _DOTS = (0, (1, 1.6))  # the dashes of an average
 _GREY = "0.35"
@@ -39,7 +41,10 @@ def draw(chart: Chart) -> Legend:
     figure, results, selection, options, sources = chart
     for result in results:
         result.require_placed("group", "estimator", "term", "tau", "contrast")
-    layers = layers_of(results, options.names, sources)
+    names, groups = options.names, named_groups(results, options.names)
+    if groups and not has_layers(results, len(groups)):
+        names, selection = [], replace(selection, labels=selection.labels | groups)
+    layers = layers_of(results, names, sources)
     panels = panels_of(results, layers, selection)
     every_axes, columns = frame.add_panels(figure, len(panels)), frame.columns_for(len(panels))
     shown = sorted({trace.layer for panel in panels for trace in panel.traces})
@@ -74,7 +79,7 @@ def draw(chart: Chart) -> Legend:
         if place >= len(panels) - columns:
             axes.set_xlabel(frame.wrapped(name, 72 // columns))
     figure.align_ylabels()
-    return _legend(results, layers, panels, artists, named=bool(options.names))
+    return _legend(results, layers, panels, artists, named=bool(names))
 
 
 def _ranks_named(
@@ -88,7 +93,7 @@ def _ranks_named(
     """What the ranks are, if all curves agree. This puts a trait's values below its ranks."""
     curves = [trace for trace in panel.traces if len(trace.tau)]
     names = {rank_name(results[layers[t.layer].result], layers[t.layer], selection) for t in curves}
-    name = names.pop() if len(names) == 1 else "Rank τ" if names else "Outcome rank τ"
+    name = names.pop() if len(names) == 1 else "Rank τ"
     if len(values := {tuple(trace.trait_values) for trace in curves}) == 1 and any(*values):
         ticks, [texts] = axes.get_xticks() if columns == 1 else [0, 0.5, 1], values
         axes.set_xticks(ticks, [f"{tick:g}\n({texts[round(4 * tick)]})" for tick in ticks])

@@ -9,7 +9,7 @@ import polars as pl
 
 from nafe_cli.basics.errors import UsageError
 from nafe_cli.basics.names import AVERAGE, INTERCEPT
-from nafe_cli.basics.phrases import counted, in_sentence, joined, quoted
+from nafe_cli.basics.phrases import counted, in_sentence, joined
 from nafe_cli.basics.records import CurveRecord
 from nafe_cli.estimators.catalog import ESTIMATORS, TITLES, without_controls
 from nafe_cli.options.quantities import QuantityOptions
@@ -17,7 +17,7 @@ from nafe_cli.questions.estimates.over_ranks import with_recorded_rows
 from nafe_cli.render.figures.frame import Floats, Range, range_of, union
 from nafe_cli.results import facts
 from nafe_cli.results.data import ResultData
-from nafe_cli.results.selection import Selection
+from nafe_cli.results.selection import Selection, check_names
 
 _FIGURES = ("tau", "estimate", "conf_low", "conf_high", "band_low", "band_high")
 _FEWEST_JOINED = 6  # values of τ; a line through fewer would claim a shape that is not known
@@ -106,19 +106,23 @@ def layers_of(
             f"with {counted(len(pairs), 'estimator')}. Give one for each result, or for each "
             "estimator."
         )
-    for name in names:
-        if not name.strip() or names.count(name) > 1:
-            raise UsageError(f"--names: {quoted(name)} tells no curve from the others. Change it.")
+    check_names(names, "curve")
     return [Layer(*pair, name) for pair, name in zip(pairs, names, strict=True)]
+
+
+def has_layers(results: Sequence[ResultData], count: int) -> bool:
+    """Whether so many names are one for each result, or for each estimator."""
+    layers = sum(len(without_controls(each.kind.estimators(each))) for each in results)
+    return count in (len(results), layers)
 
 
 def panels_of(
     results: Sequence[ResultData], layers: Sequence[Layer], selection: Selection
 ) -> list[Facet]:
     """A panel for each term and group. A result without groups is drawn in that of every group."""
-    groups = [facts.by_group(with_recorded_rows(result)) for result in results]
+    groups = [facts.by_group(with_recorded_rows(result), selection.labels) for result in results]
     is_difference = {
-        facts.group_name(result, value): bool(group.difference_of)
+        facts.group_name(result, value, selection.labels): bool(group.difference_of)
         for result in results
         for value, group in (result.groups or {}).items()
     } or {"": False}
@@ -164,7 +168,8 @@ def axis_name(results: Sequence[ResultData], selection: Selection, term: str) ->
 
 def rank_name(result: ResultData, layer: Layer, selection: Selection) -> str:
     given = selection.described(result).settings if ESTIMATORS[layer.estimator].own_ranking else {}
-    name = f"Rank τ by {in_sentence(by)}" if (by := given.get("rank_by")) else "Outcome rank τ"
+    name = f"Rank τ by {in_sentence(given.get('rank_by') or 'predicted outcome')}"
+    name = name if ESTIMATORS[layer.estimator].ranked else "Rank τ"
     traits = joined(list(map(in_sentence, given.get("net_of", ()))))
     return f"{name}, net of {traits}" if traits else name
 

@@ -17,7 +17,7 @@ def draw(chart: Chart) -> None:
     figure, [result], selection, options, _ = chart
     # A contrast has no τ, and so no line.
     result.require_placed("group", "estimator", "xstar", "term", "tau", "contrast")
-    groups = facts.by_group(result)
+    groups = facts.by_group(result, selection.labels)
     panels = [
         (term, name, rows)
         for term in selection.terms
