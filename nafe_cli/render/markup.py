@@ -84,7 +84,8 @@ def to_html_page(table: Publication) -> str:
 
 def _html_head(row: Row, grid: Grid) -> str:
     roles = ('scope="col"' + ' class="prose"' * grid.is_prose(i + 1) for i in range(len(row.cells)))
-    cells = (f"<th {r}>{for_html(str(c))}</th>" for r, c in zip(roles, row.cells, strict=True))
+    texts = (for_html(str(cell)).replace(" = ", "&nbsp;=&nbsp;") for cell in row.cells)
+    cells = (f"<th {role}>{text}</th>" for role, text in zip(roles, texts, strict=True))
     return f"<tr><td></td>{''.join(cells)}</tr>"
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from nafe_cli.basics.distributions import TEST_SIZE, is_significant
+from nafe_cli.basics.distributions import TEST_SIZE
 from nafe_cli.basics.names import AVERAGE, GRADIENT, contrast_name
 from nafe_cli.basics.phrases import capitalised, joined, p_value_text
 from nafe_cli.estimators.catalog import FEWEST_TO_SMOOTH
@@ -32,7 +32,7 @@ WHY_UNKNOWN = {
     Unknown.FEW_UNITS: f"a curve takes {FEWEST_TO_SMOOTH} units with slopes of their own",
     Unknown.NOT_FITTED: "the joint estimator could not be fitted",
     Unknown.NOT_CONVERGED: "the joint estimator did not converge",
-    Unknown.NO_TEST: "it has no test of a gradient",
+    Unknown.NO_TEST: "it has no gradient to test",
 }
 # The warnings that threaten the average, and those that threaten only the curve; gravest first.
 _OF_THE_AVERAGE = ["missing-code", "aggregate-units", "never-treated", "slope-includes-control"]
@@ -84,6 +84,7 @@ class Writer:
         self._means = self._parts.get(Step.MEAN_GROUP) or self._parts[Step.FE]
         self._words = words = Vocabulary(self._means, study.selection(display), display.digits)
         self._ranking = self._parts.get(Step.JOINT, self._means).settings
+        self._trait = words.term(self._ranking["rank_by"] or "")
         self._logs = words.logged(term), words.logged(words.settings["y"])
         self._noun = "elasticity" if all(self._logs) else "effect"
         if term in study.tied or term in study.lagged:
@@ -179,7 +180,7 @@ class Writer:
             is_wider = self._all_units != self._means.panel_sample.n_units
             text = f"fixed effects{f' on all {self._all_units:,} {words.units}' * is_wider} give "
             text += self._number(judgement.fixed_effects)
-            text += f", beyond every {words.unit}'s own slope" * bool(gap and gap.is_beyond_all)
+            text += ", beyond every slope in that average" * bool(gap and gap.is_beyond_all)
             clauses.append(text)
         if gap:
             cause = f"most of that gap comes from {self._cause(gap.step)}" if gap.step else ""
@@ -212,26 +213,25 @@ class Writer:
         if judgement.trend == Shape.UNKNOWN:
             return ""
         text = f"{capitalised(words.units)} are ranked by "
-        if trait := self._ranking["rank_by"]:
-            text += words.term(trait)
+        if trait := self._trait:
+            text += trait
         else:
             held = [words.logged(term) or words.term(term) for term in self._means.xstar or ()]
             held = held if len(held) <= 2 else ["the regressors"]
+            held = ["treatment"] if judgement.source == Step.EVENTS and not held[1:] else held
             held += ["the controls"] * bool(words.settings["controls"])
             text += f"{self._logs[1] or words.outcome}, with {joined(held)} held equal"
         if order and all(re.search(r"[^\W\d]", each) for each in order[:2]):  # numbers say nothing
             text += f", from {order.lowest} up to {order.highest}"
         if order and not (trait or judgement.follows_outcomes):
             correlation = f"{order.correlation:z.2f}".replace("-", "−")
-            text += (
-                f"; that is not the order of their observed outcomes (correlation {correlation})"
-            )
+            text += f"; their observed outcomes have another order (correlation {correlation})"
         return f"{text}."
 
     def _by_rank(self, subject: str) -> list[str]:
         """Whether the effect differs by rank, and whether that holds."""
         judgement, words, curve = self._judged, self._words, self._judged.curve
-        trait = self._ranking["rank_by"] and words.term(self._ranking["rank_by"])
+        trait = self._trait
         if isinstance(curve, Unknown):
             by = trait or "rank"
             return [f"Whether {subject} differs by {by} is unknown, since {WHY_UNKNOWN[curve]}."]
@@ -284,9 +284,7 @@ class Writer:
         yield from self._caveats(_OF_THE_AVERAGE)
         has_gradient = judgement.has_gradient or judgement.by_events
         if gradient := judgement.by_events:
-            found = (
-                f"finds {'a' if is_significant(gradient.p_value) else 'no'} significant gradient"
-            )
+            found = f"finds {'a' if gradient.trend else 'no'} significant gradient"
             figures = f"{self._number(gradient.estimate)}, {p_value_text(gradient.p_value or 0)}"
             yield f"The event study, which ranks before adoption, {found} ({figures})."
         if has_gradient and (p_value := judgement.pre_trends.get(GRADIENT)) is not None:
@@ -300,7 +298,7 @@ class Writer:
             yield f"{start}: {one.replace(BASELINE, 'in the baseline')}, and {other}."
         if judgement.slopes_differ is not None and not traits:
             test = p_value_text(judgement.slopes_differ)
-            yield f"Slopes do differ between {words.units} ({test}), for whatever reason."
+            yield f"Slopes do differ between {words.units} ({test}), though not detectably by rank."
         if judgement.trend != Shape.UNKNOWN:
             yield from self._caveats(_OF_THE_CURVE)
 
@@ -311,13 +309,17 @@ class Writer:
     def _trait_sentence(self, trait: TraitTests) -> str:
         assert isinstance(trait.over, CurveTests)
         name, gradient, net = self._words.trait(trait.name), trait.over.gradient, trait.net
-        verb = Shape.RISES if (gradient.estimate or 0) > 0 else Shape.FALLS
         low, high = map(self._number, trait.over.quartiles)
-        text = f"The {self._noun} {verb} with {name}, from {low} to {high} between its quartiles "
+        text = f"The {self._noun} {gradient.trend} with {name}, "
+        text += f"from {low} to {high} between its quartiles "
         text += f"({p_value_text(gradient.p_value or 0)}, not checked against rivals)"
-        is_lost = isinstance(net, CurveTests) and not is_significant(net.gradient.p_value)
-        lost = f"; net of {name}, the first gradient is no longer significant"
-        return text + lost * (self._judged.has_gradient and is_lost) + "."
+        if isinstance(net, CurveTests) and bool(net.gradient.trend) != self._judged.has_gradient:
+            then = (
+                f"it {net.gradient.trend}" if net.gradient.trend else "it has no significant trend"
+            )
+            test = p_value_text(net.gradient.p_value or 0)
+            text += f"; net of {name}, {then} with {self._trait or 'rank'} ({test})"
+        return f"{text}."
 
     def _trait_line(self, trait: TraitTests) -> str:
         name = self._words.trait(trait.name)

@@ -78,15 +78,16 @@ class StudyFiles:
 
     @cached_property
     def _tables(self) -> dict[str, Publication]:
-        study, by_name = self._study, {}
+        study, by_name = replace(self._study, results=dict(self._study.results)), {}
+        for step in study.among(Step.DIAGNOSE):
+            study.results[step] = _telling_checks(study.results[step])
         main = study.among(*IN_TABLE) or [Step.PAPER]
         for name, steps in {TABLE: main, Step.PAPER: study.among(Step.PAPER)}.items():
             if estimates := [tested(study.results[step]) for step in steps]:
                 by_name[name] = of_estimates(estimates, self._for(*steps))[0]
         for step in study.among(*_APPENDICES):
             result = study.results[step]
-            result = _telling_checks(result) if step == Step.DIAGNOSE else result
-            by_name[step] = result.kind.table(result, self._for(step))
+            by_name[step] = result.kind.table(result, study.options_for(self._display, step))
         if study.traits:
             by_name[Step.TRAITS] = traits_table(study, self._display)
         return by_name
@@ -129,4 +130,6 @@ def _telling_checks(diagnosis: Result) -> Result:
     """
     check, is_placebo = pl.col("check"), pl.col("term").eq_missing("placebo")
     is_telling = (check != GRADIENT) & ((check != "slopes") | is_placebo)
-    return replace(diagnosis, table=diagnosis.table.filter(is_telling).drop_nulls("statistic"))
+    table = diagnosis.table.filter(is_telling).drop_nulls("statistic")
+    of_the_gradient = {"interact_rank": False, "rank_by": None, "net_of": []}
+    return replace(diagnosis, table=table, settings=diagnosis.settings | of_the_gradient)

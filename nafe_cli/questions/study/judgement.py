@@ -19,6 +19,7 @@ from nafe_cli.render.grid import Record
 from nafe_cli.results.data import ResultData
 from nafe_cli.results.p_values import tested
 from nafe_cli.results.selection import Selection
+from nafe_cli.results.trend import trend_of
 
 _FOLLOWS_OUTCOMES = 0.8  # a rank correlation
 _HALF = 0.5
@@ -58,6 +59,12 @@ class Interval(NamedTuple):
     @property
     def holds_zero(self) -> bool:
         return self.low is not None and self.high is not None and self.low <= 0 <= self.high
+
+    @property
+    def trend(self) -> Shape | None:
+        """Of a gradient: its direction, if it is significant."""
+        trend = trend_of(self.estimate, self.p_value)
+        return Shape(trend.verb) if trend else None
 
     @property
     def reach(self) -> float:
@@ -131,8 +138,8 @@ def shape_of(average: Interval, curve: CurveTests | Unknown) -> Shape:
     """
     if isinstance(curve, Unknown):
         return Shape.UNKNOWN
-    if is_significant(curve.gradient.p_value):
-        return Shape.RISES if (curve.gradient.estimate or 0) > 0 else Shape.FALLS
+    if curve.gradient.trend:
+        return curve.gradient.trend
     if is_significant(curve.flatness):
         return Shape.BENDS
     size = min(abs(each.estimate or 0) for each in (average, curve.average))
@@ -257,9 +264,9 @@ def _beside_events(main: Judgement, events: ResultData) -> Judgement:
     if not row or row["p_value"] is None or main.trend == Shape.UNKNOWN:
         return main
     gradient = Interval.of_row(row)
-    if not is_significant(gradient.p_value):
+    if not gradient.trend:
         return replace(main, by_events=gradient if main.has_gradient else None)
-    if main.trend == (Shape.RISES if row["estimate"] > 0 else Shape.FALLS):
+    if main.trend == gradient.trend:
         return main
     trend = Shape.INCONCLUSIVE if main.trend == Shape.FLAT else main.trend
     return replace(main, by_events=gradient, trend=trend)

@@ -35,7 +35,8 @@ figure { margin: 1.5rem auto; text-align: center; break-inside: avoid; }
 img { width: 100%; max-width: 42rem; height: auto; }
 figcaption { font-size: 0.85em; text-align: left; }
 .table { text-align: center; font-size: 0.92em; margin: 1rem auto; max-width: none; }
-.table.of-robustness .nafe table td.number { padding: 0.1em 0.4em 0.1em 0.9em; }
+.table .nafe table td.number { padding: 0.1em 1em; }
+.table .nafe table td.prose { max-width: 24em; }
 .table .nafe tbody th[scope] { min-width: 8em; max-width: 19em; }
 .table .nafe p { text-align: left; }
 dl { display: grid; grid-template-columns: max-content minmax(0, 1fr); gap: 0.15rem 1rem; }
@@ -49,9 +50,10 @@ _NO_GRADIENT = (
     "No gradient is established, so there is none to defend. Among this many refits, some p-values "
     "can fall under 0.05 by chance."
 )
+_INTERACTED = ", and its curve and points let any controls and period effects vary with rank."
 _PAPERS = (
-    "At each rank it reports the regression of a single unit, so it is far less precise than the "
-    "joint estimator, and ranks the units in its own way."
+    "At each rank it reports the regression of a single unit, so it is usually less precise than "
+    "the joint estimator, and ranks the units in its own way."
 )
 
 
@@ -116,9 +118,9 @@ class StudyPage:
         if main and not self._trait and all(each.follows_outcomes for each in main):
             caption += " Units with low outcomes are on the left."
         if Step.JOINT in self._study.results:
-            caption += (
-                " The joint estimator weighs precise units more, and the mean group does not."
-            )
+            caption += " Unlike the mean group, the joint estimator weighs precise units more"
+            is_interacted = self._study.results[Step.JOINT].settings["interact_rank"]
+            caption += _INTERACTED if is_interacted else "."
         if any(each.judgement.curve is Unknown.NOT_CONVERGED for each in self._answers):
             caption += " A curve that did not converge tells nothing about rank."
         return self._figure(CURVE, caption)

@@ -21,10 +21,10 @@ from nafe_cli.results.trend import DEFINITIONS
 
 _COLUMNS = ["Gradient over the trait", "Main gradient, net of it"]
 _LEGEND = (
-    "In the first column, units are ranked by their mean of the trait; a level of a category has "
-    "its difference from the base level, at equal ranks. Brackets hold p-values, which do not "
-    "allow for the number of traits."
+    "In the first column, units are ranked by their mean of the trait instead. Brackets hold "
+    "p-values, which do not allow for the number of traits."
 )
+_LEVELS = "A level of a category has its difference from the first level, at equal ranks."
 
 
 def traits_table(study: StudyResults, display: PaperOptions) -> Publication:
@@ -32,13 +32,13 @@ def traits_table(study: StudyResults, display: PaperOptions) -> Publication:
     term, names = study.terms(display)[0], study.selection(display)
     options, joint = study.options_for(display, Step.JOINT), study.results[Step.JOINT]
     columns = group_columns(joint, replace(Selection.of([joint], options), terms=[term]))
-    columns, rows, missing = [c for c in columns if not c.difference_of], list[Row](), []
+    columns, rows, remarks = [c for c in columns if not c.difference_of], list[Row](), []
 
     def contrasts(fit: Result | NafeError, group: str | None, what: str) -> dict[str, Record]:
         part = part_of(fit, group)
         if isinstance(why := curve_tests(part, term), Unknown) or part is None:
             reason = fit.cause if isinstance(fit, NafeError) else WHY_UNKNOWN[Unknown(why)]
-            missing.append(f"There is no gradient {what}: {reason}.".replace("--rank-by ", ""))
+            remarks.append(f"There is no gradient {what}: {reason}.".replace("--rank-by ", ""))
             return {}
         table = with_recorded_rows(with_p_values(part)).table.filter(term=term)
         return {row["contrast"]: row for row in table.drop_nulls("contrast").to_dicts()}
@@ -54,6 +54,7 @@ def traits_table(study: StudyResults, display: PaperOptions) -> Publication:
                 category, _, level = contrast.removeprefix(NET_OF).partition("[")
                 if level and names.category(category) == name:
                     lines[f"{name}: {level[:-1]}"] = [row, {}]
+                    remarks.append(_LEVELS)
             for label, records in lines.items():
                 shown = [marked(each, display.stars, p_values=True) for each in records]
                 spec = paper_precision([each.get("std_error") for each in records], display.digits)
@@ -62,7 +63,7 @@ def traits_table(study: StudyResults, display: PaperOptions) -> Publication:
     short += [
         DEFINITIONS[GRADIENT],
         _LEGEND,
-        *dict.fromkeys(missing),
+        *dict.fromkeys(remarks),
         *notes.standard_errors(columns),
     ]
     options.note, options.caption = (), None
