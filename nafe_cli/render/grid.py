@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from nafe_cli.render.cells import Cell, number
+from nafe_cli.render.cells import Cell, number, p_value_cell
 
 Record = dict[str, Any]
 Fact = tuple[str, str]  # a label and its text
@@ -154,5 +154,5 @@ def estimate_rows(
         rows.append(Row("errors", f"  {confidence} interval", [ends(*pair) for pair in pairs]))
         rows.append(Row("errors", f"  {confidence} band", [ends(*pair, "band") for pair in pairs]))
     name, brackets = ("  p-value", "") if confidence else ("", "[]")
-    rows.append(Row("errors", name, [number(r.get("p_value"), ".3f", brackets) for r, _ in pairs]))
+    rows.append(Row("errors", name, [p_value_cell(r.get("p_value"), brackets) for r, _ in pairs]))
     return [row for row in rows if any(row.cells)]

@@ -2,7 +2,7 @@
 
 from nafe_cli.render.cells import Cell
 from nafe_cli.render.escaping import for_html, for_markdown
-from nafe_cli.render.fitting import tied
+from nafe_cli.render.fitting import tied, with_minus
 from nafe_cli.render.grid import Grid, Publication, Row
 
 # A number's sign and stars take no room, so that the digits of a column line up.
@@ -91,7 +91,8 @@ def _html_head(row: Row, grid: Grid) -> str:
 
 def _html_cell(cell: Cell, is_prose: bool) -> str:
     if isinstance(cell, str):
-        return f'<td class="{"prose" if is_prose else "text"}">{for_html(cell)}</td>'
+        text = for_html(with_minus(cell) if cell.startswith("[") else cell)
+        return f'<td class="{"prose" if is_prose else "text"}">{text}</td>'
     text = cell.around(cell.digits)
     if text.startswith("-"):
         text = f'<span class="sign">−</span>{text[1:]}'

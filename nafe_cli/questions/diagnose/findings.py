@@ -24,7 +24,7 @@ _TESTS = {
     ("slopes", "placebo"): (
         "Placebo test",
         "Slopes differ by more than drifting disturbances explain.",
-        "Drifting disturbances could explain any difference in slopes.",
+        "This test cannot tell differences in slopes from drifting disturbances.",
     ),
     ("slopes", "F"): (
         "F test",
@@ -33,7 +33,7 @@ _TESTS = {
     ),
     ("stability", "early and late"): (
         "Early and late halves",
-        "The two halves of the periods rank units alike.",
+        "The rankings in the two halves of the periods are related.",
         "The two halves of the periods show no lasting rank.",
     ),
     ("stability", "if ranks were stable"): (
@@ -59,9 +59,9 @@ _FIGURES = {
         "Successive disturbances have a correlation of {:.2f}.",
     ),
     ("serial", "noise share"): (
-        "Noise share",
-        "In the ranking of Liu (2026), noise amounts to {:.1%} of the variance of the predicted "
-        "outcomes.",
+        "Noise share under it",
+        "In the ranking of Liu (2026), the noise then has {:.2g} times the variance of the "
+        "predicted outcomes.",
     ),
     ("overlap", "Y* beyond the outcomes"): (
         "Predicted outcomes",

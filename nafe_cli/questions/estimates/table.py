@@ -9,7 +9,7 @@ from nafe_cli.basics.names import AVERAGE, GRADIENT, INTERCEPT, NET_OF
 from nafe_cli.estimators.catalog import chosen
 from nafe_cli.options.display import PaperOptions, TableOptions
 from nafe_cli.questions.estimates.columns import estimate_columns, headed
-from nafe_cli.render.cells import p_value_cell, paper_precision, showing
+from nafe_cli.render.cells import paper_precision, showing
 from nafe_cli.render.grid import Grid, Publication, Record, Row, estimate_rows, marked, under
 from nafe_cli.results import facts, notes
 from nafe_cli.results.columns import TableColumn, holders, named
@@ -133,9 +133,7 @@ def _rows(name: str, records: list[Record], specs: list[str]) -> list[Row]:
         else spec
         for r, spec in zip(records, specs, strict=True)
     ]
-    rows = estimate_rows(name, [record | {"p_value": None} for record in records], specs)
-    p_values = [p_value_cell(record.get("p_value"), "[]") for record in records]
-    return [*rows, Row("errors", "", p_values)] if any(p_values) else rows
+    return estimate_rows(name, records, specs)
 
 
 def _notes(columns: Sequence[TableColumn], shown: Collection[str]) -> list[str]:

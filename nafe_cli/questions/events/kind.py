@@ -30,8 +30,8 @@ COLUMNS = {
 }
 _LEGEND = (
     "Horizon 0 is the first treated period, and effects are measured from the period before it. "
-    "The gradient is the slope of the effect over ranks 0 to 1. Overall figures are over the "
-    "horizons from 0 on."
+    "The gradient is the slope of the effect over ranks 0 to 1. The overall average counts each "
+    "horizon from 0 on equally, and the overall gradient pools them."
 )
 _MOVED_APART = {AVERAGE: "treated and comparison units", GRADIENT: "low and high ranks"}
 
@@ -125,7 +125,7 @@ def findings(result: ResultData, digits: int | None) -> list[Fact]:
         text = "cannot be tested, for lack of estimates before adoption"
         if (test := result.diagnostics.tests[PRE_TRENDS].get(what)) and test.p_value:
             text = f"{'' if test.rejects else 'not '}significant ({p_value_text(test.p_value)})"
-            doubt = f": {which} moved apart before adoption, so the {what} may not be the law's"
+            doubt = f": {which} moved apart before adoption, so the {what} may not be an effect"
             text += doubt * test.rejects
         lines.append((f"Pre-trend in the {what}", text))
     return lines

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from nafe_cli.basics.names import GRADIENT
-from nafe_cli.basics.phrases import capitalised
+from nafe_cli.basics.phrases import capitalised, joined
 from nafe_cli.options.display import PaperOptions
 from nafe_cli.questions.robustness import sentences
 from nafe_cli.questions.robustness.judgement import RIVALS, decisive
@@ -18,16 +18,16 @@ from nafe_cli.results.panel_kind import PanelKind, model_terms
 from nafe_cli.results.selection import Selection
 from nafe_cli.results.trend import DEFINITIONS
 
-_LEGEND = (
-    "Each line refits the model. The p-values are the gradient's, and two-sided; x* is the point "
-    "at which outcomes are predicted."
-)
+_LEGEND = "Each line refits the model. The p-values are the gradient's, and two-sided."
 _HOLDS = (
     "A gradient holds if it is significant at 5% in the baseline, and keeps its sign with a "
     "one-sided p-value under 0.05 against every rival and without the most influential unit or "
     "cluster."
 )
-_LEFT_OUT = "A refit that failed or did not converge has a line only where it decides a finding."
+_MEANINGS = {
+    "curvature": "A common curvature is each regressor's square among the controls.",
+    "xstar": "Units are ranked at the point x*.",
+}
 _PLACEBO = (
     "The placebo's p-value is the gradient's place among those that arise when the units' slopes "
     "deviate from their mean with random signs, and must be under 0.05."
@@ -88,7 +88,10 @@ class Robustness(PanelKind):
         grid = Grid(names, [replace(row, cells=row.cells[: len(names)]) for row in rows])
         short = [*notes.of_model(columns), DEFINITIONS[GRADIENT], _LEGEND, *[_HOLDS] * bool(tested)]
         short += [_PLACEBO] * any(row.check == NOISE for term in tested for row in term.fitted)
-        short += [_LEFT_OUT] * any(r.standing == "failed" for term in terms for r in term.checks)
+        fitted = {row.check for term in terms for row in term.telling}
+        short += [text for check, text in _MEANINGS.items() if check in fitted]
+        failed = {row.how: 0 for term in terms for row in term.checks if row.standing == "failed"}
+        short += [f"A fit failed or did not converge {joined(list(failed))}."] * bool(failed)
         short += notes.standard_errors(columns)
         return notes.with_caveats("Robustness", grid, columns, short, options)
 
@@ -101,8 +104,11 @@ def _paper_lines(term: TermRows, digits: int | None) -> list[Row]:
         cells = [*_figures(row, term, digits), capitalised(row.outcome) * is_tested]
         return Row("numbers", capitalised(row.how), cells)
 
-    shown = [row for row in term.fitted if row.standing != "failed" and row.check != NOISE]
-    shown += decisive(term.checks, "holds", "fragile", "failed") if is_tested else []
+    shown = term.telling
+    if is_tested:
+        shown += [r for r in term.fitted if r.standing != "failed"] + decisive(
+            term.checks, "failed"
+        )
     lines = [line(term.baseline)]
     for heading, checks in _HEADINGS.items():
         if rows := [row for row in term.checks if row.check in checks and row in shown]:

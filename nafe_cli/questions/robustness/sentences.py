@@ -15,8 +15,6 @@ from nafe_cli.results.data import ResultData
 from nafe_cli.results.facts import by_group
 from nafe_cli.results.selection import Selection
 
-# The outcomes that are no verbs already.
-_VERBS = {"imprecise": "loses precision"}
 _IN_LOGARITHMS = {
     "holds": "holds",
     "shrinks": "shrinks, and is not significant",
@@ -110,7 +108,8 @@ def in_answer(term: TermRows, gradient: str) -> str:
         )
     hows: dict[str, list[str]] = {}
     for row in decisive(term.checks, "fragile"):
-        hows.setdefault(_VERBS.get(row.outcome, row.outcome), []).append(row.how)
+        verb = row.outcome if row.trend or row.check == NOISE else "is not significant"
+        hows.setdefault(verb, []).append(row.how)
     faults = [
         verb if verb == COULD_BE_NOISE else f"{verb} {joined(how)}" for verb, how in hows.items()
     ]

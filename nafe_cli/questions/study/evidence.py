@@ -28,8 +28,15 @@ class GapStep(Enum):
 class Gap(NamedTuple):
     """A significant difference between the fixed effects and the mean group estimate."""
 
-    step: GapStep | None  # that makes more than half of it
-    is_beyond_all: bool  # fixed effects lie outside the range of the units' own slopes
+    parts: dict[GapStep, float]  # what each step adds, if that is a hundredth of it
+    outside: tuple[float, float] | None  # the range of the units' slopes, if fixed effects leave it
+
+    @property
+    def chief(self) -> GapStep | None:
+        """The step that makes more than half of the gap."""
+        gap = sum(self.parts.values())
+        step = max(self.parts, key=lambda each: self.parts[each] / gap)
+        return step if self.parts[step] / gap > 0.5 else None
 
 
 class RankOrder(NamedTuple):
@@ -88,9 +95,10 @@ def gap_of(units: Units, place: int, mg: Record, fe: Record, reps: int, seed: in
         units.within_ranked.pooled.coef[place],
         fe["estimate"],
     ]
-    shares, reported = np.diff(estimates) / gap, units.fits.slopes[place]
-    step = list(GapStep)[shares.argmax()] if shares.max() > 0.5 else None
-    return Gap(step, not reported.min() <= fe["estimate"] <= reported.max())
+    parts = zip(GapStep, np.diff(estimates).tolist(), strict=True)
+    low, high = np.quantile(units.fits.slopes[place], [0, 1]).tolist()
+    outside = None if low <= fe["estimate"] <= high else (low, high)
+    return Gap({step: size for step, size in parts if abs(size / gap) > 0.01}, outside)
 
 
 def _is_significant(

@@ -131,5 +131,5 @@ def _telling_checks(diagnosis: Result) -> Result:
     check, is_placebo = pl.col("check"), pl.col("term").eq_missing("placebo")
     is_telling = (check != GRADIENT) & ((check != "slopes") | is_placebo)
     table = diagnosis.table.filter(is_telling).drop_nulls("statistic")
-    of_the_gradient = {"interact_rank": False, "rank_by": None, "net_of": []}
+    of_the_gradient: dict[str, object] = {"interact_rank": False, "rank_by": None, "net_of": []}
     return replace(diagnosis, table=table, settings=diagnosis.settings | of_the_gradient)

@@ -2,90 +2,33 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from enum import Enum, StrEnum, auto
 from math import hypot
 from typing import NamedTuple
 
 from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.distributions import TEST_SIZE, critical_value, is_significant
-from nafe_cli.basics.names import AVERAGE, GRADIENT
-from nafe_cli.basics.records import HypothesisTest, t_test
-from nafe_cli.estimators.catalog import FEWEST_TO_SMOOTH, JOINT
+from nafe_cli.basics.names import AVERAGE, GRADIENT, contrast_name
+from nafe_cli.basics.records import t_test
+from nafe_cli.estimators.catalog import FEWEST_TO_SMOOTH
 from nafe_cli.questions.events.kind import PRE_TRENDS, by_horizon
 from nafe_cli.questions.robustness.rows import RefitRow, TermRows, by_term
 from nafe_cli.questions.study.evidence import Evidence, Gap, RankOrder
 from nafe_cli.questions.study.steps import Parts, Step, StudyResults, part_of
-from nafe_cli.render.grid import Record
+from nafe_cli.questions.study.trends import (
+    CurveTests,
+    Interval,
+    Shape,
+    Unknown,
+    curve_tests,
+    shape_of,
+)
 from nafe_cli.results.data import ResultData
 from nafe_cli.results.p_values import tested
 from nafe_cli.results.selection import Selection
-from nafe_cli.results.trend import trend_of
 
 _FOLLOWS_OUTCOMES = 0.8  # a rank correlation
-_HALF = 0.5
-
-
-class Shape(StrEnum):
-    """How an effect goes with rank: the ``trend`` of answer.json."""
-
-    UNKNOWN, RISES, FALLS, BENDS, FLAT, INCONCLUSIVE = (auto() for _ in range(6))
-
-
-class Unknown(Enum):
-    """Why nothing can be said about rank."""
-
-    FEW_UNITS, NOT_FITTED, NOT_CONVERGED, NO_TEST = (auto() for _ in range(4))
-
-
-class Interval(NamedTuple):
-    """An estimate with its confidence interval. Any figure that it lacks is None."""
-
-    estimate: float | None
-    low: float | None = None
-    high: float | None = None
-    p_value: float | None = None
-
-    @classmethod
-    def of_row(cls, row: Record) -> "Interval":
-        return cls(*map(row.get, ("estimate", "conf_low", "conf_high", "p_value")))
-
-    @classmethod
-    def of_test(cls, test: HypothesisTest, confidence: float) -> "Interval":
-        if test.estimate is None or test.std_error is None:
-            return cls(test.estimate)
-        reach = critical_value(confidence, *test.dof) * test.std_error
-        return cls(test.estimate, test.estimate - reach, test.estimate + reach, test.p_value)
-
-    @property
-    def holds_zero(self) -> bool:
-        return self.low is not None and self.high is not None and self.low <= 0 <= self.high
-
-    @property
-    def trend(self) -> Shape | None:
-        """Of a gradient: its direction, if it is significant."""
-        trend = trend_of(self.estimate, self.p_value)
-        return Shape(trend.verb) if trend else None
-
-    @property
-    def reach(self) -> float:
-        """The greatest size within the interval."""
-        return max(abs(self.low or 0), abs(self.high or 0))
-
-
-class CurveTests(NamedTuple):
-    """What the joint estimator found of one term."""
-
-    average: Interval
-    gradient: Interval  # at 95% or more, so that it agrees with its test
-    flatness: float | None = None  # the p-value of the deciles against the average
-    highest: tuple[float, float] = (0, 0)  # between ranks 0.1 and 0.9: the rank, and the effect
-    lowest: tuple[float, float] = (0, 0)
-
-    @property
-    def quartiles(self) -> list[float]:
-        """The line through the average with the gradient's slope, at ranks 0.25 and 0.75."""
-        middle, step = self.average.estimate or 0, (self.gradient.estimate or 0) / 4
-        return [middle - step, middle + step]
+_BLURRED = 2 / 3  # of the ranking, which the average interval of a rank spans
+_HALF, _NEARLY = 0.5, 0.75
 
 
 class TraitTests(NamedTuple):
@@ -103,10 +46,16 @@ class Judgement:
     curve: CurveTests | Unknown
     trend: Shape
     refits: TermRows | None = None  # of the term, or of the one whose verdict it shares
+    is_difference: bool = False  # of two groups
     # The rest is judged only of the main term.
+    units: tuple[int, int] = (0, 0)  # that have slopes of their own, and all
+    treated: list[int] = field(default_factory=list)  # of a law: the units at each horizon from 0
     fixed_effects: float | None = None
     gap: Gap | None = None
+    joint_average: Interval | None = None  # where that would leave another impression
     order: RankOrder | None = None
+    is_blurred: bool = False  # the ranks' intervals span most of the ranking
+    contrasts: dict[tuple[float, float], Interval] = field(default_factory=dict)  # as asked for
     pre_trends: dict[str, float] = field(default_factory=dict)  # the p-values that reject
     by_events: Interval | None = None  # the event study's gradient, where that disagrees
     traits: list[TraitTests] = field(default_factory=list)
@@ -131,41 +80,6 @@ class Judgement:
         return bool(self.order and self.order.correlation >= _FOLLOWS_OUTCOMES)
 
 
-def shape_of(average: Interval, curve: CurveTests | Unknown) -> Shape:
-    """Flat takes a significant average, and a gradient whose interval lies within half of it.
-
-    That must hold both of the ``average`` that is reported, and of the curve's own.
-    """
-    if isinstance(curve, Unknown):
-        return Shape.UNKNOWN
-    if curve.gradient.trend:
-        return curve.gradient.trend
-    if is_significant(curve.flatness):
-        return Shape.BENDS
-    size = min(abs(each.estimate or 0) for each in (average, curve.average))
-    is_clear = is_significant(average.p_value) and not average.holds_zero
-    return Shape.FLAT if is_clear and curve.gradient.reach < _HALF * size else Shape.INCONCLUSIVE
-
-
-def curve_tests(joint: ResultData | None, term: str) -> CurveTests | Unknown:
-    """The tests of a term in one group's result of the joint estimator."""
-    if joint is None:
-        return Unknown.NOT_FITTED
-    if any(alert.code == "not-converged" for alert in joint.diagnostics.alerts):
-        return Unknown.NOT_CONVERGED
-    record, confidence = joint.diagnostics.estimators[JOINT], joint.settings["level"]
-    if not (test := (record.gradient or {}).get(term)) or test.p_value is None:
-        return Unknown.NO_TEST
-    average = Interval.of_test((record.average or {})[term], confidence)
-    tests = CurveTests(average, Interval.of_test(test, max(confidence, 1 - TEST_SIZE)))
-    p_value = flat.p_value if (flat := (record.heterogeneity or {}).get(term)) else None
-    if not (whole := next((c.whole[term] for c in joint.curve_records() if term in c.whole), None)):
-        return tests
-    points = [(tau, value or 0) for tau, value in zip(whole.tau, whole.estimate, strict=True)]
-    lowest, *_, highest = sorted(points[1:-1], key=lambda point: point[1])
-    return tests._replace(flatness=p_value, highest=highest, lowest=lowest)
-
-
 def judged(study: StudyResults, group: str | None, terms: list[str]) -> list[Judgement]:
     """The judgement of each of the ``terms`` that a group has. The first is the main one."""
     parts, evidence = study.of_group(group), study.evidence.get(group, Evidence())
@@ -187,7 +101,8 @@ def judged(study: StudyResults, group: str | None, terms: list[str]) -> list[Jud
             curve = Unknown.FEW_UNITS
         if Unknown.NOT_CONVERGED in (curve_tests(each.get(Step.JOINT), term) for each in halves):
             curve = Unknown.NOT_CONVERGED
-        return Judgement(term, source, average, curve, shape_of(average, curve), refits.get(term))
+        trend = shape_of(average, curve)
+        return Judgement(term, source, average, curve, trend, refits.get(term), bool(members))
 
     own = [term for term in terms if term in parts[source].table["term"]]
     every = [of_term(term, source) for term in own]
@@ -245,10 +160,16 @@ def _in_full(main: Judgement, study: StudyResults, group: str | None) -> Judgeme
     tests = parts[Step.DIAGNOSE].diagnostics.tests if Step.DIAGNOSE in parts else {}
     placebo = tests.get("slopes", {}).get("placebo")
     is_unexplained = placebo and placebo.rejects and main.trend in (Shape.FLAT, Shape.INCONCLUSIVE)
-    sources = [main.source, Step.JOINT]
+    sources, means = [main.source, Step.JOINT], parts.get(Step.MEAN_GROUP) or parts[Step.FE]
+    ranks = parts[Step.RANKS].table if Step.RANKS in parts else None
+    spans = 0 if ranks is None else (ranks["rank_high"] - ranks["rank_low"]).sum() / len(ranks) ** 2
     return replace(
         main,
+        units=(means.panel_sample.n_units, parts.get(Step.FE, means).panel_sample.n_units),
+        joint_average=_unlike(main.curve, main.average),
         order=evidence.order,
+        is_blurred=spans > _BLURRED,
+        contrasts={} if main.curve is Unknown.NOT_CONVERGED else _contrasts(parts, term),
         traits=list(trait_tests(study, group, term)),
         slopes_differ=placebo.p_value if placebo and is_unexplained else None,
         unstable=_unstable(main.refits) if main.refits and main.trend != Shape.UNKNOWN else None,
@@ -256,11 +177,32 @@ def _in_full(main: Judgement, study: StudyResults, group: str | None) -> Judgeme
     )
 
 
+def _unlike(curve: CurveTests | Unknown, average: Interval) -> Interval | None:
+    """Joint's average, if only one of the two is significant, or if they differ by a quarter."""
+    if isinstance(curve, Unknown) or (curve.average.holds_zero and average.holds_zero):
+        return None
+    ratio = (curve.average.estimate or 0) / (average.estimate or 1)
+    is_alike = curve.average.holds_zero == average.holds_zero and _NEARLY < ratio < 1 / _NEARLY
+    return None if is_alike else curve.average
+
+
+def _contrasts(parts: Parts, term: str) -> dict[tuple[float, float], Interval]:
+    """The joint estimator's differences between two ranks."""
+    if Step.JOINT not in parts:
+        return {}
+    joint = tested(parts[Step.JOINT])
+    pairs = (tuple(each) for each in joint.settings["contrast"] if not isinstance(each, str))
+    rows = ((pair, joint.table.filter(term=term, contrast=contrast_name(pair))) for pair in pairs)
+    return {pair: Interval.of_row(row) for pair, own in rows for row in own.to_dicts()}
+
+
 def _beside_events(main: Judgement, events: ResultData) -> Judgement:
     """Set the event study's gradient beside joint's. Where it has one, the curve is not flat."""
     tests = events.diagnostics.tests[PRE_TRENDS].items()
     main = replace(main, pre_trends={what: t.p_value or 0 for what, t in tests if t.rejects})
-    row = by_horizon(events)[None].get(GRADIENT)
+    rows = by_horizon(events)
+    after = [own[AVERAGE]["units"] for k, own in rows.items() if k is None or k > 0]
+    main, row = replace(main, treated=after), rows[None].get(GRADIENT)
     if not row or row["p_value"] is None or main.trend == Shape.UNKNOWN:
         return main
     gradient = Interval.of_row(row)

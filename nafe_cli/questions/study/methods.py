@@ -1,5 +1,7 @@
 """A study's methods paragraph, which credits each method to its source."""
 
+from dataclasses import replace
+
 from nafe_cli.basics.phrases import joined
 from nafe_cli.options.display import DisplayOptions
 from nafe_cli.questions.study.sources import Work
@@ -39,7 +41,7 @@ _PUBLISHED = {
     Work.JACKKNIFE: "Each unit's coefficients are corrected by the split-panel jackknife of",
     Work.VARIANCE: "The joint estimator weighs observations by the variance function of",
     Work.EVENTS: "The event study's average effects are those of",
-    Work.INTERACTIONS: "Controls are interacted with rank, as the regressors are, following",
+    Work.INTERACTIONS: "Interacting the rest of the model with rank follows",
     Work.EQUAL_SLOPES: "Equal slopes are tested against a placebo, by the statistic of",
     Work.CD: "Dependence across units is tested by the CD statistic of",
     Work.RANKS: "The intervals for ranks are the marginal ones of",
@@ -62,7 +64,9 @@ def methods(study: StudyResults, display: DisplayOptions) -> str:
     first, paper = study.first, study.results.get(Step.PAPER)
     steps = _STEPS | ({Step.JOINT: _BY_TRAIT} if first.settings.get("rank_by") else {})
     said = [_MODEL, *(text for step, text in steps.items() if step in study.results)]
-    said += notes.of_model(group_columns(first, Selection.of([first], display)), ["estimator"])
+    selection = replace(Selection.of([first], display), terms=list(first.xstar or ()))
+    columns = [each for each in group_columns(first, selection) if not each.difference_of]
+    said += notes.of_model(columns, ["estimator"])
     if ranked := study.results.get(Step.JOINT) or paper:
         draws = next(iter(ranked.diagnostics.estimators.values())).draws
         drawn = "clusters" if first.settings["cluster"] else "units"
@@ -88,7 +92,7 @@ def methods(study: StudyResults, display: DisplayOptions) -> str:
             f"and not by proof: {joined(used)}."
         )
     said.append(_EXOGENEITY)
-    return " ".join([*said, f"All was computed with nafe {first.nafe_version}."])
+    return " ".join([*said, f"Everything was computed with nafe {first.nafe_version}."])
 
 
 def references(study: StudyResults) -> list[str]:

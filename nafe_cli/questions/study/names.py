@@ -2,10 +2,10 @@
 
 import re
 
-from nafe_cli.basics.phrases import in_sentence
+from nafe_cli.basics.phrases import in_sentence, joined
 from nafe_cli.basics.same_terms import tree_of
+from nafe_cli.questions.study.steps import Step, StudyResults
 from nafe_cli.render.cells import paper_precision, showing
-from nafe_cli.results.data import ResultData
 from nafe_cli.results.selection import Selection
 
 _NOUN = re.compile(
@@ -13,40 +13,71 @@ _NOUN = re.compile(
     r"|industry|store|product|market|route|school|hospital|household|worker|person)$",
     re.IGNORECASE,
 )
-_LOGARITHM = re.compile(
-    r"(?:log|ln)\((.*)\)|(the )?(?:log|ln|logarithm) (?:of )?(.+)", re.IGNORECASE
-)
+_PLURALS = {"person": "people", "man": "men", "woman": "women", "child": "children"}
+_LOGARITHM = re.compile(r"(?i)(?:log|ln)\((.*)\)|(the )?(?:log|ln|logarithm) (?:of )?(.+)")
 
 
 class Vocabulary:
-    """The words for one group's result."""
+    """The words for one term in one group."""
 
-    def __init__(self, result: ResultData, selection: Selection, digits: int | None) -> None:
-        self.settings, self._selection, self._digits = result.settings, selection, digits
-        self.outcome, self._table = self.term(result.settings["y"]), result.table
-        name = selection.name(column := result.settings["unit"])
-        is_own_word = name != column and re.fullmatch("[a-z]*[^s]", name)
-        self.unit = _NOUN.sub(lambda noun: noun[0].lower(), name)
-        if not (is_own_word or _NOUN.search(name)):
-            self.unit = "unit"
-        irregular = {"person": "people", "man": "men", "woman": "women", "child": "children"}
-        self.units = irregular.get(self.unit) or re.sub(r"(?<=[^aeiou])y$", "ie", self.unit) + "s"
+    def __init__(
+        self,
+        study: StudyResults,
+        group: str | None,
+        term: str,
+        selection: Selection,
+        digits: int | None,
+    ) -> None:
+        parts, self._selection = study.of_group(group), selection
+        means = parts.get(Step.MEAN_GROUP) or parts[Step.FE]
+        given, ranking = means.settings, parts.get(Step.JOINT, means).settings
+        self._spec = paper_precision(means.table.filter(term=term)["estimate"], digits)
+        self.level: float = given["level"]
+        self.term, self.outcome, self.weights = map(self.name, (term, given["y"], given["weights"]))
+        self.unit, self.units = _nouns(given["unit"], selection.name(given["unit"]))
+        self.rank_by = self.name(ranking["rank_by"])
+        self.net_of = joined(list(map(self.trait, ranking["net_of"])))
+        self.regressors = [self._logged(each) or self.name(each) for each in means.xstar or ()]
+        self.controls = ["controls"] * bool(given["controls"])
+        self.effects = (
+            ["fixed effects"] if given["absorb"] else ["period effects"] * given["time_effects"]
+        )
+        self.cause, self.response = self._logged(term), self._logged(given["y"])
+        self.is_tied, run = term in study.tied, "short-run " * bool(study.lagged)
+        if term in study.quantities or self.is_tied or term in study.lagged:
+            self.noun = "estimate" if term in study.quantities else "coefficient"
+            self.subject = f"the {self.noun} of {self.term}"
+        elif self.cause and self.response:
+            self.noun = "elasticity"
+            self.subject = f"the {run}elasticity of {self.response} to {self.cause}"
+        else:
+            self.noun, self.subject = "effect", f"the {run}effect of {self.term} on {self.outcome}"
 
-    def term(self, term: str) -> str:
-        return in_sentence(self._selection.name(term))
+    def name(self, term: str | None) -> str:
+        return in_sentence(self._selection.name(term or ""))
 
     def trait(self, trait: str) -> str:
         return in_sentence(self._selection.category(trait))
 
-    def logged(self, term: str) -> str | None:
-        """The name of x, if the term is log(x) and any label of it says so."""
-        if not (tree_of(term).calls("log") and (found := _LOGARITHM.fullmatch(self.term(term)))):
-            return None
-        return found[1] or f"{found[2] or ''}{found[3]}"
-
-    def number(self, term: str, value: float | None) -> str:
-        """A figure of a term, with the decimals that suit that term."""
+    def number(self, value: float | None) -> str:
+        """A figure, with the decimals that suit the term."""
         if value is None:
             return "undefined"
-        spec = paper_precision(self._table.filter(term=term)["estimate"], self._digits)
-        return format(value, showing(value, spec)).replace("-", "−")
+        return format(value, showing(value, self._spec)).replace("-", "−")
+
+    def _logged(self, term: str) -> str | None:
+        """The name of x, if the term is log(x) and any label of it says so."""
+        if not (tree_of(term).calls("log") and (parts := _LOGARITHM.fullmatch(self.name(term)))):
+            return None
+        return parts[1] or f"{parts[2] or ''}{parts[3]}"
+
+
+def _nouns(column: str, label: str) -> tuple[str, str]:
+    """What one unit and several are called: by a noun in the column's name, or by its label."""
+    is_given = label != column and re.fullmatch("[a-z]*[a-rt-z]", label)
+    one = (
+        _NOUN.sub(lambda noun: noun[0].lower(), label)
+        if is_given or _NOUN.search(label)
+        else "unit"
+    )
+    return one, _PLURALS.get(one) or re.sub(r"(?<=[^aeiou])y$", "ie", one) + "s"

@@ -11,10 +11,10 @@ from nafe_cli.questions.ranks.grids import ends_facts
 from nafe_cli.questions.robustness.sentences import of_term
 from nafe_cli.questions.study import StudyDisplayOptions
 from nafe_cli.questions.study.answer import Answer
-from nafe_cli.questions.study.judgement import Unknown
 from nafe_cli.questions.study.methods import methods, references
 from nafe_cli.questions.study.remarks import failure, study_alerts
 from nafe_cli.questions.study.steps import CURVE, IN_TABLE, TABLE, Step, StudyResults
+from nafe_cli.questions.study.trends import Unknown
 from nafe_cli.render import markup
 from nafe_cli.render.escaping import for_html
 from nafe_cli.render.fitting import with_minus
@@ -46,11 +46,13 @@ pre { white-space: pre-wrap; overflow-wrap: anywhere; background: #f4f4f4; paddi
 .reference { font-size: 0.9em; margin: 0.3rem auto; padding-left: 1.5rem; text-indent: -1.5rem; }
 .skipped { border-left: 3px solid #c2571a; padding-left: 0.8rem; }
 """
-_NO_GRADIENT = (
-    "No gradient is established, so there is none to defend. Among this many refits, some p-values "
-    "can fall under 0.05 by chance."
+_BY_CHANCE = (
+    "A refit can show a gradient that the baseline lacks. Among this many, that happens by chance, "
+    "and is no finding."
 )
-_INTERACTED = ", and its curve and points let any controls and period effects vary with rank."
+_DOTTED = " The dotted line is the joint estimator's average, which weighs precise units more."
+_INTERACTED = " The curve and its points let any controls and period effects vary with rank."
+_MOST_COLUMNS = 7
 _PAPERS = (
     "At each rank it reports the regression of a single unit, so it is usually less precise than "
     "the joint estimator, and ranks the units in its own way."
@@ -118,9 +120,7 @@ class StudyPage:
         if main and not self._trait and all(each.follows_outcomes for each in main):
             caption += " Units with low outcomes are on the left."
         if Step.JOINT in self._study.results:
-            caption += " Unlike the mean group, the joint estimator weighs precise units more"
-            is_interacted = self._study.results[Step.JOINT].settings["interact_rank"]
-            caption += _INTERACTED if is_interacted else "."
+            caption += _DOTTED + _INTERACTED * self._study.first.settings["interact_rank"]
         if any(each.judgement.curve is Unknown.NOT_CONVERGED for each in self._answers):
             caption += " A curve that did not converge tells nothing about rank."
         return self._figure(CURVE, caption)
@@ -137,7 +137,13 @@ class StudyPage:
     def _table(self, name: str) -> str:
         if not ((table := self._tables.get(name)) and table.grid.rows):
             return ""
-        return f'<div class="table of-{name}">{markup.to_html(table, styled=False)}</div>'
+        grids = [table.grid]
+        if len(table.grid.columns) > _MOST_COLUMNS:  # a block for each estimator, to fit in print
+            grids = table.grid.blocks(min(max(3, len(self._study.groups)), _MOST_COLUMNS))
+        parts = [replace(table, grid=grid, notes=[]) for grid in grids[:-1]]
+        parts.append(replace(table, grid=grids[-1], caption=None if parts else table.caption))
+        blocks = (markup.to_html(each, styled=False) for each in parts)
+        return "".join(f'<div class="table of-{name}">{each}</div>' for each in blocks)
 
     def _skipped(self, step: Step) -> str:
         return _paragraph(failure(self._study, step), "skipped")
@@ -148,7 +154,9 @@ class StudyPage:
         for name, group in facts.by_group(result, self._selection.labels).items():
             lines = facts.sentences({"": findings(group, self._display.digits)})
             yield from (_subheading(name), _paragraph(with_minus(" ".join(lines))))
-        caption = "The effect in each period since adoption, against the period before it."
+        caption = (
+            "The effect in each period since adoption, relative to the last one before adoption."
+        )
         yield from (self._figure(Step.EVENTS, caption), self._table(Step.EVENTS))
 
     def _robustness(self) -> Iterator[str]:
@@ -160,10 +168,11 @@ class StudyPage:
             for each in self._answers
             if each.judgement.has_gradient and (rows := each.judgement.refits)
         }
-        for name, rows in verdicts.items():
-            yield _paragraph(f"{self._selection.in_table(name)}: {of_term(rows)}")
-        is_bare = not any(each.judgement.has_gradient for each in self._answers)
-        yield _paragraph(_NO_GRADIENT * is_bare)
+        for name, term in verdicts.items():
+            yield _paragraph(f"{self._selection.in_table(name)}: {of_term(term)}")
+        refits = (each.judgement.refits for each in self._answers)
+        rows = (row for each in refits if each and not each.baseline.trend for row in each.telling)
+        yield _paragraph(_BY_CHANCE * any(row.trend for row in rows))
         yield self._figure(Step.ROBUSTNESS, "The gradient in each refit that converged.")
         yield self._table(Step.ROBUSTNESS)
 
@@ -191,7 +200,8 @@ class StudyPage:
             ):
                 continue  # a difference has no sample of its own
             group = selection.described(group)
-            dropped = [("Dropped", line) for line in facts.dropped(group)]
+            label = "Not in the ranking" if facts.wider_sample(group) else "Dropped"
+            dropped = [(label, line) for line in facts.dropped(group)]
             yield _subheading(name)
             yield _facts(facts.sample(group) + dropped + facts.sorting_point(group))
 
@@ -201,7 +211,8 @@ class StudyPage:
                 name = alert.group and facts.group_name(
                     self._study.first, alert.group, self._selection.labels
                 )
-                yield ": ".join(filter(None, [name, replace(alert, group=None).text()]))
+                reason = alert.advice if alert.code == "group-failed" else None  # else a remedy
+                yield " ".join(filter(None, [name and f"{name}:", alert.message, reason]))
 
 
 def by_group(answers: list[Answer]) -> Iterator[tuple[str, str, list[str]]]:

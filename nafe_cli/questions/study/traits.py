@@ -7,9 +7,9 @@ from nafe_cli.basics.names import GRADIENT, NET_OF
 from nafe_cli.basics.phrases import in_sentence
 from nafe_cli.options.display import PaperOptions
 from nafe_cli.questions.estimates.over_ranks import with_recorded_rows
-from nafe_cli.questions.study.answer import WHY_UNKNOWN
-from nafe_cli.questions.study.judgement import Unknown, curve_tests
+from nafe_cli.questions.study.sentences import WHY_UNKNOWN
 from nafe_cli.questions.study.steps import Step, StudyResults, part_of
+from nafe_cli.questions.study.trends import Unknown, curve_tests
 from nafe_cli.render.cells import paper_precision
 from nafe_cli.render.grid import Grid, Publication, Record, Row, estimate_rows, marked
 from nafe_cli.results import notes
@@ -19,7 +19,7 @@ from nafe_cli.results.result import Result
 from nafe_cli.results.selection import Selection
 from nafe_cli.results.trend import DEFINITIONS
 
-_COLUMNS = ["Gradient over the trait", "Main gradient, net of it"]
+_COLUMNS = ["Gradient over the trait", "Gradient over ranks, net of it"]
 _LEGEND = (
     "In the first column, units are ranked by their mean of the trait instead. Brackets hold "
     "p-values, which do not allow for the number of traits."
@@ -59,7 +59,10 @@ def traits_table(study: StudyResults, display: PaperOptions) -> Publication:
                 shown = [marked(each, display.stars, p_values=True) for each in records]
                 spec = paper_precision([each.get("std_error") for each in records], display.digits)
                 rows += estimate_rows(names.in_table(label), shown, [spec] * 2)
-    short = [f"Figures are of {in_sentence(names.name(term))}.", *notes.of_model(columns)]
+    short = [
+        f"Gradients are of the coefficient of {in_sentence(names.name(term))}.",
+        *notes.of_model(columns),
+    ]
     short += [
         DEFINITIONS[GRADIENT],
         _LEGEND,
