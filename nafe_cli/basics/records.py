@@ -138,3 +138,4 @@ class RefitRecord:
     outcome: str  # what became of the gradient, in a word like "shrinks"
     dof: float | None  # of the t distribution of the gradient's test
     left_out: str | None = None  # the unit or cluster that the refit does without
+    flatness: float | None = None  # the p-value of the test that the curve is flat

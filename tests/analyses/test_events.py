@@ -242,7 +242,7 @@ def test_products_of_what_varies_are_taken_out_of_the_ranks():
     result = study(rows, controls="w,w:w")
     assert by_key(result) == pytest.approx(by_key(study(rows, controls="w,square")))
     assert "before adoption, net of the controls" in result.to_markdown()
-    assert "The model controls for wage and " in result.to_markdown(label="w=wage")
+    assert "The model also includes wage and " in result.to_markdown(label="w=wage")
 
 
 @pytest.mark.parametrize("effects", [[], ["region:time"]])

@@ -221,36 +221,11 @@ def term_with(**findings):
     return TermRows(baseline, rows, replace(baseline, finding=finding, outcome=outcome))
 
 
-def test_a_studys_answer_words_noise_proportion_and_a_fit_that_did_not_converge():
-    def changed(term, **outcome):
-        return term._replace(checks=[*term.checks[:-1], replace(term.checks[-1], **outcome)])
-
-    noisy = changed(term_with(noise="fragile"), outcome="could be noise")
-    assert sentences.in_answer(noisy) == "That finding is fragile: the gradient could be noise."
-    in_logs = changed(term_with(trends="holds", scale="fragile"), outcome="proportional")
-    assert sentences.in_answer(in_logs) == (
-        "That holds with trends. The effect is roughly proportional to the outcome."
-    )
-    term = term_with(trends="failed")
-    unsettled = term._replace(baseline=replace(term.baseline, outcome="not converged"))
-    assert sentences.in_answer(unsettled) == (
-        "That finding is not established, since the fit did not converge."
-    )
-
-
 def test_a_study_tells_an_unchecked_rival_from_one_that_explains_the_gradient():
     unchecked = term_with(trends="failed", curvature="holds")
     assert unchecked.overall.outcome == "unchecked"
-    assert sentences.in_brief(unchecked) == "could not be fully checked"
-    assert sentences.in_answer(unchecked).startswith(
-        "That finding could not be checked with trends"
-    )
+    assert "but that could not be checked with trends" in sentences.of_term(unchecked)
     both = term_with(trends="failed", curvature="fragile")
-    assert sentences.in_brief(both) == "is fragile"
-    assert sentences.in_answer(both) == (
-        "That finding is fragile: the gradient shrinks with curvature. It could not be checked "
-        "with trends."
-    )
     assert "fragile (curvature)" in sentences.of_term(both)
 
 

@@ -72,7 +72,7 @@ VALUES = PATHS | {
     **dict.fromkeys(["--quiet", "--fail-on-warning"]),
 }
 OWN_VALUES = {
-    "report": {"--output": "study/"},
+    "report": {"--output": "study/", "--names": "One,Two"},
     "table": {"--output": "table.tex"},
     "event-study": {"--keep": "l*", "--drop": "law", "--label": "law=Price"},
     "simulate": {"--xstar": "4", "--drop": "intercept"},
@@ -82,6 +82,7 @@ OWN_VALUES = {
 NEEDS = {"--versus": ["--by"], "--fail-on-warning": ["--ignore-warning"]}
 NEEDS |= {"--interact-rank": ["--time-effects"]}
 OWN_NEEDS = {
+    "report": {"--names": ["--by"]},
     "describe": {"--period": ["--time"]},
     "reshape": {"--values-from": ["--time"], "--time": ["--values-from"]},
 }

@@ -56,7 +56,7 @@ def write_study(data="d.csv", folder="study"):
     for path in [Path(data), *Path(data).glob("**/*")]:
         os.utime(path, (9e8, 9e8))
     os.makedirs(folder, exist_ok=True)
-    Path(folder, "Makefile").write_text(makefile(["-y", "y"], folder, data, FILES))
+    Path(folder, "Makefile").write_text(makefile(["-y", "y"], folder, data, FILES, FILES[-1:]))
     for name in FILES:
         Path(folder, name).write_text("old")
     for path in Path(folder).iterdir():

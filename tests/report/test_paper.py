@@ -99,7 +99,11 @@ def test_the_counts_are_of_all_that_informs_each_column(five, plain):
 def test_a_difference_counts_both_of_its_groups():
     result = nafe_cli.fit(PANEL, **MODEL, time_effects=True, by="side", versus="0")
     text = result.to_markdown(label={"side": "Side"})
-    assert markdown_rows(text)[0][1:] == ["(1) Side = 0", "(2) Side = 1", "(3) Side: 1 - 0"]
+    assert markdown_rows(text)[0][1:] == [
+        "(1) Side = 0",
+        "(2) Side = 1",
+        "(3) Side = 1 less Side = 0",
+    ]
     assert lines(text)["Units"] == ["28", "27", "55"]
     assert "Column (3) is a difference" in text
 

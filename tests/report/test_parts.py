@@ -129,7 +129,7 @@ def test_checks_have_a_summary_and_every_table_format(command_of):
     result = checks()
     assert markdown_rows(result.to_markdown())[1:] == [
         ["Equal slopes", "23.87", "<0.001", "The slopes differ between units."],
-        ["Stability of ranks", "", "", ""],
+        ["Stability of the ranking of Liu (2026)", "", "", ""],
         [SLOPE, "0.432", "0.250", "Ranks agree between the two halves."],
         ["Periods", "", "", "Every unit has enough periods."],
     ]

@@ -196,7 +196,7 @@ def test_overlaid_bands_differ_in_more_than_colour_under_a_legend_of_one_line():
 def test_groups_have_panels_and_a_result_without_groups_is_in_each():
     result, fe = joint(by="half", versus=0, contrast="0.75,0.25"), run("compare", estimators="fe")
     even, odd, less = nafe_cli.plot(result, fe, keep="x1").axes
-    assert [axes.get_title()[7:] for axes in (even, odd, less)] == ["0", "1", "1 - 0"]
+    assert [axes.get_title()[7:] for axes in (even, odd, less)] == ["0", "1", "1 less half = 0"]
     assert even.get_ylim() == odd.get_ylim() != less.get_ylim()
     alone = panel(joint(where="half == 1"))
     assert_allclose(drawn(odd, JOINT).get_xydata(), drawn(alone, JOINT).get_xydata())

@@ -128,7 +128,7 @@ def test_the_views_in_python(results):
     assert result.to_pandas()["estimate"].tolist() == column(result)
     assert result.to_latex() == render(result, "tex").decode()
     assert result.to_markdown() == render(result, "md").decode()
-    assert result._repr_html_() in render(result, "html").decode()
+    assert result._repr_html_().split("</style>")[1] in render(result, "html").decode()
     assert "31.83189 " in result.summary(digits=5)
     with pytest.raises(nafe_cli.UsageError, match="Did you mean 'label'"):
         result.summary(labels={})

@@ -11,12 +11,14 @@ import pytest
 from scipy import stats
 
 import nafe_cli
+from tests.helpers import unit_designs
 from tests.report.results import markdown_rows
 from tests.studies.balanced import frame_of
 from tests.worlds import ar1, world
 
 MODEL = {"unit": "unit", "time": "time", "y": "y", "reps": 40}
 FLAGS = ["--unit", "unit", "--time", "time", "-y", "y", "--reps", "40"]
+TERMS = "x1", "x2", "x3"
 FIGURE = r"(-?\d+\.\d+)"
 
 
@@ -44,29 +46,31 @@ def joint(**options):
 
 def test_other_terms_are_said_to_rise_or_fall_and_to_hold_or_not(nafe):
     main, rising, curved = study(nafe, "--keep", "x3,x1,x2").split(" - ")
-    assert "The data show no trend in it across ranks" in main
-    assert re.fullmatch(r"x1: .*, rising with rank \(.*\), which holds against its rivals.", rising)
-    assert re.fullmatch(r"x2: .*, falling with rank \(.*\), which is fragile.", curved)
+    assert "The effect has no trend with rank" in main
+    assert re.match(r"x1: .*\. It rises with rank .* That holds against every rival", rising)
+    assert re.match(r"x2: .*\. It falls with rank .* That is fragile", curved)
 
 
 @pytest.mark.parametrize(
     ("term", "direction", "finding"),
-    [("x1", "rises", "That holds with"), ("x2", "falls", "That finding is fragile")],
+    [("x1", "rises", "That holds against"), ("x2", "falls", "That is fragile")],
 )
-def test_the_answer_quotes_the_interval_and_the_outer_ranks(nafe, term, direction, finding):
+def test_the_answer_quotes_the_mean_group_and_the_fitted_line(nafe, term, direction, finding):
     text = study(nafe, "--keep", term, "--tau", "0.2,0.9,0.4,0.6", "--digits", "4")
-    assert f"It {direction} from low-outcome to high-outcome units" in text
+    assert f"The effect {direction} from low-outcome to high-outcome units" in text
     assert finding in text
 
-    result = joint(tau="0.2,0.9,0.4,0.6")
-    record = result.diagnostics.estimators["joint"]
-    average = record.average[term]
-    ends = stats.t.interval(0.95, record.dof, average.estimate, average.std_error)
-    said = re.search(rf"averages {FIGURE} \(95% interval {FIGURE} to {FIGURE}\)", text).groups()
-    assert list(map(float, said)) == pytest.approx([average.estimate, *ends], abs=6e-5)
+    place = int(term[1])
+    slopes = [np.linalg.lstsq(x, y)[0][place] for _, x, y in unit_designs(three_terms(), TERMS)]
+    ends = stats.t.interval(0.95, len(slopes) - 1, np.mean(slopes), stats.sem(slopes))
+    said = re.search(rf"is {FIGURE} \(mean group; 95% interval {FIGURE} to {FIGURE}\)", text)
+    assert list(map(float, said.groups())) == pytest.approx([np.mean(slopes), *ends], abs=6e-5)
 
-    low, high = (result.table.filter(term=term, tau=t)["estimate"].item() for t in (0.2, 0.9))
-    assert f"it is {low:.4f} at rank 0.2 and {high:.4f} at rank 0.9, and the gradient" in text
+    record = joint(tau="0.2,0.9,0.4,0.6").diagnostics.estimators["joint"]
+    low, high = (
+        record.average[term].estimate + d * record.gradient[term].estimate for d in (-0.25, 0.25)
+    )
+    assert f"from {low:.4f} at rank 0.25 to {high:.4f} at rank 0.75" in text
 
 
 def test_every_output_gives_a_gradient_the_same_direction():
@@ -82,10 +86,8 @@ def test_every_output_gives_a_gradient_the_same_direction():
         assert [re.search(r"(\w+) with rank", text)[1] for text in texts] == [verb] * 4
 
 
-@pytest.mark.parametrize(
-    ("sign", "word", "way"), [(1, "positive", "rising"), (-1, "negative", "falling")]
-)
-def test_a_gradient_that_only_a_refit_shows_has_its_sign_named(nafe, sign, word, way):
+@pytest.mark.parametrize(("sign", "word"), [(1, "positive"), (-1, "negative")])
+def test_a_gradient_that_only_a_refit_shows_has_its_sign_named_in_that_row_alone(nafe, sign, word):
     """The gradient has one sign in the early periods, and the other in the late ones."""
     rng, (n, periods) = np.random.default_rng(0), (40, 12)
     rank, half = np.linspace(-0.5, 0.5, n)[:, None], rng.standard_normal((n, periods // 2))
@@ -97,7 +99,7 @@ def test_a_gradient_that_only_a_refit_shows_has_its_sign_named(nafe, sign, word,
     assert f"the gradient is {word} and" in rows.filter(check="early")["verdict"].item()
     assert word not in rows.filter(check="late")["verdict"].item()
     answer = " ".join(nafe("report", "a.csv", *FLAGS, "-x", "x1").out.split())
-    assert f"{way} in the periods up to" in answer
+    assert not re.search("refit|periods up to", answer + rows["verdict"][-1])
 
 
 def test_each_figure_of_a_refit_stands_under_its_own_heading(nafe):

@@ -1,8 +1,12 @@
 """What people see of a study with controls, contrasts and groups."""
 
+import io
+
+import docx
 import pytest
 
 import nafe_cli
+from nafe_cli.results.outputs import render
 from tests.helpers import FLAGS, MODEL, fit, random_panel
 from tests.report.results import markdown_rows
 
@@ -99,3 +103,47 @@ def test_a_table_says_how_each_sorting_point_was_set():
     )
     for result, point in zip(results, points, strict=True):
         assert f"predicted outcome at {point}." in result.to_markdown()
+
+
+@pytest.mark.parametrize(
+    ("label", "in_table"),
+    [
+        ("union membership", "Union membership"),
+        ("the log wage", "Log wage"),
+        ("a higher tax", "A higher tax"),
+        *((each, each) for each in ("pH", "ln(p)", "x", "iPhone sales", "n_jobs")),
+    ],
+)
+def test_a_label_that_suits_a_sentence_has_a_capital_in_a_table(result, label, in_table):
+    text = result.to_markdown(label={"x1": label, "y": "the price"})
+    assert [row[0].strip("*") for row in markdown_rows(text)].count(in_table) == 1
+    assert "The outcome is the price." in text
+
+
+def test_groups_take_labels_and_names_in_tables_and_figures():
+    result = fit(PANEL.with_columns(half=PANEL["unit"] % 2), by="half", versus=0)
+    labels = ["half=0=Even", "half = 1=odd ones"]
+    assert markdown_rows(result.to_markdown(label=labels))[0][1:] == [
+        "(1) Even",
+        "(2) Odd ones",
+        "(3) Odd ones less Even",
+    ]
+    assert "odd ones less Even" in result.summary(label=labels)
+    for how, titles in (
+        ({"label": labels}, ["Even", "odd ones", "odd ones less Even"]),
+        ({"names": "A,B"}, ["A", "B", "B less A"]),
+        ({"label": "half=h"}, ["h = 0", "h = 1", "h = 1 less h = 0"]),
+    ):
+        assert [axes.get_title() for axes in nafe_cli.plot(result, keep="x1", **how).axes] == titles
+    with pytest.raises(nafe_cli.UsageError, match="two groups of one result are called 'A'"):
+        result.to_markdown(label=["half=0=A", "half=1=A"])
+
+
+def test_a_number_in_word_may_use_its_cells_margins(result):
+    table = docx.Document(io.BytesIO(render(result, "docx"))).tables[0]
+    layouts = [
+        cell.paragraphs[0].paragraph_format
+        for cell in table.columns[1].cells
+        if cell.text[:1] == "("
+    ]
+    assert {(each.left_indent.pt, each.right_indent.pt) for each in layouts} == {(-5, -5)}

@@ -117,7 +117,7 @@ def test_the_command_writes_what_python_gives(nafe):
     assert nafe("table", *saved, *flags).out == f"{table}\n"
     assert nafe("table", *saved, *flags, "-o", "a.tex", "-o", "a.html", "-o", "a.csv").out == ""
     assert Path("a.tex").read_text() == table.to_latex()
-    assert table._repr_html_() in Path("a.html").read_text()
+    assert table._repr_html_().split("</style>")[1] in Path("a.html").read_text()
     assert pl.read_csv("a.csv")["column"].to_list() == ["One, two"] * 4 + ["Three"] * 2
 
 

@@ -83,7 +83,7 @@ def test_by_takes_a_condition(nafe, panel, base):
     rows = panel.with_columns(high=pl.col("y").mean().over("unit") > 3)
     found, plain = fit(rows, by="mean(y) > 3", versus=base), fit(rows, by="high", versus="false")
     assert found.table.equals(plain.table)
-    assert "(mean(y) > 3) = true - false" in found.summary()
+    assert "(mean(y) > 3) = true less (mean(y) > 3) = false" in found.summary()
     for name in ("false", "true"):
         assert column(fit(rows, where=found.group(name).settings["where"])) == column(
             plain, group=name

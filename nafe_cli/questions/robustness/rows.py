@@ -41,6 +41,7 @@ class RefitRow:
     gradient_se: float | None = None
     p_value: float | None = None  # of the gradient
     dof: float | None = None
+    flatness: float | None = None  # the p-value of a flat curve
     finding: str = ""  # holds, fragile or none; or skipped or failed
     outcome: str = ""
     verdict: str = ""
@@ -88,7 +89,7 @@ def without(grouping: str, level: str) -> str:
 def laid_out(terms: Sequence[TermRows]) -> tuple[pl.DataFrame, list[RefitRecord]]:
     """The result's table, and the record that goes with each of its rows."""
     rows = [row for each in terms for row in (each.baseline, *each.checks, each.overall)]
-    records = [RefitRecord(row.how, row.outcome, row.dof, row.left_out) for row in rows]
+    records = [RefitRecord(r.how, r.outcome, r.dof, r.left_out, r.flatness) for r in rows]
     return pl.DataFrame(list(map(asdict, rows)), SCHEMA), records
 
 

@@ -203,6 +203,7 @@ def _with_figures(row: RefitRow, result: Result) -> RefitRow:
         gradient_se=gradient.std_error,
         p_value=gradient.p_value,
         dof=next(iter(gradient.dof), None),
+        flatness=(record.heterogeneity or {})[row.term].p_value,
     )
 
 

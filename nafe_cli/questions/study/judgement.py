@@ -11,6 +11,7 @@ from nafe_cli.basics.names import AVERAGE, GRADIENT, contrast_name
 from nafe_cli.basics.records import t_test
 from nafe_cli.estimators.catalog import FEWEST_TO_SMOOTH
 from nafe_cli.questions.events.kind import PRE_TRENDS, by_horizon
+from nafe_cli.questions.robustness.judgement import RIVALS
 from nafe_cli.questions.robustness.rows import RefitRow, TermRows, by_term
 from nafe_cli.questions.study.evidence import Evidence, Gap, RankOrder
 from nafe_cli.questions.study.steps import Parts, Step, StudyResults, part_of
@@ -75,6 +76,12 @@ class Judgement:
         return None if self.trend == Shape.UNKNOWN else "none"
 
     @property
+    def straightened_by(self) -> list[RefitRow]:
+        """The rivals that explain away a bend in the curve."""
+        is_bent = isinstance(self.curve, CurveTests) and is_significant(self.curve.flatness)
+        return _straightening(self.refits) if is_bent and not self.has_gradient else []
+
+    @property
     def follows_outcomes(self) -> bool:
         """Whether low ranks may be called low-outcome units."""
         return bool(self.order and self.order.correlation >= _FOLLOWS_OUTCOMES)
@@ -101,8 +108,10 @@ def judged(study: StudyResults, group: str | None, terms: list[str]) -> list[Jud
             curve = Unknown.FEW_UNITS
         if Unknown.NOT_CONVERGED in (curve_tests(each.get(Step.JOINT), term) for each in halves):
             curve = Unknown.NOT_CONVERGED
-        trend = shape_of(average, curve)
-        return Judgement(term, source, average, curve, trend, refits.get(term), bool(members))
+        trend, rows = shape_of(average, curve), refits.get(term)
+        if trend == Shape.BENDS and _straightening(rows):
+            trend = Shape.INCONCLUSIVE
+        return Judgement(term, source, average, curve, trend, rows, bool(members))
 
     own = [term for term in terms if term in parts[source].table["term"]]
     every = [of_term(term, source) for term in own]
@@ -126,9 +135,19 @@ def _shared(quantity: Judgement, terms: list[Judgement], is_multiple: bool) -> J
     assert isinstance(quantity.curve, CurveTests)
     if is_multiple and not terms[0].has_gradient and isinstance(terms[0].curve, CurveTests):
         curve = quantity.curve._replace(flatness=terms[0].curve.flatness)
-        return replace(quantity, curve=curve, trend=terms[0].trend)
+        return replace(quantity, curve=curve, trend=terms[0].trend, refits=terms[0].refits)
     checked = sorted((each for each in terms if each.has_gradient), key=lambda t: t.finding or "")
     return replace(quantity, refits=checked[0].refits if checked else None)
+
+
+def _straightening(refits: TermRows | None) -> list[RefitRow]:
+    """The rivals under which the curve may be flat.
+
+    Trends or shocks that bend with rank bend the curve too, and an interaction with rank takes out
+    only their straight part. So a bend must outlast its rivals, as a gradient must.
+    """
+    rows = refits.telling if refits else []
+    return [row for row in rows if row.check in RIVALS and not is_significant(row.flatness)]
 
 
 def _has_law(parts: Parts, term: str) -> bool:
@@ -160,6 +179,7 @@ def _in_full(main: Judgement, study: StudyResults, group: str | None) -> Judgeme
     tests = parts[Step.DIAGNOSE].diagnostics.tests if Step.DIAGNOSE in parts else {}
     placebo = tests.get("slopes", {}).get("placebo")
     is_unexplained = placebo and placebo.rejects and main.trend in (Shape.FLAT, Shape.INCONCLUSIVE)
+    is_clear = isinstance(main.curve, CurveTests) and not main.curve.average.holds_zero
     sources, means = [main.source, Step.JOINT], parts.get(Step.MEAN_GROUP) or parts[Step.FE]
     ranks = parts[Step.RANKS].table if Step.RANKS in parts else None
     spans = 0 if ranks is None else (ranks["rank_high"] - ranks["rank_low"]).sum() / len(ranks) ** 2
@@ -172,7 +192,7 @@ def _in_full(main: Judgement, study: StudyResults, group: str | None) -> Judgeme
         contrasts={} if main.curve is Unknown.NOT_CONVERGED else _contrasts(parts, term),
         traits=list(trait_tests(study, group, term)),
         slopes_differ=placebo.p_value if placebo and is_unexplained else None,
-        unstable=_unstable(main.refits) if main.refits and main.trend != Shape.UNKNOWN else None,
+        unstable=_unstable(main.refits) if main.refits and is_clear else None,
         alerts=[a for step in sources if step in parts for a in parts[step].diagnostics.alerts],
     )
 
@@ -226,7 +246,7 @@ def trait_tests(study: StudyResults, group: str | None, term: str) -> Iterator[T
 
 
 def _unstable(refits: TermRows) -> tuple[RefitRow, RefitRow] | None:
-    """Two fits, of which one has a significant average that the other halves or reverses.
+    """Two fits, of which one has an average that the other halves or reverses.
 
     They must differ significantly. The halves of the periods are taken as independent, and any
     other refit is held against the baseline by the greater of their standard errors.
@@ -241,10 +261,8 @@ def _unstable(refits: TermRows) -> tuple[RefitRow, RefitRow] | None:
         if not (strong.average and weak.average is not None and strong.average_se):
             continue
         errors = strong.average_se, weak.average_se or 0
-        critical = critical_value(1 - TEST_SIZE, weak.dof)
-        least = critical * (hypot(*errors) if is_halves else max(errors))
-        is_clear = abs(strong.average) > critical * strong.average_se
-        is_halved = weak.average / strong.average < _HALF
-        if is_clear and is_halved and abs(strong.average - weak.average) > least:
+        error = hypot(*errors) if is_halves else max(errors)
+        least = critical_value(1 - TEST_SIZE, weak.dof) * error
+        if weak.average / strong.average < _HALF and abs(strong.average - weak.average) > least:
             return one, other
     return None

@@ -171,8 +171,8 @@ class StudyPage:
         for name, term in verdicts.items():
             yield _paragraph(f"{self._selection.in_table(name)}: {of_term(term)}")
         refits = (each.judgement.refits for each in self._answers)
-        rows = (row for each in refits if each and not each.baseline.trend for row in each.telling)
-        yield _paragraph(_BY_CHANCE * any(row.trend for row in rows))
+        nulls = (each for each in refits if each and not each.baseline.trend)
+        yield _paragraph(_BY_CHANCE * any(row.trend for each in nulls for row in each.telling))
         yield self._figure(Step.ROBUSTNESS, "The gradient in each refit that converged.")
         yield self._table(Step.ROBUSTNESS)
 

@@ -176,10 +176,12 @@ class Writer:
                 f"the data cannot tell whether {subject} rises or falls {way}: on a fitted line, "
             )
             text += f"top less bottom is {gradient}"
+            if rivals := joined([row.how for row in judgement.straightened_by], "or"):
+                return [capitalised(f"{text}."), f"The curve seems to bend, but not {rivals}."]
         elif judgement.trend == Shape.BENDS:
             ends = (f"near {tau:g} ({self._number(b)})" for tau, b in (curve.highest, curve.lowest))
             text = f"{subject} has no significant trend {way}, but its curve bends "
-            text += f"({p_value_text(curve.flatness or 0)}, {_UNCHECKED}): "
+            text += f"({p_value_text(curve.flatness or 0)}): "
             text += "of ranks 0.1 to 0.9, it is highest {} and lowest {}".format(*ends)
         else:
             if judgement.follows_outcomes and not (words.rank_by or words.net_of):
