@@ -1,7 +1,7 @@
 """The steps that every analysis shares: load the panel, place x*, rank, and estimate."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
@@ -68,6 +68,7 @@ class PreparedPanel:
             options.tau,
             bandwidth=options.bandwidth,
             interact_rank=options.interact_rank,
+            thin=options.thin,
             shortcut=not options.beyond_shortcut,
             xstar=self.xstar,
             in_run=options.names,
@@ -90,7 +91,10 @@ class PreparedPanel:
             return {}
         second_step = results.get(interacting(results) or "")
         units = (second_step and second_step.interacted) or self.units
-        return {COMMON: run_estimator(COMMON, units, settings)}
+        common = run_estimator(COMMON, units, settings)
+        if settings.thin and second_step:  # their draws must be joint's own
+            common = replace(common, controls=second_step.controls)
+        return {COMMON: common}
 
     def rows(
         self, results: Mapping[str, EstimatorResult], settings: EstimatorSettings

@@ -31,6 +31,7 @@ class EstimatorSettings:
     exact: bool = False  # with the shortcut, take the limit of infinitely many draws
     bands: bool = False
     interact_rank: bool = False  # the common part varies with rank, for the estimators that smooth
+    thin: bool = False  # beyond the shortcut too, a draw of joint takes only some of many units
     bandwidth: float | None = None
     fe_se: str = "stata"
     robust: bool = False  # raise the paper's standard errors to at least the unit's own

@@ -19,6 +19,7 @@ from nafe_cli.core.curves.smooth import min_bandwidth
 from nafe_cli.core.curves.smoother import ratio
 from nafe_cli.core.curves.swing import swings
 from nafe_cli.core.curves.unit_lines import UnitLines
+from nafe_cli.core.draws.thinning import Thinning
 from nafe_cli.core.inference import Estimates, sup_t_test
 from nafe_cli.core.quantities import Sampling
 from nafe_cli.core.ranks.ranking import NOISY, Ranking, effective_count, noise_share, sort_with_ties
@@ -76,8 +77,10 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     of_others = fit.trust * (1 - lines.free.shares(lines.precision * lines.mass)[:, 0])
     points = fits.factors.x_mean + (1 - of_others) * lines.away[:, 0]
     estimates, rule, second, alerts = Estimates(coef), None, None, []
+    how = units.resampler, thinned_size(fit), settings.reps, settings.seed
+    thinning = Thinning.of(*how) if settings.thin else None
     if settings.reps:
-        deviations = _deviations(fit, taus, units, settings)
+        deviations = _deviations(fit, taus, units, settings, thinning)
         off = bias(fit, taus, settings.seed, units.mapper)
         off.gradient[:] = off.deltas[:] = 0  # they test a flat curve, which has no bias
         rule = StdErrorRule.of(fit, clusters, confidence)
@@ -125,7 +128,7 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         whole_curve=sampling(lambda each: each.whole_curve),
         unit_weights=_unit_weights(fit, len(terms)),
         sampling=sampling(lambda each: each.at_taus),
-        controls=common_controls(units, settings),
+        controls=common_controls(units, settings, thinning),
         average=lambda: sampling(lambda each: each.average),
         gradient=sampling(lambda each: each.gradient),
         deltas={
@@ -183,10 +186,16 @@ def _unit_weights(fit: joint.JointFit, terms: int) -> Floats:
 
 
 def _deviations(
-    fit: joint.JointFit, taus: Floats, units: Units, settings: EstimatorSettings
+    fit: joint.JointFit,
+    taus: Floats,
+    units: Units,
+    settings: EstimatorSettings,
+    thinning: Thinning | None,
 ) -> joint.Figures:
-    if settings.shortcut and (size := thinned_size(fit)):
+    if settings.shortcut and 2 * (size := thinned_size(fit)) < fit.start.size:
         return thinned(fit, taus, size, settings.reps, settings.seed, units.mapper)
+    if thinning:  # a copy, whose large tables end with these draws
+        return joint_errors.thinned_clusters(fit, taus, replace(thinning), units.mapper)
     return resampled(fit, taus, draws(units, settings), units.mapper)
 
 

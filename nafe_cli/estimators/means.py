@@ -9,6 +9,7 @@ from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.errors import DataError
 from nafe_cli.basics.phrases import joined, quoted
 from nafe_cli.basics.records import EstimatorRecord
+from nafe_cli.core.arrays import Floats
 from nafe_cli.core.common_part.fit import CommonFit
 from nafe_cli.core.common_part.identification import FreeChange
 from nafe_cli.core.comparison.means import mean_group, mean_group_draws, within
@@ -126,7 +127,7 @@ def mean_of_units(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         estimates, record = Estimates(estimates.coef), drawn_record(units, settings, spread="sd")
         sampling = Sampling(terms, sampling.coef, settings.confidence)
         if settings.reps:
-            drawn = mean_group_draws(coef, draws(units, settings))
+            drawn = drawn_means(units, settings)
             rule = partial(by_sd, settings.confidence)
             estimates = rule(estimates.coef, drawn, np.zeros(0), False)
             deviations = (drawn - estimates.coef[..., None])[: len(terms)]
@@ -144,6 +145,12 @@ def mean_of_units(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         sampling = replace(sampling, second=second_way(units, units.fits, *parts))
     controls = common_controls(units, settings)
     return EstimatorResult(terms, estimates, record, sampling=sampling, controls=controls)
+
+
+def drawn_means(units: Units, settings: EstimatorSettings) -> Floats:
+    """The mean group estimate (K, 1, draws) in each draw."""
+    key, coef = (settings.reps, settings.seed), units.fits.coef
+    return units.once("means", key, lambda: mean_group_draws(coef, draws(units, settings)))
 
 
 def average_of_units(units: Units, settings: EstimatorSettings) -> Sampling:

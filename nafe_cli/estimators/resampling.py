@@ -10,6 +10,7 @@ from nafe_cli.basics.limits import MAX_DRAWN_VALUES
 from nafe_cli.basics.records import EstimatorRecord
 from nafe_cli.basics.runtime import report_progress
 from nafe_cli.core.draws.resample import Draws
+from nafe_cli.core.draws.thinning import Thinning
 from nafe_cli.core.inference import Estimates, by_iqr
 from nafe_cli.core.quantities import Sampling
 from nafe_cli.estimators.base import Controls, EstimatorSettings
@@ -25,7 +26,9 @@ def drawn_sampling(terms: list[str], estimates: Estimates, confidence: float) ->
     )
 
 
-def common_controls(units: Units, settings: EstimatorSettings) -> Controls | None:
+def common_controls(
+    units: Units, settings: EstimatorSettings, thinning: Thinning | None = None
+) -> Controls | None:
     """The controls of the regression in which each unit has its own slopes."""
     if not (fit := units.common) or not fit.kept:
         return None
@@ -34,12 +37,9 @@ def common_controls(units: Units, settings: EstimatorSettings) -> Controls | Non
     if units.by_rank:  # the products follow all controls, in the order of those that are kept
         places = len(units.terms.controls) + np.arange(len(names))
         products = 1.0 * np.equal.outer(places, fit.kept[len(names) :])
-    return Controls(
-        names,
-        fit.pooled.coef,
-        cache(lambda: resampler.control_deviations(influence, settings.reps, settings.seed)),
-        products,
-    )
+    whole = partial(resampler.control_deviations, reps=settings.reps, seed=settings.seed)
+    deviations = thinning.control_deviations if thinning else whole
+    return Controls(names, fit.pooled.coef, cache(lambda: deviations(influence)), products)
 
 
 def drawn_record(

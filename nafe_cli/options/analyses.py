@@ -122,12 +122,20 @@ class RankingOptions(ModelOptions):
         section="Model",
         repeats=True,
     )
+    thin: Plain[bool] = Option(
+        "--thin",
+        None,
+        "Among thousands of units, let each of joint's draws take only as many as it needs. That "
+        "is far quicker under controls, fixed effects, weights or clusters.",
+        check.switch,
+        default=False,
+    )
 
     def check_ranking(self, estimators: list[Estimator]) -> None:
         """Refuse those of these options that have nothing to act on, or no estimator to serve."""
         if self.interact_rank:
             _check_interacting(self, estimators)
-        if (flags := self.given("rank_by", "net_of")) and not any(
+        if (flags := self.given("rank_by", "net_of", "thin")) and not any(
             each.own_ranking for each in estimators
         ):
             raise UsageError(f"{flags[0]} is for the joint estimator. Add --estimator joint.")

@@ -112,7 +112,7 @@ def test_a_fit_that_did_not_converge_says_nothing_on_rank(monkeypatch):
 
 
 def slope_in(frame, by_unit=(), common=()):
-    """The coefficients of ``common``, beside an intercept and slopes on ``by_unit`` in each unit."""
+    """The coefficients of ``common``, beside units' intercepts and slopes on ``by_unit``."""
     dummies = frame.select("unit").to_dummies().to_numpy()
     own = [dummies, *(dummies * frame[name].to_numpy()[:, None] for name in by_unit)]
     shared = [
@@ -275,9 +275,8 @@ def test_a_linear_effect_shares_its_terms_verdict_and_any_other_has_its_interval
 def test_the_steps_of_one_model_share_one_panel_and_one_fit(monkeypatch):
     calls = []
     for module, name in ((loading, "_panel"), (joint, "iterate_to_convergence")):
-        monkeypatch.setattr(
-            module, name, lambda *a, f=getattr(module, name): calls.append(f.__name__) or f(*a)
-        )
+        real = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *a, f=real: calls.append(f.__name__) or f(*a))
     nafe_cli.robustness(lines(), **FEW, time_effects=True, interact_rank=True)
     alone, calls[:] = list(calls), []
     nafe_cli.report(lines(), **FEW, time_effects=True)

@@ -24,7 +24,7 @@ from tests.worlds import dynamic, noisy_world, world
 
 FLAGS = {option.flags[0] for option in StudyOptions.declared().values()} | {"--title", "--names"}
 MODEL = ["--unit", "unit", "--time", "time", "-y", "y", "-x", "x1", "--reps", "20"]
-INTERACTED = ["--interact-rank"]
+INTERACTED = ["--interact-rank", "--thin"]
 ODD = "<script>alert('$x')</script> & 100% #1"
 
 

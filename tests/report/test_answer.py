@@ -236,7 +236,8 @@ def test_an_unknown_trend_says_why_and_nothing_on_rank():
     unknown = {"curve": Unknown.NOT_CONVERGED, "trend": Shape.UNKNOWN}
     assert said(**unknown, order=FOLLOWS, alerts=[Alert("noisy-ranking", "")]) == [
         AVERAGE,
-        "Whether the effect differs by rank is unknown, since the joint estimator did not converge.",
+        "Whether the effect differs by rank is unknown, since the joint estimator did not "
+        "converge.",
     ]
 
 

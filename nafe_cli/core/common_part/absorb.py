@@ -61,6 +61,11 @@ class LevelSums:
             yield units, matrix
         self._made = made
 
+    def made_anew(self) -> Iterator[tuple[Ints, Floats]]:
+        """The sums as dense matrices, for one use. They are not remembered."""
+        for units, matrix in self._system.mapper(self._of, self._rows.blocks()):
+            yield units, matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
     def _kept(self, matrix: Matrix, in_memory: bool) -> Callable[[], Matrix]:
         if in_memory:
             return lambda: matrix

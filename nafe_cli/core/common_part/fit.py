@@ -123,6 +123,15 @@ class CommonFit:
             delta += self.system.solve(np.transpose(right), tolerance, often=True)
         return Coefficients(gamma, delta)
 
+    def influence(self) -> Floats:
+        """The change (q + levels, N) in γ and δ by ``refit``, if a unit counts once more."""
+        gamma = self.for_all_controls(self.pooled.influence)
+        delta = -self.absorbed[:, :-1] @ gamma
+        if system := self.system:
+            for units, scores in self._scores.made_anew():
+                delta[:, units] += system.solve(scores.T, system.tolerance[-1])
+        return np.vstack([gamma, delta])
+
     @property
     def unit_slopes(self) -> int:
         """The number of slopes that the units have of their own, in all."""

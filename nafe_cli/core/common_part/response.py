@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nafe_cli.basics.caching import cached_property
-from nafe_cli.core.arrays import Floats, Ints, as_slice
+from nafe_cli.core.arrays import Floats, Ints, as_slice, unit_chunks
 from nafe_cli.core.common_part.absorb import LevelSums
 from nafe_cli.core.common_part.fit import Coefficients, CommonFit
 from nafe_cli.core.common_part.reference import Reference
@@ -119,6 +119,20 @@ class Moves:
                 figure -= change.controls.T @ of_controls
             if multiple:
                 figure += multiple * constants
+        return moved
+
+    def per_parameter(self) -> Floats:
+        """How far each figure moves with each of the P entries of γ and δ: (m, figures, P)."""
+        q, levels = len(self._of_controls[0]), len(self._response.fit.absorbed)
+        moved = np.empty((len(self._among), len(self._multiples), q + levels))
+        moved[..., :q] = -np.transpose(self._of_controls, (2, 0, 1))
+        for units, sums in self._of_effects.made_anew() if self._of_effects else ():
+            moved[units, :, q:] = -sums.reshape(-1, len(units), levels).transpose(1, 0, 2)
+        each = Coefficients(*np.split(np.eye(q + levels), [q]))
+        for some in unit_chunks(len(moved), q + levels):
+            constants = self._response.constants(each, self._among[some]).T
+            for figure in np.flatnonzero(self._multiples):
+                moved[some, figure] += self._multiples[figure] * constants
         return moved
 
     def _g(self, block: RowBlock) -> list[Floats]:

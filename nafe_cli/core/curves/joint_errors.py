@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nafe_cli.basics.distributions import critical_value
-from nafe_cli.core.arrays import Floats, Ints, Mapper
+from nafe_cli.core.arrays import Floats, Ints, Mapper, first_alone
 from nafe_cli.core.curves.joint import Figures, JointFit
 from nafe_cli.core.curves.unit_lines import UnitLines
 from nafe_cli.core.draws.resample import Draws
+from nafe_cli.core.draws.thinning import Thinning
 from nafe_cli.core.inference import Estimates, band_critical
 from nafe_cli.core.ranks.ranking import effective_count
 
@@ -66,10 +67,9 @@ class _Job:
     trust: Floats | None = None  # if it is not to be found anew
 
 
-def thinned_size(fit: JointFit) -> int | None:
-    """The number of units in a thinned draw; None unless that is under half of all."""
-    size = max(_LEAST_THINNED, int(_UNITS_PER_BANDWIDTH / fit.bandwidth))
-    return size if 2 * size < fit.start.size else None
+def thinned_size(fit: JointFit) -> int:
+    """The number of equally weighted units that the bandwidth needs in a draw."""
+    return max(_LEAST_THINNED, int(_UNITS_PER_BANDWIDTH / fit.bandwidth))
 
 
 def resampled(fit: JointFit, taus: Floats, draws: Iterable[Draws], mapper: Mapper) -> Figures:
@@ -77,18 +77,12 @@ def resampled(fit: JointFit, taus: Floats, draws: Iterable[Draws], mapper: Mappe
 
     def jobs() -> Iterator[_Job]:
         lines, step = fit.lines, max(1, _UNITS_AT_ONCE // fit.start.size)
-        x_mean = fit.xstar[:, None, None] - lines.away
         for some in draws:
             for start in range(0, len(some.weights), step):
                 drawn = replace(lines, mass=some.weights[start : start + step])
                 moved = np.zeros(drawn.mass.shape)
                 if some.shift is not None:
-                    shift = some.shift[:, start : start + step]
-                    moved = shift[0] + (x_mean * shift[1:]).sum(axis=0)
-                    drawn, carried = replace(
-                        drawn, y_mean=lines.y_mean + moved, slopes=lines.slopes + shift[1:]
-                    ).centred_in_groups()
-                    moved += carried
+                    drawn, moved = drawn.shifted(some.shift[:, start : start + step], fit.xstar)
                 yield _Job(drawn, fit.start + moved)
 
     return _deviations(fit, taus, jobs(), mapper)
@@ -113,6 +107,23 @@ def thinned(
 
     deviations = _deviations(fit, taus, jobs(), mapper)
     return deviations.holding(deviations.packed * np.sqrt(size / n))
+
+
+def thinned_clusters(fit: JointFit, taus: Floats, thinning: Thinning, mapper: Mapper) -> Figures:
+    """The deviations as in ``thinned``, under weights, clusters or a common part."""
+
+    def job(start: int) -> _Job:
+        units, counts, shift = thinning.draws(start)
+        lines, y_star = fit.lines.taken(units), fit.start[0, units]
+        lines = replace(lines, mass=lines.mass * counts)
+        if shift is not None:
+            lines, moved = lines.shifted(shift, fit.xstar)
+            y_star += moved
+        return _Job(lines, y_star, fit.trust[0, units])
+
+    drawn = first_alone(mapper, lambda start: _figures(fit, taus, job(start)), thinning.batches)
+    deviations = _from_estimate(fit, taus, drawn)
+    return deviations.holding(deviations.packed * thinning.scale)
 
 
 def bias(fit: JointFit, taus: Floats, seed: int, mapper: Mapper) -> Figures:
@@ -175,9 +186,14 @@ def moved_figures(fit: JointFit, taus: Floats, points: Floats, sums: Floats) -> 
 def _deviations(
     fit: JointFit, taus: Floats, jobs: Iterable[_Job], mapper: Mapper, rounds: int = _ROUNDS
 ) -> Figures:
-    def figures(job: _Job) -> Floats:
-        curves = fit.iterated_from(job.lines, job.y_star, job.trust, rounds)
-        return fit.figures(job.lines, curves, taus).packed
+    return _from_estimate(fit, taus, mapper(lambda job: _figures(fit, taus, job, rounds), jobs))
 
+
+def _figures(fit: JointFit, taus: Floats, job: _Job, rounds: int = _ROUNDS) -> Floats:
+    curves = fit.iterated_from(job.lines, job.y_star, job.trust, rounds)
+    return fit.figures(job.lines, curves, taus).packed
+
+
+def _from_estimate(fit: JointFit, taus: Floats, drawn: Iterable[Floats]) -> Figures:
     estimate = fit.figures(fit.lines, fit.curves, taus)
-    return estimate.holding(np.concatenate(list(mapper(figures, jobs)), axis=-1) - estimate.packed)
+    return estimate.holding(np.concatenate(list(drawn), axis=-1) - estimate.packed)

@@ -73,6 +73,13 @@ class UnitLines:
         moved = (self.away * means).sum(axis=0)
         return replace(self, y_mean=self.y_mean + moved, slopes=self.slopes - means), moved
 
+    def shifted(self, shift: Floats, xstar: Floats) -> tuple[UnitLines, Floats]:
+        """Move the intercepts and slopes by ``shift`` (K, samples, n). Also returns ȳ's move."""
+        moved = shift[0] + ((xstar[:, None, None] - self.away) * shift[1:]).sum(axis=0)
+        lines = replace(self, y_mean=self.y_mean + moved, slopes=self.slopes + shift[1:])
+        lines, carried = lines.centred_in_groups()
+        return lines, moved + carried
+
     def at_xstar(self, slopes: Floats) -> Floats:
         """Each unit's Y* = ȳ + (x* − x̄)'b, for the slopes b (k, samples, n)."""
         y_star: Floats = self.y_mean + sum(a * b for a, b in zip(self.away, slopes, strict=True))
@@ -86,4 +93,4 @@ class UnitLines:
         """Make new samples from the ``units`` (samples, m) of this one."""
         arrays = {name: a for name, a in vars(self).items() if isinstance(a, np.ndarray)}
         taken: dict[str, Any] = {name: a[..., 0, :].take(units, -1) for name, a in arrays.items()}
-        return UnitLines(**taken, origin=self.origin)
+        return UnitLines(**taken, origin=self.origin, free=self.free.taken(units))

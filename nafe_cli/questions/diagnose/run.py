@@ -47,6 +47,7 @@ def _diagnose(prepared: PreparedPanel, options: DiagnoseOptions) -> Result:
         std_errors=False,
         shortcut=not options.beyond_shortcut,
         interact_rank=options.interact_rank,
+        thin=options.thin,
         xstar=prepared.xstar,
         in_run=ESTIMATORS,  # none is advised, since there is no flag to choose one
     )

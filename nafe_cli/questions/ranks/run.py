@@ -46,7 +46,9 @@ def run(data: object, options: RanksOptions) -> Result:
 
 def _ranks(prepared: PreparedPanel, options: RanksOptions) -> Result:
     units, name, notes = prepared.units, options.estimator or JOINT, []
-    is_chosen = options.estimator or options.bandwidth is not None or options.interact_rank
+    is_chosen = (
+        options.estimator or options.bandwidth is not None or options.interact_rank or options.thin
+    )
     if not (is_chosen or prepared.panel.model.traits) and len(units.fits) < FEWEST_TO_SMOOTH:
         name = PAPER
         notes.append(f"joint takes {FEWEST_TO_SMOOTH} units, so this is the paper's ranking.")
@@ -58,6 +60,7 @@ def _ranks(prepared: PreparedPanel, options: RanksOptions) -> Result:
         shortcut=not options.beyond_shortcut,
         bandwidth=options.bandwidth,
         interact_rank=options.interact_rank,
+        thin=options.thin,
         xstar=prepared.xstar,
         in_run=[name],
     )

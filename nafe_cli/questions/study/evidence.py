@@ -9,11 +9,12 @@ import polars as pl
 
 from nafe_cli.basics.distributions import TEST_SIZE, critical_value
 from nafe_cli.core.checks.regressor_kinds import regressor_kinds
-from nafe_cli.core.comparison.means import mean_group_draws
 from nafe_cli.core.regression.factors import recombine
 from nafe_cli.core.regression.jackknife import JackknifedFits
 from nafe_cli.core.regression.pooled import by_cluster, within_slopes
 from nafe_cli.core.regression.rows import regressor
+from nafe_cli.estimators.base import EstimatorSettings
+from nafe_cli.estimators.means import drawn_means
 from nafe_cli.estimators.units import Units
 from nafe_cli.panel.loading import Panel
 from nafe_cli.render.grid import Record
@@ -118,7 +119,7 @@ def _is_significant(
     if units.usable.second or abs(gap) < critical * abs(of_mg - of_fe):
         return False
     influence = units.within_usable.pooled.influence[[place]]
-    drawn = mean_group_draws(units.fits.coef, units.resampler.draws(reps, seed))[1 + place]
+    drawn = drawn_means(units, EstimatorSettings([], reps, seed))[1 + place]
     variance = np.var(drawn - units.resampler.control_deviations(influence, reps, seed))
     # Without a common part, the draws lack the units that have no slopes. Hausman's rule adds them.
     variance += max(0, (by_cluster(influence, clusters) ** 2).sum() - of_fe**2)

@@ -30,7 +30,7 @@ Outcome = Result | NafeError
 
 # Options that the paper's estimator has no use for, and then fixed effects.
 _NO_TRAITS: dict[str, Any] = {"rank_by": None, "net_of": ()}
-_OF_CURVES = {"bandwidth": None, "interact_rank": False, **_NO_TRAITS}
+_OF_CURVES = {"bandwidth": None, "interact_rank": False, "thin": False, **_NO_TRAITS}
 _OF_THE_UNITS_FITS = {"jackknife": False, "min_periods": None, "contrast": (), **_OF_CURVES}
 _INTERACTED = (
     "Any controls and period effects vary with rank, or they would leak into the gradient. That "
@@ -113,10 +113,13 @@ class _Steps:
         self.study.add(step, self._asked(step, question, **changes))
 
     def joint(self) -> None:
-        """Interact with rank wherever that can be done, and costs no group its curve."""
+        """Interact with rank, and thin, wherever that can be done and costs no group its curve."""
+
+        def interacting(does: bool) -> dict[str, bool]:
+            return {"interact_rank": does, "thin": does or self._options.thin}
 
         def fitted(interact_rank: bool) -> Outcome:
-            how = {"estimator": JOINT, "interact_rank": interact_rank}
+            how = {"estimator": JOINT, **interacting(interact_rank)}
             outcome = self._asked(Step.JOINT, BOOTSTRAP, **how)
             if isinstance(outcome, NafeError) and self._options.versus is not None:
                 # A group that is too small for a curve should not cost the others theirs.
@@ -130,7 +133,7 @@ class _Steps:
             if isinstance(outcome, NafeError) or _lacking(plain) < _lacking(outcome):
                 outcome, is_interacted = plain, False
         self.study.add(Step.JOINT, outcome)
-        self._given["interact_rank"] = is_interacted
+        self._given |= interacting(is_interacted)
         self.study.notes += [_INTERACTED] * (is_interacted and wanted is None)
 
     def paper(self) -> None:
