@@ -7,7 +7,8 @@ DRIVING := sample_data/driving.csv --unit state --time year -y 'log(totfatrte)' 
 	--keep perse --label 'perse=licence revocation' --label 'log(totfatrte)=the log death rate'
 
 .PHONY: demo test test-slow lint format docs bench reproduce smoothing-study common-study real-study joint-study checks-study \
-	warnings-study quantities-study rivals-study jackknife-study traits-study events-study answers-study clean
+	warnings-study quantities-study rivals-study jackknife-study traits-study events-study answers-study \
+	thin-study clean
 
 demo: $(VENV)/.all
 	@echo "Does revoking drunk drivers' licences save more lives where deaths are highest?"
@@ -86,6 +87,9 @@ events-study: $(VENV)/.dev
 
 answers-study: $(VENV)/.dev
 	$(BIN)/python -m tests.studies.answers
+
+thin-study: $(VENV)/.dev
+	$(BIN)/python -m tests.studies.thin
 
 clean:
 	rm -rf $(VENV) build dist .mypy_cache .pytest_cache .import_linter_cache .ruff_cache .hypothesis

@@ -1,5 +1,6 @@
 """What a run may use and whom it tells: threads, memory and progress. None of it alters results."""
 
+import gc
 import os
 import signal
 import sys
@@ -23,6 +24,7 @@ CGROUP = Path("/sys/fs/cgroup")
 MEMBERSHIP = Path("/proc/self/cgroup")
 MEMINFO = Path("/proc/meminfo")
 MOST_WORKERS = 8  # each holds a batch, and more would only wait for the GIL
+_MANY_ROWS = 100_000
 
 # Called with a stage's name and the share of it that is done.
 progress_listener: ContextVar[Callable[[str, float], None] | None] = ContextVar(
@@ -165,6 +167,12 @@ def side_by_side(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
             yield from pool.map(function, items)
         finally:
             abandoned.set()
+
+
+def free_panels(rows: int) -> None:
+    """Free the panels that are done with, if they are large. A fit of effects refers to itself."""
+    if rows > _MANY_ROWS:
+        gc.collect()
 
 
 def available_memory() -> float:

@@ -76,7 +76,7 @@ def interacted(units: Units, ranking: Ranking, net_of: Floats | None = None) -> 
         products=factors.x_mean[own + q :, places] @ weights / weights.sum(),
         of_periods=columns.means(units.ranked.rows, ranks[places], is_fitted),
     )
-    usable = replace(usable, factors=factors, rows=rows)
+    usable = replace(usable, factors=fit.factors, rows=rows)
     return replace(units, usable=usable, by_rank=Response(fit, places, reference))
 
 

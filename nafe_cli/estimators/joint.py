@@ -80,8 +80,9 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     how = units.resampler, thinned_size(fit), settings.reps, settings.seed
     thinning = Thinning.of(*how) if settings.thin else None
     if settings.reps:
-        deviations = _deviations(fit, taus, units, settings, thinning)
-        off = bias(fit, taus, settings.seed, units.mapper)
+        drawing = key, *taus, settings.reps, settings.seed, settings.thin
+        deviations = units.once("draws", drawing, partial(_deviations, fit, taus, units, settings, thinning))
+        off = units.once("bias", drawing, partial(bias, fit, taus, settings.seed, units.mapper))
         off.gradient[:] = off.deltas[:] = 0  # they test a flat curve, which has no bias
         rule = StdErrorRule.of(fit, clusters, confidence)
         estimates = rule.estimates(coef, deviations.at_taus, off.at_taus, settings.bands)
@@ -136,8 +137,8 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
             for place, name in enumerate(traits)
         },
         of_traits=figures.deltas @ lines.net_of[:, 0] if traits else 0,
-        influential=lambda: most_influential(fit, units.resampler, len(terms) - 1, units.mapper),
-        placebo=lambda: placebo_p_values(fit, clusters, settings.seed, units.mapper),
+        influential=partial(most_influential, fit, units.resampler, len(terms) - 1, units.mapper, bool(thinning)),
+        placebo=partial(placebo_p_values, fit, clusters, settings.seed, units.mapper, bool(thinning)),
         interacted=units if settings.interact_rank else None,
     )
 

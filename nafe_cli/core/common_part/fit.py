@@ -126,11 +126,11 @@ class CommonFit:
     def influence(self) -> Floats:
         """The change (q + levels, N) in γ and δ by ``refit``, if a unit counts once more."""
         gamma = self.for_all_controls(self.pooled.influence)
-        delta = -self.absorbed[:, :-1] @ gamma
+        moved = np.vstack([np.eye(len(gamma)), -self.absorbed[:, :-1]]) @ gamma
         if system := self.system:
             for units, scores in self._scores.made_anew():
-                delta[:, units] += system.solve(scores.T, system.tolerance[-1])
-        return np.vstack([gamma, delta])
+                moved[len(gamma) :, as_slice(units)] += system.solve(scores.T, system.tolerance[-1])
+        return moved
 
     @property
     def unit_slopes(self) -> int:

@@ -18,11 +18,8 @@ class FreeSlopes:
 
     groups: dict[int, Ints] = field(default_factory=dict)
 
-    def taken(self, units: Ints) -> "FreeSlopes":
-        """The groups in new samples of the ``units`` (samples, m), apart for each sample."""
-        sample = np.arange(len(units))[:, None]
-        codes = {j: group[units] * len(units) + sample for j, group in self.groups.items()}
-        return FreeSlopes({j: np.unique(each, return_inverse=True)[1] for j, each in codes.items()})
+    def among(self, units: Ints) -> "FreeSlopes":
+        return FreeSlopes({place: group[units] for place, group in self.groups.items()})
 
     def means(self, slopes: Floats, weights: Floats) -> Floats:
         """The weighted mean of ``slopes`` (k, ..., n) in each unit's group, or else zero."""
@@ -43,6 +40,5 @@ class FreeSlopes:
 
 def _group_sums(values: Floats, group: Ints) -> Floats:
     """For each unit, the sum of ``values`` (..., n) over its group."""
-    group = group.ravel()
     sums = [np.bincount(group, row)[group] for row in values.reshape(-1, len(group))]
     return np.reshape(sums, values.shape)

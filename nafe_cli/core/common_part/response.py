@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nafe_cli.basics.caching import cached_property
 from nafe_cli.core.arrays import Floats, Ints, as_slice, unit_chunks
@@ -93,7 +94,7 @@ class Moves:
     def __init__(self, response: Response, among: Ints, figures: Sequence[UnitStatistic]) -> None:
         self._response, self._among = response, among
         own, system = response.fit.own, response.fit.system
-        self._factors = factors = response.fit.factors[response.ranked[among]]
+        self._factors = factors = response.fit.factors[as_slice(response.ranked[among])]
         self._multiples = [figure.multiple for figure in figures]
         self._roots = [solve_transposed(factors, figure.slopes.copy()) for figure in figures]
         self._of_controls = [
@@ -121,16 +122,21 @@ class Moves:
                 figure += multiple * constants
         return moved
 
-    def per_parameter(self) -> Floats:
-        """How far each figure moves with each of the P entries of γ and δ: (m, figures, P)."""
+    def per_parameter(self) -> NDArray[np.float32]:
+        """How far each figure moves with each of the P entries of γ and δ: (m, figures, P).
+
+        The table is large, and serves only standard errors, so it has single precision.
+        """
         q, levels = len(self._of_controls[0]), len(self._response.fit.absorbed)
-        moved = np.empty((len(self._among), len(self._multiples), q + levels))
+        moved = np.empty((len(self._among), len(self._multiples), q + levels), np.float32)
         moved[..., :q] = -np.transpose(self._of_controls, (2, 0, 1))
-        for units, sums in self._of_effects.made_anew() if self._of_effects else ():
-            moved[units, :, q:] = -sums.reshape(-1, len(units), levels).transpose(1, 0, 2)
         each = Coefficients(*np.split(np.eye(q + levels), [q]))
+        for units, sums in self._of_effects.made_anew() if self._of_effects else ():
+            for figure, part in enumerate(np.split(sums, len(self._multiples))):
+                np.negative(part, out=part)
+                moved[as_slice(units), figure, q:] = part
         for some in unit_chunks(len(moved), q + levels):
-            constants = self._response.constants(each, self._among[some]).T
+            constants = self._response.constants(each, as_slice(self._among[some])).T
             for figure in np.flatnonzero(self._multiples):
                 moved[some, figure] += self._multiples[figure] * constants
         return moved

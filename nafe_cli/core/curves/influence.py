@@ -9,18 +9,20 @@ from nafe_cli.core.curves.joint import JointFit
 from nafe_cli.core.curves.joint_errors import resampled
 from nafe_cli.core.draws.resample import Resampler
 
-_CANDIDATES = 60  # clusters that are left out in turn, for each slope
+_CANDIDATES, _AMONG_MANY = 60, 5  # clusters that are left out in turn, for each slope
 
 
-def most_influential(fit: JointFit, resampler: Resampler, k: int, mapper: Mapper) -> Ints:
+def most_influential(fit: JointFit, resampler: Resampler, k: int, mapper: Mapper, many: bool = False) -> Ints:
     """For each of the first k slopes, the cluster whose absence changes its gradient most.
 
     A cluster is left out as in a bootstrap draw that misses it: the common part is refitted and
-    the units are ranked again. Among many clusters, only the most promising ones are tried.
+    the units are ranked again. Only those with the greatest first-order effect are tried, and among
+    ``many`` clusters, where that is nearly the whole effect, fewer.
     """
     clusters = resampler.clusters
     promise = np.abs([np.bincount(clusters[resampler.ranked], row) for row in _scores(fit)[:k]])
-    tried = np.unique(np.argsort(-promise, axis=1, kind="stable")[:, :_CANDIDATES])
+    most = _AMONG_MANY if many else _CANDIDATES
+    tried = np.unique(np.argsort(-promise, axis=1, kind="stable")[:, :most])
     tried = np.intersect1d(tried, clusters[resampler.ranked])
     # The draws iterate a little further than the estimate, so one of all units is the baseline.
     samples = resampler.leaving_out([-1, *tried])

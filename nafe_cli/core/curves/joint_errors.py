@@ -112,18 +112,17 @@ def thinned(
 def thinned_clusters(fit: JointFit, taus: Floats, thinning: Thinning, mapper: Mapper) -> Figures:
     """The deviations as in ``thinned``, under weights, clusters or a common part."""
 
-    def job(start: int) -> _Job:
-        units, counts, shift = thinning.draws(start)
-        lines, y_star = fit.lines.taken(units), fit.start[0, units]
-        lines = replace(lines, mass=lines.mass * counts)
+    def deviations(start: int) -> Floats:
+        units, counts, shift = thinning.subsample(start)
+        lines, moved = fit.lines.taken(units[None]), np.zeros(counts.shape)
+        lines = replace(lines, mass=lines.mass * counts, free=fit.lines.free.among(units))
         if shift is not None:
             lines, moved = lines.shifted(shift, fit.xstar)
-            y_star += moved
-        return _Job(lines, y_star, fit.trust[0, units])
+        drawn = _figures(fit, taus, _Job(lines, fit.start[:, units] + moved, fit.trust[:, units]))
+        return (drawn[..., 1:] - drawn[..., :1]) * thinning.scale
 
-    drawn = first_alone(mapper, lambda start: _figures(fit, taus, job(start)), thinning.batches)
-    deviations = _from_estimate(fit, taus, drawn)
-    return deviations.holding(deviations.packed * thinning.scale)
+    drawn = np.concatenate(list(first_alone(mapper, deviations, thinning.batches)), axis=-1)
+    return fit.figures(fit.lines, fit.curves, taus).holding(drawn)
 
 
 def bias(fit: JointFit, taus: Floats, seed: int, mapper: Mapper) -> Figures:
@@ -186,14 +185,11 @@ def moved_figures(fit: JointFit, taus: Floats, points: Floats, sums: Floats) -> 
 def _deviations(
     fit: JointFit, taus: Floats, jobs: Iterable[_Job], mapper: Mapper, rounds: int = _ROUNDS
 ) -> Figures:
-    return _from_estimate(fit, taus, mapper(lambda job: _figures(fit, taus, job, rounds), jobs))
+    drawn = list(mapper(lambda job: _figures(fit, taus, job, rounds), jobs))
+    estimate = fit.figures(fit.lines, fit.curves, taus)
+    return estimate.holding(np.concatenate(drawn, axis=-1) - estimate.packed)
 
 
 def _figures(fit: JointFit, taus: Floats, job: _Job, rounds: int = _ROUNDS) -> Floats:
     curves = fit.iterated_from(job.lines, job.y_star, job.trust, rounds)
     return fit.figures(job.lines, curves, taus).packed
-
-
-def _from_estimate(fit: JointFit, taus: Floats, drawn: Iterable[Floats]) -> Figures:
-    estimate = fit.figures(fit.lines, fit.curves, taus)
-    return estimate.holding(np.concatenate(list(drawn), axis=-1) - estimate.packed)

@@ -93,4 +93,4 @@ class UnitLines:
         """Make new samples from the ``units`` (samples, m) of this one."""
         arrays = {name: a for name, a in vars(self).items() if isinstance(a, np.ndarray)}
         taken: dict[str, Any] = {name: a[..., 0, :].take(units, -1) for name, a in arrays.items()}
-        return UnitLines(**taken, origin=self.origin, free=self.free.taken(units))
+        return UnitLines(**taken, origin=self.origin)

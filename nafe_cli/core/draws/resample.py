@@ -88,13 +88,14 @@ class Resampler:
         self, counts_of: Callable[[int], Floats | Bools], samples: Sequence[int], shifts: bool
     ) -> Iterator[Draws]:
         step = max(1, _VALUES_AT_ONCE // self._values_per_draw)
+        moves = self.response.of_coefficients() if self.response and shifts else None
 
         def some(start: int) -> Draws:
             counts = [counts_of(each) for each in samples[start : start + step]]
-            return self.counted(np.array(counts, np.float64), shifts)
+            return self._counted(np.array(counts, np.float64), moves)
 
         if len(samples) > step:  # fill the caches, which the threads would each fill otherwise
-            self.counted(np.ones((1, len(self.clusters))), shifts)
+            self._counted(np.ones((1, len(self.clusters))), moves)
         return iter(self.mapper(some, range(0, len(samples), step)))
 
     @property
@@ -103,9 +104,8 @@ class Resampler:
             return 4 * len(self.clusters)
         return len(self.clusters) * max(response.fit.own + 1, 4) + len(response.fit.absorbed)
 
-    def counted(self, counts: Floats, shifts: bool = True) -> Draws:
+    def _counted(self, counts: Floats, moves: Moves | None) -> Draws:
         """The samples in which the units count ``counts`` (draws, N) times."""
-        moves = self._of_coefficients if shifts else None
         change = self.response.fit.refit(counts) if self.response else None
         weights = counts[:, self._places[2]]
         if self.weights is not None:
@@ -115,7 +115,3 @@ class Resampler:
     @cached_property
     def _places(self) -> tuple[int, Ints | slice, Ints | slice]:
         return int(self.clusters.max()) + 1, as_slice(self.clusters), as_slice(self.ranked)
-
-    @cached_property
-    def _of_coefficients(self) -> Moves | None:
-        return self.response.of_coefficients() if self.response else None

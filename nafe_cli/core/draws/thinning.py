@@ -1,8 +1,9 @@
-"""Thinned draws: each takes only m of the G clusters, and its deviation is scaled by √(m/G).
+"""Thinned draws: each resamples only m of the G clusters, and is scaled by √(m/G).
 
 At a fixed bandwidth the joint estimator is a smooth function of means over clusters, so its
-standard deviation falls with the root of their number. The common part moves by the sum of the
-drawn clusters' influences, times G/m, which is the Newton step of a whole draw.
+standard deviation falls with the root of their number. Each batch of draws takes a new subsample
+of m clusters, and measures its draws from that subsample's own estimate. The common part moves by
+the drawn clusters' influences times G/m, which is the Newton step of a whole draw.
 """
 
 from __future__ import annotations
@@ -12,24 +13,26 @@ from math import ceil, sqrt
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nafe_cli.basics.caching import cached_property
 from nafe_cli.core.arrays import Floats, Ints, rows_of_runs
 from nafe_cli.core.draws.resample import Resampler
+from nafe_cli.core.inference import resample_counts
 from nafe_cli.core.ranks.ranking import effective_count
 from nafe_cli.core.regression.pooled import by_cluster
 
 _FEWEST_CLUSTERS = 200  # of equal weight, in a draw
 _ROWS_PER_PARAMETER = 50  # of the common part, in a draw
 _MOST_RESPONSES = 1 << 28  # values that say how each unit moves with each parameter
-_UNITS_AT_ONCE = 1 << 16  # over all draws of a batch, to stay in cache
+_DRAWS_PER_SUBSAMPLE = 16
 
 
-class ThinDraws(NamedTuple):
-    """A batch of draws. A short one is filled up with units that count 0."""
+class Subsample(NamedTuple):
+    """A batch of draws from w of the ranked units. Its first draw is the subsample itself."""
 
-    units: Ints  # (draws, w) among the ranked ones
-    counts: Floats  # (draws, w) 1 or 0
+    units: Ints  # (w,)
+    counts: Floats  # (draws, w)
     shift: Floats | None  # (K, draws, w) how the common part moves their intercepts and slopes
 
 
@@ -70,36 +73,31 @@ class Thinning:
     @property
     def batches(self) -> range:
         """The first draw of each batch."""
-        width = self.drawn * len(self.resampler.ranked) // len(self._sizes)
-        return range(0, self.reps, max(1, _UNITS_AT_ONCE // width))
+        return range(0, self.reps, _DRAWS_PER_SUBSAMPLE)
 
-    def draws(self, start: int) -> ThinDraws:
+    def subsample(self, start: int) -> Subsample:
         """The batch that has this first draw."""
-        picks = self._picks(start)
-        lengths = self._sizes[picks].sum(axis=1)
-        is_drawn = np.arange(lengths.max()) < lengths[:, None]
-        units = np.zeros(is_drawn.shape, np.int64)
-        units[is_drawn] = self._members[rows_of_runs(self._sizes, picks.ravel())]
+        clusters, counts = self._drawn(start)
+        units = self._members[rows_of_runs(self._sizes, clusters)]
+        of_units = counts.repeat(self._sizes[clusters], axis=1)
         if self._linear is None:
-            return ThinDraws(units, 1.0 * is_drawn, None)
+            return Subsample(units, of_units, None)
         influence, responses = self._linear
-        shift = np.empty((responses.shape[1], *units.shape))
-        for draw, (clusters, own) in enumerate(zip(picks, units, strict=True)):
-            change = influence.take(clusters, 0).sum(axis=0) / self.scale**2
-            moved = responses.take(own, 0).reshape(-1, len(change)) @ change
-            shift[:, draw] = moved.reshape(len(own), -1).T
-        return ThinDraws(units, 1.0 * is_drawn, shift)
+        change = (counts - 1) @ influence[:, clusters].T / self.scale**2
+        return Subsample(units, of_units, change @ responses[units].astype(float).transpose(1, 2, 0))
 
     def control_deviations(self, influence: Floats) -> Floats:
         """How pooled coefficients move in the same draws, from their ``influence`` (q, N)."""
-        of_clusters = by_cluster(influence, self.resampler.clusters)
-        sums = [of_clusters[:, self._picks(start)].sum(axis=-1) for start in self.batches]
-        return np.hstack(sums) / self.scale
+        of_clusters, drawn = by_cluster(influence, self.resampler.clusters), map(self._drawn, self.batches)
+        return np.hstack([of_clusters[:, some] @ (c[1:] - 1).T for some, c in drawn]) / self.scale
 
-    def _picks(self, start: int) -> Ints:
-        """The clusters (draws, m) of a batch, which has a stream of its own."""
-        shape = min(self.batches.step, self.reps - start), self.drawn
-        return np.random.default_rng([self.seed, start]).integers(len(self._sizes), size=shape)
+    def _drawn(self, start: int) -> tuple[Ints, Floats]:
+        """A batch's clusters (m,) and their counts (1 + draws, m), from a stream of its own."""
+        rng = np.random.default_rng([self.seed, start])
+        clusters = np.sort(rng.choice(len(self._sizes), self.drawn, replace=False))
+        draws = range(start, min(start + _DRAWS_PER_SUBSAMPLE, self.reps))
+        counts = [np.ones(self.drawn), *(resample_counts(rng, self.drawn) for _ in draws)]
+        return clusters, np.array(counts)
 
     @cached_property
     def _sizes(self) -> Ints:
@@ -112,9 +110,11 @@ class Thinning:
         return np.argsort(self.resampler.clusters[self.resampler.ranked], kind="stable")
 
     @cached_property
-    def _linear(self) -> tuple[Floats, Floats] | None:
-        """The clusters' influence (G, P) on the common part, and the units' response (n, K, P)."""
+    def _linear(self) -> tuple[Floats, NDArray[np.float32]] | None:
+        """The clusters' influence (P, G) on the common part, and the units' response (n, K, P)."""
         if not (response := self.resampler.response):
             return None
-        influence = by_cluster(response.fit.influence(), self.resampler.clusters)
-        return influence.T.copy(), response.of_coefficients().per_parameter()
+        influence, clusters = response.fit.influence(), self.resampler.clusters
+        if len(self._sizes) < len(clusters):
+            influence = by_cluster(influence, clusters)
+        return influence, response.of_coefficients().per_parameter()

@@ -41,7 +41,7 @@ def run(data: object, options: DiagnoseOptions) -> Result:
 def _diagnose(prepared: PreparedPanel, options: DiagnoseOptions) -> Result:
     units, stray = prepared.units, prepared.stray(prepared.ranking)
     settings = EstimatorSettings(
-        [0.5],
+        [0.25, 0.5, 0.75],  # the usual τ, so that a study makes these draws only once
         options.reps,
         options.seed,
         std_errors=False,

@@ -12,7 +12,7 @@ from nafe_cli.analysis.running import analyse, result_of
 from nafe_cli.analysis.sorting_point import place_xstar
 from nafe_cli.basics.errors import DataError, NafeError
 from nafe_cli.basics.phrases import joined
-from nafe_cli.basics.runtime import side_by_side, with_progress, without_progress
+from nafe_cli.basics.runtime import free_panels, side_by_side, with_progress, without_progress
 from nafe_cli.basics.syntax import as_name
 from nafe_cli.core.arrays import Mapper
 from nafe_cli.estimators.catalog import ESTIMATORS, FEWEST_TO_SMOOTH, JOINT
@@ -115,6 +115,7 @@ def _all_refitted(
         model = BootstrapOptions.of(model.record() | {"where": where})
 
     def refitted(refit: Refit) -> Result | str:
+        free_panels(rows)
         with without_progress():
             result = _refitted(refit, prepared, model, data)
         if isinstance(result, str):

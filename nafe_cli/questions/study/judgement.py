@@ -5,10 +5,13 @@ from dataclasses import dataclass, field, replace
 from math import hypot
 from typing import NamedTuple
 
+import numpy as np
+
 from nafe_cli.basics.alerts import Alert
 from nafe_cli.basics.distributions import TEST_SIZE, critical_value, is_significant
 from nafe_cli.basics.names import AVERAGE, GRADIENT, contrast_name
 from nafe_cli.basics.records import t_test
+from nafe_cli.core.ranks.ranking import NOISE_DOMINATES
 from nafe_cli.estimators.catalog import FEWEST_TO_SMOOTH
 from nafe_cli.questions.events.kind import PRE_TRENDS, by_horizon
 from nafe_cli.questions.robustness.judgement import RIVALS
@@ -28,7 +31,6 @@ from nafe_cli.results.p_values import tested
 from nafe_cli.results.selection import Selection
 
 _FOLLOWS_OUTCOMES = 0.8  # a rank correlation
-_BLURRED = 2 / 3  # of the ranking, which the average interval of a rank spans
 _HALF, _NEARLY = 0.5, 0.75
 
 
@@ -55,7 +57,7 @@ class Judgement:
     gap: Gap | None = None
     joint_average: Interval | None = None  # where that would leave another impression
     order: RankOrder | None = None
-    is_blurred: bool = False  # the ranks' intervals span most of the ranking
+    is_blurred: bool = False  # noise dominates the ranking
     contrasts: dict[tuple[float, float], Interval] = field(default_factory=dict)  # as asked for
     pre_trends: dict[str, float] = field(default_factory=dict)  # the p-values that reject
     by_events: Interval | None = None  # the event study's gradient, where that disagrees
@@ -181,20 +183,25 @@ def _in_full(main: Judgement, study: StudyResults, group: str | None) -> Judgeme
     is_unexplained = placebo and placebo.rejects and main.trend in (Shape.FLAT, Shape.INCONCLUSIVE)
     is_clear = isinstance(main.curve, CurveTests) and not main.curve.average.holds_zero
     sources, means = [main.source, Step.JOINT], parts.get(Step.MEAN_GROUP) or parts[Step.FE]
-    ranks = parts[Step.RANKS].table if Step.RANKS in parts else None
-    spans = 0 if ranks is None else (ranks["rank_high"] - ranks["rank_low"]).sum() / len(ranks) ** 2
     return replace(
         main,
         units=(means.panel_sample.n_units, parts.get(Step.FE, means).panel_sample.n_units),
         joint_average=_unlike(main.curve, main.average),
         order=evidence.order,
-        is_blurred=spans > _BLURRED,
+        is_blurred=Step.RANKS in parts and _is_blurred(parts[Step.RANKS]),
         contrasts={} if main.curve is Unknown.NOT_CONVERGED else _contrasts(parts, term),
         traits=list(trait_tests(study, group, term)),
         slopes_differ=placebo.p_value if placebo and is_unexplained else None,
         unstable=_unstable(main.refits) if main.refits and is_clear else None,
         alerts=[a for step in sources if step in parts for a in parts[step].diagnostics.alerts],
     )
+
+
+def _is_blurred(ranks: ResultData) -> bool:
+    """Whether noise, with its persistence, makes over half of the variance of Y*."""
+    assert ranks.diagnostics.ranks is not None
+    noise = np.mean(np.square(ranks.diagnostics.ranks.y_star_errors))
+    return bool(noise > NOISE_DOMINATES * ranks.table["y_star"].to_numpy().var())
 
 
 def _unlike(curve: CurveTests | Unknown, average: Interval) -> Interval | None:

@@ -8,7 +8,7 @@ from nafe_cli.analysis.quantities import quantities_of
 from nafe_cli.basics.errors import DataError, NafeError, OneWayOnly, UsageError
 from nafe_cli.basics.names import AVERAGE, GRADIENT
 from nafe_cli.basics.phrases import joined, quoted
-from nafe_cli.basics.runtime import as_step
+from nafe_cli.basics.runtime import as_step, free_panels
 from nafe_cli.basics.syntax import split_terms
 from nafe_cli.estimators.catalog import ESTIMATORS, FE_ALL, JOINT, MEAN_GROUP, PAPER
 from nafe_cli.panel.loading import LoadedInput, Panel, loaded_once, opened_once
@@ -110,7 +110,8 @@ class _Steps:
             return error
 
     def run(self, step: Step, question: Question, **changes: Any) -> None:
-        self.study.add(step, self._asked(step, question, **changes))
+        self.study.add(step, outcome := self._asked(step, question, **changes))
+        free_panels(outcome.panel_sample.rows_read if isinstance(outcome, Result) else 0)
 
     def joint(self) -> None:
         """Interact with rank, and thin, wherever that can be done and costs no group its curve."""
