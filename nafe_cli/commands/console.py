@@ -121,11 +121,12 @@ class ProgressBar:
                 self._bar.stop()
 
 
-_SAMPLE, _LONG = 2, 90  # seconds
+_SAMPLE, _A_WHILE, _LONG = 2, 5, 90  # seconds
 
 _SHORTER = {
     "FE-QR draws": "Lower --reps (0 gives estimates only), or leave feqr out of --estimators.",
     "Bootstrap draws": "Lower --reps to shorten that.",
+    "Whole draws": "Add --thin, which makes them far quicker among this many units.",
     "Scanning": "Give a coarser --grid, or lower --reps.",
     "Simulating": "Lower --reps, or give fewer --estimators.",
     "Groups": "Lower --reps, or keep fewer groups with --keep-if.",
@@ -137,9 +138,12 @@ class Pace:
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock, self._stage, self._start = clock, "", 0.0
-        self._told: set[str] = set()
+        self._told, self._first_step = set[str](), float("inf")
 
     def update(self, stage: str, done: float) -> None:
+        step, _, stage = stage.rpartition(". ")
+        if not step and stage.startswith("Step "):
+            self._announce(stage)
         if stage != self._stage or not done:
             self._stage, self._start = stage, self._clock()
         spent = self._clock() - self._start
@@ -147,3 +151,11 @@ class Pace:
         if left > _LONG and stage in _SHORTER.keys() - self._told:
             self._told.add(stage)
             tell("note", f"{stage} may take up to {ceil(left / 60):,} minutes. {_SHORTER[stage]}")
+
+    def _announce(self, step: str) -> None:
+        """Name each step of a study that has lasted a while, where no bar shows it."""
+        now = self._clock()
+        self._first_step = min(self._first_step, now)
+        if now - self._first_step > _A_WHILE and step not in self._told and not sys.stderr.isatty():
+            self._told.add(step)
+            tell("note", f"{step}.")

@@ -37,6 +37,8 @@ _WEIGHTED = (
     "The disturbances' variance moves with the regressors, so joint weighs each unit's "
     "observations by their precision."
 )
+_TRY_THIN = "Among this many units, --thin gives nearly the same standard errors far more quickly."
+_LONG_RUN = 20_000_000  # units times draws, which take some seconds
 
 
 def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
@@ -77,11 +79,15 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     of_others = fit.trust * (1 - lines.free.shares(lines.precision * lines.mass)[:, 0])
     points = fits.factors.x_mean + (1 - of_others) * lines.away[:, 0]
     estimates, rule, second, alerts = Estimates(coef), None, None, []
-    how = units.resampler, thinned_size(fit), settings.reps, settings.seed
-    thinning = Thinning.of(*how) if settings.thin else None
+    possible = Thinning.of(units.resampler, thinned_size(fit), settings.reps, settings.seed)
+    thinning, notes = possible if settings.thin else None, [_WEIGHTED] * weighted
+    is_long = settings.reps * len(fits) > _LONG_RUN and not (settings.thin or settings.shortcut)
+    notes += [_TRY_THIN] * bool(is_long and possible)
     if settings.reps:
         drawing = key, *taus, settings.reps, settings.seed, settings.thin
-        deviations = units.once("draws", drawing, partial(_deviations, fit, taus, units, settings, thinning))
+        deviations = units.once(
+            "draws", drawing, partial(_deviations, fit, taus, units, settings, possible)
+        )
         off = units.once("bias", drawing, partial(bias, fit, taus, settings.seed, units.mapper))
         off.gradient[:] = off.deltas[:] = 0  # they test a flat curve, which has no bias
         rule = StdErrorRule.of(fit, clusters, confidence)
@@ -122,7 +128,7 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
         estimates,
         record,
         rough_curve(units.fits) + one_sided(settings.taus) + alerts,
-        [_WEIGHTED] if weighted else [],
+        notes,
         ranking=own,
         own_points=points,
         curve=fit.curve,
@@ -137,8 +143,12 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
             for place, name in enumerate(traits)
         },
         of_traits=figures.deltas @ lines.net_of[:, 0] if traits else 0,
-        influential=partial(most_influential, fit, units.resampler, len(terms) - 1, units.mapper, bool(thinning)),
-        placebo=partial(placebo_p_values, fit, clusters, settings.seed, units.mapper, bool(thinning)),
+        influential=partial(
+            most_influential, fit, units.resampler, len(terms) - 1, units.mapper, bool(thinning)
+        ),
+        placebo=partial(
+            placebo_p_values, fit, clusters, settings.seed, units.mapper, bool(thinning)
+        ),
         interacted=units if settings.interact_rank else None,
     )
 
@@ -195,9 +205,10 @@ def _deviations(
 ) -> joint.Figures:
     if settings.shortcut and 2 * (size := thinned_size(fit)) < fit.start.size:
         return thinned(fit, taus, size, settings.reps, settings.seed, units.mapper)
-    if thinning:  # a copy, whose large tables end with these draws
+    if thinning and settings.thin:  # a copy, whose large tables end with these draws
         return joint_errors.thinned_clusters(fit, taus, replace(thinning), units.mapper)
-    return resampled(fit, taus, draws(units, settings), units.mapper)
+    whole = draws(units, settings, stage="Whole draws") if thinning else draws(units, settings)
+    return resampled(fit, taus, whole, units.mapper)
 
 
 _MANY_DENIED = 0.2

@@ -64,13 +64,15 @@ def drawn_record(
     )
 
 
-def draws(units: Units, settings: EstimatorSettings, shifts: bool = True) -> Iterator[Draws]:
+def draws(
+    units: Units, settings: EstimatorSettings, shifts: bool = True, stage: str = "Bootstrap draws"
+) -> Iterator[Draws]:
     done = 0
-    report_progress("Bootstrap draws", 0)
+    report_progress(stage, 0)
     for some in units.resampler.draws(settings.reps, settings.seed, shifts):
         yield some
         done += len(some.weights)
-        report_progress("Bootstrap draws", done / settings.reps)
+        report_progress(stage, done / settings.reps)
 
 
 def check_draws(reps: int, values_per_draw: int) -> None:

@@ -35,7 +35,12 @@ class Cell:
         x, y, level = real.draw_with_levels("logistic", rng)
         group = np.sort(rng.integers(UNITS // 4, size=UNITS))
         if self.model == "clusters":  # whose units share a part of their slopes
-            y += (x[0] - x[0].mean(1)[:, None]) * real.scale / 2 * rng.normal(size=UNITS)[group, None]
+            y += (
+                (x[0] - x[0].mean(1)[:, None])
+                * real.scale
+                / 2
+                * rng.normal(size=UNITS)[group, None]
+            )
         by_unit = {"group": group, "level": level, "size": rng.lognormal(0, 0.7, UNITS)}
         frame = frame_of(x[:1], y).with_columns(
             w=(x[0] / x[0].std() + rng.normal(size=y.shape)).ravel(),
@@ -61,7 +66,9 @@ class Cell:
 
 
 def main():
-    cells = (Cell(p, model) for model in MODELS for p in ("Cigar", "wagepan", "gapminder", "airfare"))
+    cells = (
+        Cell(p, model) for model in MODELS for p in ("Cigar", "wagepan", "gapminder", "airfare")
+    )
     table = pl.concat(cached(__file__, f"{cell} {REPS}", cell.measure) for cell in cells)
     save(__file__, table)
     print_markdown("Thinned over whole standard errors, and coverage", table)

@@ -12,7 +12,9 @@ from nafe_cli.core.draws.resample import Resampler
 _CANDIDATES, _AMONG_MANY = 60, 5  # clusters that are left out in turn, for each slope
 
 
-def most_influential(fit: JointFit, resampler: Resampler, k: int, mapper: Mapper, many: bool = False) -> Ints:
+def most_influential(
+    fit: JointFit, resampler: Resampler, k: int, mapper: Mapper, many: bool = False
+) -> Ints:
     """For each of the first k slopes, the cluster whose absence changes its gradient most.
 
     A cluster is left out as in a bootstrap draw that misses it: the common part is refitted and

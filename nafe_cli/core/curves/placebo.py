@@ -13,7 +13,9 @@ _ROUNDS = 12
 _UNITS_AT_ONCE = 1 << 16  # over all flips of a job, to stay in cache
 
 
-def placebo_p_values(fit: JointFit, clusters: Ints, seed: int, mapper: Mapper, many: bool = False) -> Floats:
+def placebo_p_values(
+    fit: JointFit, clusters: Ints, seed: int, mapper: Mapper, many: bool = False
+) -> Floats:
     """The p-value (k,) of each slope's gradient among those of samples that have none.
 
     Each sample keeps the units' mean outcomes, and gives their slopes' distance from the weighted

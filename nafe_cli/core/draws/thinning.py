@@ -84,11 +84,16 @@ class Thinning:
             return Subsample(units, of_units, None)
         influence, responses = self._linear
         change = (counts - 1) @ influence[:, clusters].T / self.scale**2
-        return Subsample(units, of_units, change @ responses[units].astype(float).transpose(1, 2, 0))
+        return Subsample(
+            units, of_units, change @ responses[units].astype(float).transpose(1, 2, 0)
+        )
 
     def control_deviations(self, influence: Floats) -> Floats:
         """How pooled coefficients move in the same draws, from their ``influence`` (q, N)."""
-        of_clusters, drawn = by_cluster(influence, self.resampler.clusters), map(self._drawn, self.batches)
+        of_clusters, drawn = (
+            by_cluster(influence, self.resampler.clusters),
+            map(self._drawn, self.batches),
+        )
         return np.hstack([of_clusters[:, some] @ (c[1:] - 1).T for some, c in drawn]) / self.scale
 
     def _drawn(self, start: int) -> tuple[Ints, Floats]:
