@@ -96,6 +96,8 @@ RECIPES = {
     "surveyed": lambda: surveyed(balanced()),
     "surveyed-1e7": lambda: map(surveyed, by_unit(100)),
     "surveyed-1e8": lambda: map(surveyed, by_unit(1000)),
+    "twenty": lambda: balanced(10**5, 20),
+    "more-twenty": lambda: balanced(10**6, 20),
     "states": in_states,
     "more-states": lambda: in_states(30_000),
     "law": lambda: with_law(10**5, 20),

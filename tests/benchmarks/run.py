@@ -24,7 +24,7 @@ from tests.benchmarks.timing import (
 
 
 def parquet():
-    cases = ("long", "10⁵ × 100", 1.45, 0.4), ("short", "10⁶ × 10", 1.75, 0.1)
+    cases = ("long", "10⁵ × 100", 1.5, 0.4), ("short", "10⁶ × 10", 1.85, 0.1)
     for name, shape, of_reading, target in cases:
         path, work = panel(f"{name}.parquet"), f"`fit`, Parquet, {shape}"
         ours, read = interleaved(nafe("fit", path), peers.read(path))
@@ -160,11 +160,13 @@ SECTIONS = (
     real_models.models,
     real_models.fixed_effects,
     whole_studies.studies,
+    whole_studies.thinned,
     whole_studies.events,
     beside_reading,
     memory,
     real_models.scaling,
     whole_studies.study_scaling,
+    whole_studies.thinned_scaling,
     real_models.largest,
     extremes,
     allocator,

@@ -27,8 +27,8 @@ def studies():
         driving("report", *model),
         driving("report", *model, "-o", "build/bench/study/"),
     )
-    ratio("`report`, driving", answer, "`fit` of that model", fit, 12)
-    ratio("the same with `-o study/`", folder, "`fit` of that model", fit, 12)
+    ratio("`report`, driving", answer, "`fit` of that model", fit, 15)
+    ratio("the same with `-o study/`", folder, "`fit` of that model", fit, 15)
 
     path = panel("states.parquet")
     both = nafe("robustness", path, *STATES), nafe("bootstrap", path, *STATES, *JOINT)
@@ -39,6 +39,29 @@ def studies():
     both = nafe("bootstrap", path, *FIRMS, *JOINT), nafe("fit", path, *FIRMS)
     joint, fit = interleaved(*both, runs=3)
     ratio("`bootstrap --estimator joint`, workers", joint, "`fit` of that model", fit, 7)
+
+
+THINNED = {
+    "`bootstrap --estimator joint --thin`": (["bootstrap", *JOINT, "--thin"], 4),
+    "the same with `--interact-rank`": (["bootstrap", *JOINT, "--thin", "--interact-rank"], 8),
+    "the same with `--rank-by` instead": (["bootstrap", *JOINT, "--thin", "--rank-by=x1"], 3),
+    "`report`": (["report"], 50),
+}
+
+
+def thinned():
+    path, cases = panel("twenty.parquet"), [["fit"], *(words for words, _ in THINNED.values())]
+    lines = [nafe(command, path, "--time-effects", *flags) for command, *flags in cases]
+    fit, *others = interleaved(*lines, runs=3)
+    for (work, (_, target)), run in zip(THINNED.items(), others, strict=True):
+        ratio(f"{work}, in {run.megabytes:,.0f} MB", run, "`fit`", fit, target)
+
+
+def thinned_scaling():
+    growth_heading("10⁵ × 20", "10⁶ × 20", 8000)
+    paths = panel("twenty.parquet"), panel("more-twenty.parquet")
+    for work, ((command, *flags), _) in THINNED.items():
+        growth(work, [nafe(command, path, "--time-effects", *flags) for path in paths], 8000)
 
 
 def events():

@@ -66,13 +66,14 @@ SHARED = {
     "--date-order": Case("mdy", "mdy", beside="--time day --where \"day > '01/02/2000'\""),
 }
 TRAITS = {
+    "--thin": None,  # which takes thousands of units: see tests/analyses/test_thin.py
     "--rank-by": Case("x3", "x3", beside="--estimator joint"),
     "--net-of": Case("x3,region", ["x3,region"], beside="--estimator joint"),
 }
 
 
 def traits(moves):
-    return {flag: replace(case, beside="", moves=moves) for flag, case in TRAITS.items()}
+    return {flag: case and replace(case, beside="", moves=moves) for flag, case in TRAITS.items()}
 
 
 CURVE = (

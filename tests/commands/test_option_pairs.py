@@ -69,7 +69,7 @@ VALUES = PATHS | {
     **{"--smooth-reps": "20", "--feqr-reps": "20", "--names-from": "series", "--stub": "inc"},
     **{"--values-from": "inc1990", "--frequency": "year"},
     **dict.fromkeys(["--stars", "--long", "--wide", "--p-values", "--units-across"]),
-    **dict.fromkeys(["--quiet", "--fail-on-warning"]),
+    **dict.fromkeys(["--quiet", "--fail-on-warning", "--thin"]),
 }
 OWN_VALUES = {
     "report": {"--output": "study/", "--names": "One,Two"},
@@ -89,7 +89,7 @@ OWN_NEEDS = {
 # By a pattern of commands with their estimators: "A B" refuses each of these flags, and
 # "A with B C" refuses A beside B, and A beside C.
 COMMON_PART = "--controls --absorb --time-effects --cce"
-TRAITS = "--rank-by --net-of"
+TRAITS = "--rank-by --net-of --thin"
 REFUSED = {
     "*": [f"--no-intercept with {COMMON_PART} --unit-controls --unit-trends"],
     "* nafe": [f"--bandwidth --interact-rank {TRAITS}"],

@@ -209,7 +209,7 @@ def test_with_nothing_else_to_say_it_says_nothing():
         ),
         (
             {"unstable": (refits().baseline, refits(trends={"average": 0.3}).checks[0])},
-            "average is not stable: −1.00 at first, and 0.30 with trends.",
+            "average is not stable: −1.00 in the baseline, and 0.30 with trends.",
         ),
         ({"alerts": [Alert("lagged-outcome", "")]}, "−0.80). The lagged outcome biases estimates"),
         ({"alerts": [Alert("noisy-ranking", "")]}, "out. Noise in the ranking may bias the curve."),

@@ -24,8 +24,8 @@ def placebo_p_values(
     them, whose gradient lies at least as far in the real one's direction, and at most 1. What the
     traits that are held fixed explain of a slope is not flipped.
 
-    Among ``many`` clusters, the samples' gradients are normal. Then F = 24 of them suffice: the
-    real one's distance from their mean, over their standard deviation times √(1 + 1/F), is t(F − 1).
+    Among ``many`` clusters, the samples' gradients are normal. Then 24 of them suffice: the real
+    one's distance from their mean, over their standard deviation times √(1 + 1/24), is t(23).
     """
     fit, lines, of_traits = replace(fit, further=None), fit.lines, fit.curves.slopes.of_traits
     weights = lines.precision * lines.mass

@@ -31,7 +31,8 @@ class Vocabulary:
         parts, self._selection = study.of_group(group), selection
         means = parts.get(Step.MEAN_GROUP) or parts[Step.FE]
         given, ranking = means.settings, parts.get(Step.JOINT, means).settings
-        self._spec = paper_precision(means.table.filter(term=term)["estimate"], digits)
+        figures = means.table.filter(term=term).select("estimate", "std_error").rows()
+        self._spec = paper_precision((max(abs(a or 0), b or 0) for a, b in figures), digits)
         self.level: float = given["level"]
         self.term, self.outcome, self.weights = map(self.name, (term, given["y"], given["weights"]))
         self.unit, self.units = _nouns(given["unit"], selection.name(given["unit"]))

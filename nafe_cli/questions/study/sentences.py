@@ -225,7 +225,7 @@ class Writer:
         traits = [each for each in judgement.traits if each.is_found]
         yield from map(self._trait, traits[:1])
         if pair := judgement.unstable:
-            hows = ("at first" if row.check == BASELINE else row.how for row in pair)
+            hows = ("in the baseline" if row.check == BASELINE else row.how for row in pair)
             sizes = [f"{self._number(r.average)} {how}" for r, how in zip(pair, hows, strict=True)]
             yield f"The joint estimator's average is not stable: {', and '.join(sizes)}."
         if judgement.slopes_differ is not None and not traits:
