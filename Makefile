@@ -2,19 +2,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-DRIVING := sample_data/driving.csv --unit state --time year -y 'log(totfatrte)' -x perse \
-	--time-effects --controls 'bac08,bac10,sbprim,sbsecon,sl70plus,gdl,perc14_24,unem,log(vehicmilespc)' \
-	--keep perse --label 'perse=licence revocation' --label 'log(totfatrte)=the log death rate'
+DRIVING := sample_data/driving.csv --unit state --time year -y totfatrte -x unem --time-effects \
+	--label unem=unemployment --label 'totfatrte=the death rate'
 
 .PHONY: demo test test-slow lint format docs bench reproduce smoothing-study common-study real-study joint-study checks-study \
 	warnings-study quantities-study rivals-study jackknife-study traits-study events-study answers-study \
 	thin-study clean
 
 demo: $(VENV)/.all
-	@echo "Does revoking drunk drivers' licences save more lives where deaths are highest?"
+	@echo "Do recessions save more lives on the road where deaths are highest?"
 	$(BIN)/nafe report $(DRIVING) -o build/study/
 	@echo
-	@echo "Open build/study/study.html. docs/example.md takes the study step by step."
+	@echo "Open build/study/study.html. docs/example.md takes another study step by step."
 	@echo "To run nafe yourself: . $(BIN)/activate"
 
 # Many tests start nafe anew. Compiling it first spares each of them that, and BLAS threads

@@ -16,11 +16,11 @@ $(OUT)/columns.csv:
 $(OUT)/fit.csv:
 	nafe fit $(MODEL) -o $@
 $(OUT)/robustness.tex:
-	nafe robustness $(MODEL) $(SHOWN) -o $@
+	nafe robustness $(MODEL) --interact-rank $(SHOWN) -o $@
 $(OUT)/checks.tex:
-	nafe diagnose $(MODEL) -o $@
+	nafe diagnose $(MODEL) --interact-rank -o $@
 $(OUT)/joint.json:
-	nafe bootstrap $(MODEL) --estimator joint -o $@
+	nafe bootstrap $(MODEL) --estimator joint --interact-rank -o $@
 $(OUT)/paper.json:
 	nafe bootstrap $(MODEL) --se robust --contrast average -o $@
 $(OUT)/fe.json:

@@ -18,7 +18,11 @@ from tests.reference import reference
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = ROOT / "docs" / "commands.md"
-FIGURE = "driving.png"
+FIGURES = "driving.png", "recession.png"
+README_FIGURE = (
+    "nafe plot study/joint.json study/mg.json study/fe.json -o recession.png "
+    "--label unem=unemployment --label 'totfatrte=the death rate'"
+)
 
 
 def blocks(text, language):
@@ -64,4 +68,6 @@ if __name__ == "__main__":
         prepare(scratch)
         for each in dict.fromkeys([*PAGES, REFERENCE]):
             each.write_text(current(each, scratch), encoding="utf-8")
-        shutil.copy(Path(scratch) / FIGURE, ROOT / "docs" / FIGURE)
+        shell(README_FIGURE, scratch)
+        for name in FIGURES:
+            shutil.copy(Path(scratch) / name, ROOT / "docs" / name)

@@ -126,7 +126,7 @@ class CommonFit:
     def influence(self) -> Floats:
         """The change (q + levels, N) in γ and δ by ``refit``, if a unit counts once more."""
         gamma = self.for_all_controls(self.pooled.influence)
-        moved = np.vstack([np.eye(len(gamma)), -self.absorbed[:, :-1]]) @ gamma
+        moved: Floats = np.vstack([np.eye(len(gamma)), -self.absorbed[:, :-1]]) @ gamma
         if system := self.system:
             for units, scores in self._scores.made_anew():
                 moved[len(gamma) :, as_slice(units)] += system.solve(scores.T, system.tolerance[-1])

@@ -137,7 +137,7 @@ class Moves:
                 moved[as_slice(units), figure, q:] = part
         for some in unit_chunks(len(moved), q + levels):
             constants = self._response.constants(each, as_slice(self._among[some])).T
-            for figure in np.flatnonzero(self._multiples):
+            for figure in np.flatnonzero(self._multiples).tolist():
                 moved[some, figure] += self._multiples[figure] * constants
         return moved
 
