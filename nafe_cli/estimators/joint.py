@@ -84,7 +84,7 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     is_long = settings.reps * len(fits) > _LONG_RUN and not (settings.thin or settings.shortcut)
     notes += [_TRY_THIN] * bool(is_long and possible)
     if settings.reps:
-        drawing = key, *taus, settings.reps, settings.seed, settings.thin
+        drawing = key, *taus, settings.reps, settings.seed, settings.thin, settings.shortcut
         deviations = units.once(
             "draws", drawing, partial(_deviations, fit, taus, units, settings, possible)
         )

@@ -132,6 +132,8 @@ def test_released_result_files_load_whole(fixture):
     def within(old, new):
         if isinstance(old, dict):
             return all(within(value, new[key]) for key, value in old.items())
+        if isinstance(old, list):
+            return len(old) == len(new) and all(map(within, old, new))
         return old == new
 
     result = nafe_cli.load(fixture)
