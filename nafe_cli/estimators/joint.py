@@ -27,7 +27,7 @@ from nafe_cli.estimators import advice
 from nafe_cli.estimators.base import WHOLE_CURVE, EstimatorResult, EstimatorSettings
 from nafe_cli.estimators.catalog import SMOOTH
 from nafe_cli.estimators.interacted import interacted
-from nafe_cli.estimators.net_of import apart_from_traits, held_fixed
+from nafe_cli.estimators.net_of import apart_from_traits, held_fixed, size_for_traits
 from nafe_cli.estimators.resampling import check_draws, common_controls, drawn_record, draws
 from nafe_cli.estimators.second_way import second_way
 from nafe_cli.estimators.smoothed import check_smoothable, one_sided, rough_curve
@@ -79,14 +79,17 @@ def estimate(units: Units, settings: EstimatorSettings) -> EstimatorResult:
     of_others = fit.trust * (1 - lines.free.shares(lines.precision * lines.mass)[:, 0])
     points = fits.factors.x_mean + (1 - of_others) * lines.away[:, 0]
     estimates, rule, second, alerts = Estimates(coef), None, None, []
-    possible = Thinning.of(units.resampler, thinned_size(fit), settings.reps, settings.seed)
+    size = thinned_size(fit)
+    if traits or units.rank_by:
+        size = max(size, size_for_traits(own.taus(), lines.net_of[:, 0]))
+    possible = Thinning.of(units.resampler, size, settings.reps, settings.seed)
     thinning, notes = possible if settings.thin else None, [_WEIGHTED] * weighted
     is_long = settings.reps * len(fits) > _LONG_RUN and not (settings.thin or settings.shortcut)
     notes += [_TRY_THIN] * bool(is_long and possible)
     if settings.reps:
         drawing = key, *taus, settings.reps, settings.seed, settings.thin, settings.shortcut
         deviations = units.once(
-            "draws", drawing, partial(_deviations, fit, taus, units, settings, possible)
+            "draws", drawing, partial(_deviations, fit, taus, units, settings, size, possible)
         )
         off = units.once("bias", drawing, partial(bias, fit, taus, settings.seed, units.mapper))
         off.gradient[:] = off.deltas[:] = 0  # they test a flat curve, which has no bias
@@ -201,9 +204,10 @@ def _deviations(
     taus: Floats,
     units: Units,
     settings: EstimatorSettings,
+    size: int,
     thinning: Thinning | None,
 ) -> joint.Figures:
-    if settings.shortcut and 2 * (size := thinned_size(fit)) < fit.start.size:
+    if settings.shortcut and 2 * size < fit.start.size:
         return thinned(fit, taus, size, settings.reps, settings.seed, units.mapper)
     if thinning and settings.thin:  # a copy, whose large tables end with these draws
         return joint_errors.thinned_clusters(fit, taus, replace(thinning), units.mapper)

@@ -10,6 +10,7 @@ from nafe_cli.estimators.units import Units
 
 _MOST_EXPLAINED = 0.9  # of the variance of the ranks: a variance inflation factor of 10
 _UNITS_PER_COLUMN, _UNITS_PER_BEND = 4, 100
+_DRAWN_PER_LEVEL = 20
 
 
 def held_fixed(units: Units) -> tuple[list[str], Floats]:
@@ -41,6 +42,16 @@ def held_fixed(units: Units) -> tuple[list[str], Floats]:
         if not trait.levels and len(ranked) >= _UNITS_PER_BEND * len(traits):
             bends += [r**2 - 1 / 12, r**3 - 0.15 * r]
     return names, np.vstack([columns, *bends])
+
+
+def size_for_traits(ranks: Floats, traits: Floats) -> int:
+    """How many of the n units a thinned draw needs, if a level or a value of a trait is rare.
+
+    In a regression on the ``ranks`` (n,) and the ``traits`` (q, n), a level of n_l units has a
+    leverage of 1/n_l. A draw should expect 20 of them.
+    """
+    basis = np.linalg.qr(np.vstack([np.ones_like(ranks), ranks, traits]).T).Q
+    return round(_DRAWN_PER_LEVEL * len(ranks) * (basis**2).sum(axis=1).max())
 
 
 def apart_from_traits(ranks: Floats, traits: Floats, units: Units) -> Floats:

@@ -24,6 +24,7 @@ from nafe_cli.estimators.interacted import interacted
 from nafe_cli.estimators.means import average_of_units
 from nafe_cli.estimators.units import Units
 
+USE_THE_PAPERS = "Use the paper's estimator, nafe."
 _FEW_UNITS = 45
 _FEW_RESIDUAL_DOF = 4
 
@@ -94,7 +95,7 @@ def check_smoothable(fits: UnitFits, bandwidth: float | None) -> None:
     if n < FEWEST_TO_SMOOTH:
         raise DataError(
             f"{n} units are too few to smooth over; it takes at least {FEWEST_TO_SMOOTH}",
-            "Use the paper's estimator, nafe.",
+            USE_THE_PAPERS,
         )
     if bandwidth is not None and not least <= bandwidth <= 1:
         raise UsageError(

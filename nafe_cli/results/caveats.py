@@ -128,11 +128,13 @@ def _concerns(alert: Alert, column: TableColumn) -> bool:
 
 def _failed_groups(columns: Sequence[TableColumn]) -> list[str]:
     names = {
-        group_name(column.result, str(alert.group), column.selection.labels): None
+        alert.group: group_name(column.result, str(alert.group), column.selection.labels)
         for column in columns
         for alert in _of_absent_groups(column.result)
     }
-    return [f"The model cannot be fitted for {joined(list(names))}."] if names else []
+    is_partly = any(column.group in names for column in columns)
+    subject = "Not every estimator can" if is_partly else "The model cannot"
+    return [f"{subject} be fitted for {joined(list(names.values()))}."] if names else []
 
 
 def _of_absent_groups(result: ResultData) -> list[Alert]:

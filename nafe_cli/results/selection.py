@@ -43,6 +43,12 @@ class Selection:
         typed = _distinct(name for result in results for name in result.kind.other_names(result))
         aliases = _aliases(known, results)
         terms, groups = [term for term in known if term not in aliases], group_keys(results)
+        groups += [
+            group_text(result.settings["by"], alert.group)
+            for result in results
+            for alert in result.diagnostics.alerts
+            if alert.group and alert.code == "group-failed"
+        ]
         selection = cls.among(terms, typed, options, groups)
         selection = cls(
             selection.terms + [alias for alias, term in aliases.items() if term in selection.terms],

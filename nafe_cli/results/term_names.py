@@ -11,6 +11,7 @@ from nafe_cli.basics.syntax import Node
 
 LEVEL = re.compile(r"\[(.*?)\](?=:|$)")  # as in region[North]:x
 _BESIDE_EQUALS = re.compile(r"\s*=\s*")
+_CHANGE = re.compile(r"(.+)(: (?:\S+ to \S+|[-+]\d\S*))")  # its colon is no product
 _NAME = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`|[^\W\d][\w.]*+(?!\s*\()""")  # or text in quotes
 
 
@@ -85,6 +86,8 @@ def level_terms(wanted: str, known: list[str]) -> list[str]:
 
 def made_of(term: str, labels: Mapping[Node, str]) -> str | None:
     """A label for a term from the ``labels`` of its parts; None if no part has one."""
+    if change := _CHANGE.fullmatch(term):
+        return (label := made_of(change[1], labels)) and label + change[2]
     typed = re.split(FACTOR_SIGN, without_marks(term))
     named = [_factor_label(factor.strip(), labels) for factor in typed]
     if not any(named):

@@ -71,6 +71,38 @@ def test_each_trend_is_found_where_it_is_true(slope, noise, trend, finding):
         )
 
 
+@pytest.mark.parametrize(
+    ("options", "is_tied"),
+    [
+        ({"controls": "x1^2"}, True),
+        ({"unit_controls": "x1:time"}, True),
+        ({"controls": "x1:i.half"}, True),
+        ({"controls": "L.x1"}, False),
+    ],
+    ids=str,
+)
+def test_a_term_that_enters_a_control_has_no_effect_of_its_own(options, is_tied):
+    frame = lines(n=12).with_columns(half=pl.col("unit") % 2)
+    said = nafe_cli.report(frame, **FEW | options).answers[0]["sentences"]
+    assert ("the coefficient of x1" in said[0], "also enters another" in said[1]) == (is_tied,) * 2
+
+
+@pytest.mark.parametrize("is_by_rank", [False, True])
+def test_slopes_that_another_terms_gradient_explains_are_not_said_to_differ(is_by_rank):
+    frame = lines().with_columns(w=np.random.default_rng(5).normal(size=600))
+    slope = pl.col("unit") / 30 if is_by_rank else pl.col("unit") % 2
+    main = main_of(frame.with_columns(y=pl.col("y") + slope * pl.col("w")), x="x1,w", reps=99)
+    assert not main.has_gradient
+    assert (main.slopes_differ is None) == is_by_rank
+
+
+def test_groups_that_cannot_be_compared_have_an_answer_each():
+    study = nafe_cli.report(lines(n=12), **FEW, by="time < 5", versus="true")
+    assert [each["group"] for each in study.answers] == ["false", "true"]
+    assert "The groups are not compared: --versus takes" in " ".join(study.warnings)
+    assert "Use the paper's" not in " ".join(study.warnings)
+
+
 def test_a_shock_that_differs_by_rank_is_no_gradient_unless_the_correction_is_off():
     x, _, y = leaky_world("cycle", np.random.default_rng(0), 60, 14)
     interacted, plain = (

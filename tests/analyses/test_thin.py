@@ -131,6 +131,24 @@ def test_all_units_are_drawn_where_few_would_not_do(change, options):
     assert_frame_equal(whole.table, thin.table, check_exact=True)
 
 
+@pytest.mark.usefixtures("small_draws")
+@pytest.mark.parametrize("time_effects", [False, True])
+@pytest.mark.parametrize(
+    "trait", [{"net_of": "i.is_rare"}, {"net_of": "i.rare_base"}, {"rank_by": "rare"}], ids=str
+)
+def test_a_rare_level_of_a_trait_needs_all_units(trait, time_effects, monkeypatch):
+    is_rare = pl.col("unit") % 100 == 0
+    frame = many().with_columns(
+        is_rare=is_rare.cast(int),
+        rare=is_rare * pl.col("unit"),
+        rare_base=~is_rare * (1 + pl.col("unit") % 2),
+    )
+    how = JOINT | trait | {"time_effects": time_effects, "reps": 20, "contrast": "gradient"}
+    thin = nafe_cli.bootstrap(frame, **how, thin=time_effects)
+    monkeypatch.setattr(joint_errors, "_LEAST_THINNED", 1200)
+    assert_frame_equal(nafe_cli.bootstrap(frame, **how).table, thin.table, check_exact=True)
+
+
 def test_a_draw_has_as_many_units_of_equal_weight_as_it_needs():
     weights, every = np.tile([1.0, 3.0], 5000), np.arange(10_000)
     assert Thinning.of(Resampler(every, every), 1500, 9, 0).drawn == 1500

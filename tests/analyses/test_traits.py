@@ -362,7 +362,7 @@ def test_robustness_skips_what_cannot_move_a_trait_and_report_words_it(nafe):
     rows.write_csv("a.csv")
     traits = ["--rank-by", "miles", "--net-of", "age"]
     answer = " ".join(nafe("report", "a.csv", *FLAGS, *traits, "-o", "s/").out.split())
-    assert "It rises with miles, net of age: it is" in answer
+    assert "The effect rises with miles, net of age (p" in answer
     page = Path("s/study.html").read_text()
     assert "differ by miles?" in page
     assert "low outcomes" not in page

@@ -1,5 +1,7 @@
 """``--versus``: each other group less one."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -173,8 +175,8 @@ def test_differences_reach_every_output(nafe, command):
     )
     assert status == 0, err
     with open("a.svg") as plot:
-        assert all("2 - 1" in text for text in (out, plot.read(), nafe("table", "a.json").out))
-    assert "2 - 1" in nafe_cli.load("a.json").to_markdown()
+        texts = out, plot.read(), nafe("table", "a.json").out, nafe_cli.load("a.json").to_markdown()
+    assert [text for text in texts if not re.search(r"\bless\b", text) or "2 - 1" in text] == []
     assert nafe("verify", "a.json").status == 0
 
 

@@ -193,7 +193,9 @@ def test_with_nothing_else_to_say_it_says_nothing():
         ),
         ({"by_events": around(1, 0.5)}, "finds a significant gradient: 1.00 (p = 0.010)."),
         ({"by_events": around(1, 2)}, "finds no significant gradient: 1.00 (p = 0.400)."),
-        ({"slopes_differ": 0.0001}, "between states (p < 0.001), though not detectably by rank."),
+        ({"slopes_differ": 0.0001}, "together, the slopes do differ between states (p < 0.001), t"),
+        ({"is_difference": True}, "differs by −1.00 (mean group; 95% interval −1.20 to −0.80)."),
+        ({"is_difference": True, "source": Step.EVENTS}, "differs by −1.00 (event studies; 95%"),
         (
             {"traits": [TraitTests("z", curve(-0.4, 0.1), curve(0, 1), True)]},
             "The effect falls with z, from −0.90 to −1.10 between the quartiles (p = 0.010); that "
@@ -230,6 +232,15 @@ def test_the_words(changes, sentence):
 )
 def test_what_weighs_nothing_is_not_said(changes):
     assert said(**changes) == said()
+
+
+def test_what_is_net_of_a_trait_says_so():
+    net = words()
+    net.net_of = "age"
+    changes = {"slopes_differ": 0.01, "by_events": around(1, 0.5)}
+    *_, of_events, of_slopes = Writer(replace(PLAIN, **changes), net).paragraph()
+    assert "ranks before adoption and is not net of age, finds" in of_events
+    assert of_slopes.endswith("though not detectably by rank, net of age.")
 
 
 def test_an_unknown_trend_says_why_and_nothing_on_rank():

@@ -143,6 +143,13 @@ def test_labels_reach_the_notes():
     assert r"e=2\*b\[age\]" in result.to_markdown(label=label, notes="full")
 
 
+def test_the_colon_of_a_change_is_no_product():
+    panel = PANEL.with_columns(pl.col("x1").exp())
+    result = nafe_cli.bootstrap(panel, **STUDY, change=["x1=1:2", "x1=+10%"])
+    shown = lines(result.to_markdown(label={"x1": "Price"}))
+    assert {"Price: 1 to 2", "Price: +10%"} <= {*shown}
+
+
 def test_stats_choose_the_lines_and_their_order(five):
     def below(stats):
         return list(lines(five.to_markdown(keep="x3", stats=stats)))[1:]

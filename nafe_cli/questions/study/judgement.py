@@ -102,10 +102,10 @@ def judged(study: StudyResults, group: str | None, terms: list[str]) -> list[Jud
         refits = by_term(parts[Step.ROBUSTNESS], Selection(list(parts[source].xstar or ()), {}))
 
     def of_term(term: str, source: Step) -> Judgement:
-        average, curve = _average(parts, source, term), curve_tests(parts.get(Step.JOINT), term)
-        if all(_has_law(each, term) for each in halves or [parts]):
+        if is_law := all(_has_law(each, term) for each in halves or [parts]):
             source = Step.EVENTS
-            average = _law_difference(*halves) if halves else _average(parts, source, term)
+        average = _law_difference(*halves) if is_law and halves else _average(parts, source, term)
+        curve = curve_tests(parts.get(Step.JOINT), term)
         if curve is Unknown.NOT_FITTED and sample.n_units < FEWEST_TO_SMOOTH:
             curve = Unknown.FEW_UNITS
         if Unknown.NOT_CONVERGED in (curve_tests(each.get(Step.JOINT), term) for each in halves):
@@ -180,9 +180,15 @@ def _in_full(main: Judgement, study: StudyResults, group: str | None) -> Judgeme
         main = replace(main, fixed_effects=_average(parts, Step.FE, term).estimate, gap=gap)
     tests = parts[Step.DIAGNOSE].diagnostics.tests if Step.DIAGNOSE in parts else {}
     placebo = tests.get("slopes", {}).get("placebo")
-    is_unexplained = placebo and placebo.rejects and main.trend in (Shape.FLAT, Shape.INCONCLUSIVE)
+    means = parts.get(Step.MEAN_GROUP) or parts[Step.FE]
+    # The placebo is of all slopes together, so a gradient in any of them explains it.
+    curves = (curve_tests(parts.get(Step.JOINT), each) for each in means.xstar or ())
+    is_explained = main.by_events or any(
+        isinstance(c, CurveTests) and c.gradient.trend for c in curves
+    )
+    is_unexplained = main.trend in (Shape.FLAT, Shape.INCONCLUSIVE) and not is_explained
     is_clear = isinstance(main.curve, CurveTests) and not main.curve.average.holds_zero
-    sources, means = [main.source, Step.JOINT], parts.get(Step.MEAN_GROUP) or parts[Step.FE]
+    sources = [main.source, Step.JOINT]
     return replace(
         main,
         units=(means.panel_sample.n_units, parts.get(Step.FE, means).panel_sample.n_units),
@@ -191,7 +197,7 @@ def _in_full(main: Judgement, study: StudyResults, group: str | None) -> Judgeme
         is_blurred=Step.RANKS in parts and _is_blurred(parts[Step.RANKS]),
         contrasts={} if main.curve is Unknown.NOT_CONVERGED else _contrasts(parts, term),
         traits=list(trait_tests(study, group, term)),
-        slopes_differ=placebo.p_value if placebo and is_unexplained else None,
+        slopes_differ=placebo.p_value if placebo and placebo.rejects and is_unexplained else None,
         unstable=_unstable(main.refits) if main.refits and is_clear else None,
         alerts=[a for step in sources if step in parts for a in parts[step].diagnostics.alerts],
     )

@@ -30,7 +30,7 @@ class Vocabulary:
     ) -> None:
         parts, self._selection = study.of_group(group), selection
         means = parts.get(Step.MEAN_GROUP) or parts[Step.FE]
-        given, ranking = means.settings, parts.get(Step.JOINT, means).settings
+        given, ranking = means.settings, study.results.get(Step.JOINT, means).settings
         figures = means.table.filter(term=term).select("estimate", "std_error").rows()
         self._spec = paper_precision((max(abs(a or 0), b or 0) for a, b in figures), digits)
         self.level: float = given["level"]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache
 
 from nafe_cli.basics.alerts import Alert
-from nafe_cli.estimators.catalog import FEWEST_TO_SMOOTH
+from nafe_cli.estimators.smoothed import USE_THE_PAPERS
 from nafe_cli.questions.catalog import QUESTIONS
 from nafe_cli.questions.diagnose.run import ONLY_THE_GRADIENT
 from nafe_cli.questions.study import StudyOptions
@@ -35,16 +35,16 @@ def study_alerts(study: StudyResults) -> list[Alert]:
             # A step that could fit only some groups gives their warnings as those of all.
             if not any(key[:same] == k[:same] and alert.group in (None, k[2]) for k in alerts):
                 alerts[key] = _named(alert, step, study)
-    return [*alerts.values(), *(Alert("step-failed", failure(study, s)) for s in study.failures)]
+    failures = [failure(study, step) for step in study.failures]
+    failures += [f"The groups are not compared: {study.uncompared}"] * bool(study.uncompared)
+    return [*alerts.values(), *(Alert("step-failed", each) for each in failures)]
 
 
 def failure(study: StudyResults, step: Step) -> str:
     """The sentence on a step that could not run, and nothing for any other."""
     if not (error := study.failures.get(step)):
         return ""
-    # The remedy for too few units is the paper's estimator, which the study has.
-    is_followed = step == Step.JOINT and study.first.panel_sample.n_units < FEWEST_TO_SMOOTH
-    why = "" if is_followed else followable(str(error))
+    why = followable(str(error))
     return f"{step.subject} could not run: {why or error.cause.rstrip('.') + '.'}"
 
 
@@ -63,6 +63,7 @@ def _named(alert: Alert, step: Step, study: StudyResults) -> Alert:
 def followable(text: str) -> str:
     """A text without the sentences, or the last of several remedies, that need a foreign flag."""
     flags = "|".join(_foreign_flags())
+    text = text.replace(f" {USE_THE_PAPERS}", "")  # which a study has done
     text = re.sub(rf", or [^,]*(?:{flags})(?![\w-]).*?(?=\.( |$))", "", text)
     sentences = re.split(r"(?<=\.) (?=[A-Z])", text)
     return " ".join(each for each in sentences if not re.search(rf"({flags})(?![\w-])", each))

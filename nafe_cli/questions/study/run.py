@@ -53,8 +53,10 @@ def run_study(data: object, options: StudyOptions, display: StudyDisplayOptions)
             raise study.failures[Step.PAPER]
         model = Model(options, opened.source, options)
         study.lagged = [t.text for t in model.terms if looks_back_at(model.outcome, t.trees)]
-        own = model.regressors
-        study.tied = [each.name for j, each in enumerate(own) if any(left_behind([j], own))]
+        every = model.own + model.controls
+        study.tied = [
+            x.name for j, x in enumerate(model.regressors) if any(left_behind([j], every))
+        ]
         steps.run(Step.ROBUSTNESS, ROBUSTNESS)
         steps.run(Step.DIAGNOSE, DIAGNOSE)
         by_paper = {"estimator": PAPER, **_OF_CURVES}
@@ -107,7 +109,13 @@ class _Steps:
         except NafeError as error:
             if isinstance(error, UsageError) and step not in (Step.EVENTS, Step.TRAITS):
                 raise
-            return error
+            if getattr(options, "versus", None) is None:
+                return error
+            # Groups that cannot be compared may still have an answer each.
+            apart = self._asked(step, question, **changes | {"versus": None})
+            if step == Step.MEAN_GROUP and isinstance(apart, Result):
+                self.study.uncompared = error
+            return apart
 
     def run(self, step: Step, question: Question, **changes: Any) -> None:
         self.study.add(step, outcome := self._asked(step, question, **changes))
@@ -120,12 +128,7 @@ class _Steps:
             return {"interact_rank": does, "thin": does or self._options.thin}
 
         def fitted(interact_rank: bool) -> Outcome:
-            how = {"estimator": JOINT, **interacting(interact_rank)}
-            outcome = self._asked(Step.JOINT, BOOTSTRAP, **how)
-            if isinstance(outcome, NafeError) and self._options.versus is not None:
-                # A group that is too small for a curve should not cost the others theirs.
-                return self._asked(Step.JOINT, BOOTSTRAP, **how, versus=None)
-            return outcome
+            return self._asked(Step.JOINT, BOOTSTRAP, estimator=JOINT, **interacting(interact_rank))
 
         is_interacted = (wanted := self._options.interact_rank) is not False
         outcome = fitted(is_interacted)

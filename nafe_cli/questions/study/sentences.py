@@ -29,6 +29,7 @@ _OF_THE_AVERAGE += ["lagged-outcome", "calendar-origin", "shared-shocks", "few-c
 _OF_THE_AVERAGE += ["unequal-weights"]
 _OF_THE_CURVE = ["trait-reverts", "no-shared-periods", "rank-includes-control", "noisy-ranking"]
 _OF_THE_CURVE += ["not-monotone", "ystar-strays", "curve-swings"]
+_SOURCES = {Step.MEAN_GROUP: "mean group", Step.FE: "fixed effects", Step.EVENTS: "event studies"}
 _INSIGNIFICANT = ", not significantly different from zero"
 _UNCHECKED = "not checked against rival explanations"
 _LOOSELY = 0.3  # a correlation
@@ -44,7 +45,8 @@ class Writer:
         """The average, the ranking, the trend and what else weighs most, in 130 words or fewer."""
         words, average = self._words, self._judged.average
         if self._judged.is_difference:
-            start = f"On average, {words.subject} differs by {self._interval(average)}"
+            start = f"On average, {words.subject} differs by "
+            start += self._interval(average, f"{_SOURCES[self._judged.source]}; ")
             return [
                 f"{start}{_INSIGNIFICANT * average.holds_zero}.",
                 *self._by_rank("that difference"),
@@ -166,7 +168,7 @@ class Writer:
         if isinstance(curve, Unknown):
             by = words.rank_by or "rank"
             return [f"Whether {subject} differs by {by} is unknown, since {WHY_UNKNOWN[curve]}."]
-        way = f"with {words.rank_by or 'rank'}" + (words.net_of and f", net of {words.net_of}")
+        way = self._over("with")
         if judgement.trend == Shape.FLAT:
             reach = self._number(curve.gradient.reach)
             text = f"{subject} has no trend {way}: one of over {reach} from end to end is ruled out"
@@ -194,6 +196,12 @@ class Writer:
             return [capitalised(text), self._holding()]
         return [capitalised(f"{text}.")]
 
+    def _over(self, preposition: str = "by") -> str:
+        words = self._words
+        return f"{preposition} {words.rank_by or 'rank'}" + (
+            words.net_of and f", net of {words.net_of}"
+        )
+
     def _holding(self) -> str:
         if (refits := self._judged.refits) is None:
             return f"That was {_UNCHECKED}."
@@ -214,10 +222,13 @@ class Writer:
 
     def _further(self) -> Iterator[str]:
         """What else a reader must know, the weightiest first."""
-        judgement, units = self._judged, self._words.units
+        judgement, words = self._judged, self._words
         if gradient := judgement.by_events:
             finds = f"finds {'a' if gradient.trend else 'no'} significant gradient"
-            yield f"The event study, which ranks before adoption, {finds}: {self._test(gradient)}."
+            how = ["ranks before adoption"] * (not words.rank_by)
+            how += [f"is not net of {words.net_of}"] * bool(words.net_of)
+            which = f", which {joined(how)}," if how else ""
+            yield f"The event study{which} {finds}: {self._test(gradient)}."
         p_value = judgement.pre_trends.get(GRADIENT)
         if p_value is not None and (judgement.has_gradient or judgement.by_events):
             moved = f"Low and high ranks moved apart before adoption ({p_value_text(p_value)})"
@@ -230,7 +241,9 @@ class Writer:
             yield f"The joint estimator's average is not stable: {', and '.join(sizes)}."
         if judgement.slopes_differ is not None and not traits:
             test = p_value_text(judgement.slopes_differ)
-            yield f"Slopes do differ between {units} ({test}), though not detectably by rank."
+            slopes = "Taken together, the slopes" if words.regressors[1:] else "Slopes"
+            differ = f"{slopes} do differ between {words.units} ({test})"
+            yield f"{differ}, though not detectably {self._over()}."
         if judgement.trend != Shape.UNKNOWN:
             yield from self._caveats(_OF_THE_CURVE)
 

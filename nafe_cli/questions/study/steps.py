@@ -58,6 +58,7 @@ class StudyResults:
     tied: list[str] = field(default_factory=list)  # those made from one another, like x and x^2
     results: dict[Step, Result] = field(default_factory=dict)
     failures: dict[Step, NafeError] = field(default_factory=dict)  # why a step could not run
+    uncompared: NafeError | None = None  # why --versus gave no differences
     traits: dict[str, TraitFits] = field(default_factory=dict)
     evidence: dict[str | None, Evidence] = field(default_factory=dict)  # by group
     notes: list[str] = field(default_factory=list)  # on the choices that the study made
@@ -125,7 +126,7 @@ class StudyResults:
         results, narrowed = [self.results[step] for step in steps], copy(display)
         known = list(dict.fromkeys(term for each in results for term in each.kind.terms(each)))
         names = {*known, *(name for each in results for name in each.kind.other_names(each))}
-        names |= {*group_keys(results)}
+        names |= {*group_keys(list(self.results.values()))}
         shown = [term for term in selection.terms if term in known]
         if steps[0] not in ESTIMATES:  # the others are of the regressors alone
             shown = [term for term in shown if term in (results[0].xstar or ())]

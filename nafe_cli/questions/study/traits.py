@@ -1,5 +1,6 @@
 """The table of a study's traits: the gradient over each, and the main gradient net of each."""
 
+import re
 from dataclasses import replace
 
 from nafe_cli.basics.errors import NafeError
@@ -38,7 +39,8 @@ def traits_table(study: StudyResults, display: PaperOptions) -> Publication:
         part = part_of(fit, group)
         if isinstance(why := curve_tests(part, term), Unknown) or part is None:
             reason = fit.cause if isinstance(fit, NafeError) else WHY_UNKNOWN[Unknown(why)]
-            remarks.append(f"There is no gradient {what}: {reason}.".replace("--rank-by ", ""))
+            reason = re.split(r"\.(?: [A-Z]|$)", reason)[0].replace("--rank-by ", "")  # no remedy
+            remarks.append(f"There is no gradient {what}: {reason}.")
             return {}
         table = with_recorded_rows(with_p_values(part)).table.filter(term=term)
         return {row["contrast"]: row for row in table.drop_nulls("contrast").to_dicts()}

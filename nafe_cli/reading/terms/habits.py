@@ -124,6 +124,8 @@ def _operands(tree: Node, op: str) -> list[Node]:
 def _tied(one: Variable, other: Variable) -> bool:
     """Whether one is a factor of the other, or both are functions of the same single column."""
     first, second = _factors(one), _factors(other)
+    if not second:  # a unit trend
+        return False
     names = sorted((one.name, other.name), key=len)
     if first <= second or second <= first or is_named_as_square(names[1], names[0]):
         return True
