@@ -51,7 +51,7 @@ def size_for_traits(ranks: Floats, traits: Floats) -> int:
     leverage of 1/n_l. A draw should expect 20 of them.
     """
     basis = np.linalg.qr(np.vstack([np.ones_like(ranks), ranks, traits]).T).Q
-    return round(_DRAWN_PER_LEVEL * len(ranks) * (basis**2).sum(axis=1).max())
+    return int(_DRAWN_PER_LEVEL * len(ranks) * (basis**2).sum(axis=1).max())
 
 
 def apart_from_traits(ranks: Floats, traits: Floats, units: Units) -> Floats:

@@ -18,7 +18,7 @@ from tests.studies.cache import cached, print_markdown, replications, save
 from tests.studies.interacted import OUTCOMES, made_up_law, outcome
 from tests.studies.real_designs import PANELS, real_panel
 
-REPS, DRAWS = int(os.environ.get("REPS", "200")), 99
+REPS, DRAWS = int(os.environ.get("REPS", "400")), 99
 REAL = [name for name in PANELS if name != "countymurders"]  # which would double the time
 SHAPES = "flat", "inconclusive", "bends", "rises", "falls", "unknown"
 
