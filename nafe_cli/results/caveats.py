@@ -62,7 +62,9 @@ _CLAUSES: dict[str | None, dict[str, str]] = {
     "own_ranking": {
         "not-converged": "the estimator did not converge",
         "trait-reverts": "a trait reverts to the mean, which can pass for a gradient",
-        "not-monotone": "many units' fitted outcomes fall with rank, which may bias the curve",
+        "not-monotone": (
+            "the ranking reverses near many units' own regressors, which may bias the curve"
+        ),
     },
 }
 # These ask the author to check how the file was read or the command was typed.

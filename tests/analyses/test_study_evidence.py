@@ -17,6 +17,7 @@ from nafe_cli.questions.study import StudyDisplayOptions, StudyOptions, judgemen
 from nafe_cli.questions.study.evidence import GapStep
 from nafe_cli.questions.study.judgement import judged
 from nafe_cli.questions.study.run import run_study
+from nafe_cli.questions.study.trends import CurveTests, Interval, Unknown
 from nafe_cli.render import files
 from tests.helpers import public_panel
 from tests.manual import shell
@@ -225,12 +226,15 @@ def test_a_pre_trend_is_said_next_to_the_average():
         (1, "falls", "falls", True),
         (0, "rises", "rises", True),
         (0, "flat", "flat", False),
+        (0, "inconclusive", "inconclusive", True),  # outside the interval
         (1, "unknown", "unknown", False),
     ],
 )
 def test_the_event_studys_gradient_is_said_where_it_disagrees(of_events, of_joint, trend, is_said):
     events = nafe_cli.event_study(law(effect=lambda rank, since: 1 + of_events * rank), **FEW)
-    main = judgement._beside_events(judgement.Judgement("x1", None, None, None, of_joint), events)
+    gradient = Interval(3, -0.001, 6) if of_joint == "inconclusive" else Interval(0, -1, 1)
+    curve = Unknown.NOT_FITTED if of_joint == "unknown" else CurveTests(gradient, gradient)
+    main = judgement._beside_events(judgement.Judgement("x1", None, None, curve, of_joint), events)
     assert (main.trend, bool(main.by_events)) == (trend, is_said)
     after = events.table.filter(pl.col("horizon") >= 0, contrast="average")
     assert main.treated == after.sort("horizon")["units"].to_list()

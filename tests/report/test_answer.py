@@ -78,7 +78,7 @@ def words(term="x2", **labels):
 
 def refits(**checks):
     """Rows by check, each with its finding, average, standard error and p-value of flatness."""
-    figures = {"units": 9, "gradient": 1, "p_value": 0.01, "finding": "holds"}
+    figures = {"units": 9, "gradient": 1, "gradient_se": 0.2, "p_value": 0.01, "finding": "holds"}
     baseline = RefitRow("baseline", "x2", "baseline", average=-1, average_se=0.1, **figures)
     rows = [replace(baseline, check=c, how=f"with {c}", **changes) for c, changes in checks.items()]
     finding, outcome = overall(baseline, rows)
@@ -113,7 +113,8 @@ def test_with_nothing_else_to_say_it_says_nothing():
         ({"units": (6, 8)}, "On average over the 6 states with slopes of their own, the effect"),
         ({"units": (6, 8), "fixed_effects": -0.9}, "Fixed effects on all 8 states give −0.90."),
         ({"treated": [6, 5, 3]}, "of 6 adopting states, the effect of tax on log(sales) over the"),
-        ({"treated": [7, 5, 3]}, "7 adopting states, of which 3 reach the last period, the"),
+        ({"treated": [7, 5, 3]}, "states, only 3 of them seen for 3 periods from adoption, the"),
+        ({"treated": [7, 5, 3]}, "over the first 3 periods, weighted equally, averages"),
         ({"treated": [6, 5, 3]}, "the first 3 periods averages −1.00 (95% interval"),
         ({"treated": [6]}, "For the joint curve, states are ranked by"),
         ({"joint_average": around(-0.5, 0.1)}, "which weighs precise states more, gives −0.50."),
@@ -124,8 +125,13 @@ def test_with_nothing_else_to_say_it_says_nothing():
                 "fixed_effects": -2,
                 "gap": Gap({GapStep.WEIGHTS: -1.2, GapStep.SAMPLE: 0.2}, (-1.5, 0)),
             },
-            "Fixed effects give −2.00, beyond the slopes so averaged (−1.50 to 0.00); most of that "
-            "gap comes from weighting states by how much their regressor moves.",
+            "Fixed effects give −2.00, beyond all the mean group's slopes (from −1.50 to 0.00); "
+            "that whole gap, and more, comes from weighting states by how much their regressor "
+            "moves.",
+        ),
+        (
+            {"fixed_effects": 0, "gap": Gap({GapStep.WEIGHTS: 0.4, GapStep.SAMPLE: 0.6}, None)},
+            "0.00; most of that gap comes from adding the states without slopes of their own.",
         ),
         (
             {"fixed_effects": 0, "gap": Gap({GapStep.WEIGHTS: 0.5, GapStep.SAMPLE: 0.5}, None)},
@@ -135,10 +141,8 @@ def test_with_nothing_else_to_say_it_says_nothing():
         ({"order": RankOrder("17", "4", 0.9)}, f"{RANKING}. "),
         ({"order": FOLLOWS, "is_blurred": True}, "tax, though the data barely tell their order. "),
         ({"order": RankOrder("1", "2", 0.79)}, "only partly follows their observed outcomes (corr"),
-        (
-            {"order": RankOrder("1", "2", -0.55)},
-            "not follow their observed outcomes (correlation −",
-        ),
+        ({"order": RankOrder("1", "2", -0.2)}, "not follow their observed outcomes (correlation −"),
+        ({"order": RankOrder("1", "2", -0.55)}, "; that runs against their observed outcomes"),
         (RISING | {"order": FOLLOWS}, "The effect rises from low-outcome to high-outcome states"),
         (
             RISING | {"order": RankOrder("1", "2", 0.79)},
@@ -154,6 +158,10 @@ def test_with_nothing_else_to_say_it_says_nothing():
         (
             RISING | {"refits": refits(trends=FRAGILE, curvature=FRAGILE)},
             "That is fragile: it is not significant with trends and with curvature.",
+        ),
+        (
+            RISING | {"refits": refits(trends=FRAGILE | {"gradient_se": 1.4})},
+            "it is not significant with trends (at 7 times the standard error).",
         ),
         (
             RISING | {"refits": refits(trends={"finding": "fragile", "outcome": "reverses"})},
@@ -198,8 +206,8 @@ def test_with_nothing_else_to_say_it_says_nothing():
         ({"is_difference": True, "source": Step.EVENTS}, "differs by −1.00 (event studies; 95%"),
         (
             {"traits": [TraitTests("z", curve(-0.4, 0.1), curve(0, 1), True)]},
-            "The effect falls with z, from −0.90 to −1.10 between the quartiles (p = 0.010); that "
-            "was not checked against rival explanations.",
+            "The effect falls with z (p = 0.010), on a fitted line from −0.90 to −1.10 between the "
+            "quartiles; that was not checked against rival explanations.",
         ),
         (
             RISING | {"traits": [TraitTests("z", curve(0.4, 0.1), curve(0, 1), True)]},

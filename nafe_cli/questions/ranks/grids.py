@@ -31,6 +31,8 @@ def legend(columns: list[TableColumn]) -> list[str]:
     if names and any(result.table[each].dtype == pl.String for each in names.profile.values()):
         text += "; a category shows its commonest level, with its share"
     notes = [f"{text}."]
+    if columns[0].traits.smooths:
+        notes.append("A unit's coefficient is that of the curve at its rank.")
     for column in columns:
         ends = (part["unit"][:_NAMED_IN_NOTES].to_list() for part in _ends(column.alone).values())
         lowest, highest = map(joined, ends)

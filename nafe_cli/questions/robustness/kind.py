@@ -91,7 +91,8 @@ class Robustness(PanelKind):
         fitted = {row.check for term in terms for row in term.telling}
         short += [text for check, text in _MEANINGS.items() if check in fitted]
         failed = {row.how: 0 for term in terms for row in term.checks if row.standing == "failed"}
-        short += [f"A fit failed or did not converge {joined(list(failed))}."] * bool(failed)
+        subject = "For one term or more, a fit" if terms[1:] else "A fit"
+        short += [f"{subject} failed or did not converge {joined(list(failed))}."] * bool(failed)
         short += notes.standard_errors(columns)
         return notes.with_caveats("Robustness", grid, columns, short, options)
 

@@ -1,5 +1,7 @@
 """Word the findings of the refits: as verdicts, and as a part of a study's answer."""
 
+from math import inf
+
 from nafe_cli.basics.phrases import capitalised, joined, p_value_text
 from nafe_cli.questions.robustness.judgement import COULD_BE_NOISE, NEARLY_WHOLE, decisive
 from nafe_cli.questions.robustness.rows import (
@@ -15,6 +17,7 @@ from nafe_cli.results.data import ResultData
 from nafe_cli.results.facts import by_group
 from nafe_cli.results.selection import Selection
 
+_FAR_NOISIER = 3
 _IN_LOGARITHMS = {
     "holds": "holds",
     "shrinks": "shrinks, and is not significant",
@@ -57,7 +60,9 @@ def _fate(row: RefitRow, baseline: RefitRow) -> str:
     if row.outcome == "shrinks" and share < 0:
         return "shrinks to next to nothing"
     if row.outcome == "shrinks":
-        return f"shrinks to {share:.0%} of its size, and is not significant"
+        return (
+            f"shrinks to {share:.0%} of its size, and is not significant{_noisier(row, baseline)}"
+        )
     if row.outcome == "imprecise":
         return f"keeps {'most of its' if share < 1 else 'its'} size, but loses precision"
     return row.outcome
@@ -109,13 +114,19 @@ def in_answer(term: TermRows, gradient: str) -> str:
     hows: dict[str, list[str]] = {}
     for row in decisive(term.checks, "fragile"):
         verb = row.outcome if row.trend or row.check == NOISE else "is not significant"
-        hows.setdefault(verb, []).append(row.how)
+        hows.setdefault(verb, []).append(row.how + _noisier(row, term.baseline))
     faults = [
         verb if verb == COULD_BE_NOISE else f"{verb} {joined(how)}" for verb, how in hows.items()
     ]
     if faults:
         return f"{gradient} is fragile: it {', and it '.join(faults)}"
     return f"{gradient} is not established, since it could not be checked {_unchecked(term)}"
+
+
+def _noisier(row: RefitRow, baseline: RefitRow) -> str:
+    """Says so if a refit is far less precise, since it then tells little against the gradient."""
+    times = (row.gradient_se or 0) / (baseline.gradient_se or inf)
+    return f" (at {times:.0f} times the standard error)" * (times >= _FAR_NOISIER and not row.trend)
 
 
 def _passed(term: TermRows) -> str:

@@ -35,9 +35,11 @@ class Gap(NamedTuple):
     @property
     def chief(self) -> GapStep | None:
         """The step that makes more than half of the gap."""
-        gap = sum(self.parts.values())
-        step = max(self.parts, key=lambda each: self.parts[each] / gap)
-        return step if self.parts[step] / gap > 0.5 else None
+        step = max(self.parts, key=self.share)
+        return step if self.share(step) > 0.5 else None
+
+    def share(self, step: GapStep) -> float:
+        return self.parts[step] / sum(self.parts.values())
 
 
 class RankOrder(NamedTuple):

@@ -183,9 +183,8 @@ def _in_full(main: Judgement, study: StudyResults, group: str | None) -> Judgeme
     means = parts.get(Step.MEAN_GROUP) or parts[Step.FE]
     # The placebo is of all slopes together, so a gradient in any of them explains it.
     curves = (curve_tests(parts.get(Step.JOINT), each) for each in means.xstar or ())
-    is_explained = main.by_events or any(
-        isinstance(c, CurveTests) and c.gradient.trend for c in curves
-    )
+    gradients = [main.by_events, *(c.gradient for c in curves if isinstance(c, CurveTests))]
+    is_explained = any(each and each.trend for each in gradients)
     is_unexplained = main.trend in (Shape.FLAT, Shape.INCONCLUSIVE) and not is_explained
     is_clear = isinstance(main.curve, CurveTests) and not main.curve.average.holds_zero
     sources = [main.source, Step.JOINT]
@@ -236,11 +235,12 @@ def _beside_events(main: Judgement, events: ResultData) -> Judgement:
     rows = by_horizon(events)
     after = [own[AVERAGE]["units"] for k, own in rows.items() if k is None or k > 0]
     main, row = replace(main, treated=after), rows[None].get(GRADIENT)
-    if not row or row["p_value"] is None or main.trend == Shape.UNKNOWN:
+    if not row or row["p_value"] is None or isinstance(main.curve, Unknown):
         return main
-    gradient = Interval.of_row(row)
+    gradient, of_joint = Interval.of_row(row), main.curve.gradient
     if not gradient.trend:
-        return replace(main, by_events=gradient if main.has_gradient else None)
+        is_within = (of_joint.low or 0) <= row["estimate"] <= (of_joint.high or 0)
+        return replace(main, by_events=gradient if main.has_gradient or not is_within else None)
     if main.trend == gradient.trend:
         return main
     trend = Shape.INCONCLUSIVE if main.trend == Shape.FLAT else main.trend

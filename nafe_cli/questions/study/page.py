@@ -47,11 +47,17 @@ pre { white-space: pre-wrap; overflow-wrap: anywhere; background: #f4f4f4; paddi
 .skipped { border-left: 3px solid #c2571a; padding-left: 0.8rem; }
 """
 _BY_CHANCE = (
-    "A refit can show a gradient that the baseline lacks. Among this many, that happens by chance, "
-    "and is no finding."
+    "A refit can show a gradient that the baseline lacks. Among this many, that can happen by "
+    "chance, and is no finding."
 )
-_DOTTED = " The dotted line is the joint estimator's average, which weighs precise units more."
-_INTERACTED = " The curve and its points let any controls and period effects vary with rank."
+_DOTTED = (
+    " The dotted line is the joint estimator's average. Like its curve and its gradient, that "
+    "weighs precise units more."
+)
+_INTERACTED = (
+    " The curve and its points let any controls and period effects vary with rank, so the points "
+    "are not from the slopes that the mean group averages."
+)
 _MOST_COLUMNS = 7
 _PAPERS = (
     "At each rank it reports the regression of a single unit, so it is usually less precise than "

@@ -92,10 +92,11 @@ class Writer:
         elif treated := judgement.treated:
             start, source = f"By an event study of {treated[0]:,} adopting ", ""
             start += words.units if treated[0] > 1 else words.unit
-            start += f", of which {treated[-1]:,} reach the last period" * (
-                2 * treated[-1] < treated[0]
-            )
-            verb = f"over the first {len(treated)} periods averages" if treated[1:] else "starts at"
+            periods = f"{len(treated)} periods"
+            if 2 * treated[-1] < treated[0]:
+                start += f", only {treated[-1]:,} of them seen for {periods} from adoption"
+                periods += ", weighted equally,"
+            verb = f"over the first {periods} averages" if treated[1:] else "starts at"
         elif own < every:
             start = f"On average over the {own:,} {words.units} with slopes of their own"
         start += words.weights and f", weighted by {words.weights}"
@@ -114,11 +115,14 @@ class Writer:
             text = f"Fixed effects{f' on all {every:,} {words.units}' * (own < every)} give "
             text += self._number(judgement.fixed_effects)
             if gap and gap.outside:
-                text += ", beyond the slopes so averaged ({} to {})".format(
+                text += ", beyond all the mean group's slopes (from {} to {})".format(
                     *map(self._number, gap.outside)
                 )
             if gap and gap.chief:
-                text += f"; most of that gap comes from {self._cause(gap.chief)}"
+                part = (
+                    "that whole gap, and more," if gap.share(gap.chief) > 1 else "most of that gap"
+                )
+                text += f"; {part} comes from {self._cause(gap.chief)}"
             said.append(text + ("; that gap is significant." if gap and not gap.chief else "."))
         if average := judgement.joint_average:
             figure = self._number(average.estimate) + _INSIGNIFICANT * average.holds_zero
@@ -158,6 +162,7 @@ class Writer:
             text += f", from {order.lowest} up to {order.highest}"
         if order and not (words.rank_by or judgement.follows_outcomes):
             how = "only partly follows" if order.correlation > _LOOSELY else "does not follow"
+            how = "runs against" if order.correlation < -_LOOSELY else how
             correlation = f"{order.correlation:z.2f}".replace("-", "−")
             text += f"; that {how} their observed outcomes (correlation {correlation})"
         return f"{text}."
@@ -230,7 +235,7 @@ class Writer:
             which = f", which {joined(how)}," if how else ""
             yield f"The event study{which} {finds}: {self._test(gradient)}."
         p_value = judgement.pre_trends.get(GRADIENT)
-        if p_value is not None and (judgement.has_gradient or judgement.by_events):
+        if p_value is not None and (judgement.has_gradient or (gradient and gradient.trend)):
             moved = f"Low and high ranks moved apart before adoption ({p_value_text(p_value)})"
             yield f"{moved}, so the gradient may not be an effect."
         traits = [each for each in judgement.traits if each.is_found]
@@ -255,8 +260,9 @@ class Writer:
         assert isinstance(trait.over, CurveTests)
         words, gradient, net = self._words, trait.over.gradient, trait.net
         name, (low, high) = words.trait(trait.name), map(self._number, trait.over.quartiles)
-        text = f"The {words.noun} {gradient.trend} with {name}, from {low} to {high} between the "
-        text += f"quartiles ({p_value_text(gradient.p_value or 0)})"
+        test = p_value_text(gradient.p_value or 0)
+        text = f"The {words.noun} {gradient.trend} with {name} ({test}), "
+        text += f"on a fitted line from {low} to {high} between the quartiles"
         if isinstance(net, CurveTests) and bool(net.gradient.trend) != self._judged.has_gradient:
             then = net.gradient.trend or "has no significant trend"
             text += f", and at equal {name} it {then} with {words.rank_by or 'rank'} "
