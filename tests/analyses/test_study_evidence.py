@@ -213,6 +213,23 @@ def test_a_law_has_the_average_of_its_event_study():
     assert "mean group" not in str(study).split("- x2")[0]
 
 
+def test_two_groups_laws_differ_as_their_event_studies_do():
+    frame = law(effect=lambda rank, since: 1 + (rank > 0.5)).with_columns(g=pl.col("unit") // 30)
+    options = StudyOptions(**FEW, time_effects=True, by="g", versus="0")
+    study = run_study(frame, options, StudyDisplayOptions())
+    rows = study.results["events"].table.filter(pl.col("horizon").is_null(), contrast="average")
+    [difference] = judged(study, "1 - 0", ["x1"])
+    size, error = rows["estimate"].diff()[1], np.hypot(*rows["std_error"])
+    assert size == pytest.approx(1, abs=0.3)
+    expected = size, *stats.t.interval(0.95, rows["units"].min() - 1, size, error)
+    assert difference.average[:3] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("noise", "is_blurred"), [(0.2, False), (40, True)])
+def test_the_order_is_barely_known_where_noise_makes_it(noise, is_blurred):
+    assert main_of(lines(noise=noise)).is_blurred == is_blurred
+
+
 def test_a_pre_trend_is_said_next_to_the_average():
     study = nafe_cli.report(law(drift=0.3), **FEW, time_effects=True)
     assert study.answers[0]["sentences"][1].startswith("But treated and comparison units moved")
