@@ -2,9 +2,11 @@
 
 import os
 from dataclasses import asdict, dataclass, replace
+from functools import cache
 
 import numpy as np
 import polars as pl
+from scipy.special import ndtr
 
 import nafe_cli
 from tests.studies.balanced import MODEL, frame_of
@@ -22,17 +24,29 @@ MODELS = {
 }
 
 
+def drawn(panel, rng):
+    """Real regressors and residuals, drawn for 8,000 units, with a logistic curve."""
+    real = real_panel(panel)
+    many = real.residuals[rng.integers(len(real.residuals), size=UNITS)]
+    return replace(real, residuals=many, slopes=0 * real.slopes).draw_with_levels("logistic", rng)
+
+
+@cache
+def true_curve(panel):
+    """Where regressors tie, the levels are not normal. So their quantiles are simulated."""
+    rng, real = np.random.default_rng(41), real_panel(panel)
+    levels = np.hstack([drawn(panel, rng)[2] for _ in range(100)])
+    return real.truth("logistic", ndtr(np.quantile(levels, TAUS) / real.spread))
+
+
 @dataclass(frozen=True)
 class Cell:
     panel: str
     model: str
 
     def __call__(self, index):
-        """Real regressors and residuals, drawn for 8,000 units, with a logistic curve."""
         real, rng = real_panel(self.panel), np.random.default_rng([40, index])
-        many = real.residuals[rng.integers(len(real.residuals), size=UNITS)]
-        real = replace(real, residuals=many, slopes=0 * real.slopes)
-        x, y, level = real.draw_with_levels("logistic", rng)
+        x, y, level = drawn(self.panel, rng)
         group = np.sort(rng.integers(UNITS // 4, size=UNITS))
         if self.model == "clusters":  # whose units share a part of their slopes
             y += (
@@ -52,7 +66,7 @@ class Cell:
             nafe_cli.bootstrap(frame, **how, thin=each).table.filter(term="x1")
             for each in (False, True)
         )
-        truth, ratio = real.truth("logistic", TAUS), thin["std_error"] / whole["std_error"]
+        truth, ratio = true_curve(self.panel), thin["std_error"] / whole["std_error"]
 
         def coverage(rows):
             low, high = (rows[end].to_numpy()[:-1] for end in ("conf_low", "conf_high"))
