@@ -62,12 +62,15 @@ def test_flat_rules_out_half_the_average(average, reach, gradient, its_reach):
         assert -abs(average) / 2 < tests.gradient.low <= 0 <= tests.gradient.high < abs(average) / 2
 
 
+def small_panel():
+    panel = random_panel(n=8).with_columns(p="x1", q="y").rename({"unit": "state"})
+    return panel.with_columns(panel["p"].exp(), panel["q"].exp())
+
+
 @cache
 def small_study():
-    panel = random_panel(n=8).with_columns(p="x1", q="y").rename({"unit": "state"})
-    panel = panel.with_columns(panel["p"].exp(), panel["q"].exp())
     options = StudyOptions(unit="state", time="time", y="log(q)", x="log(p),x2", reps=20)
-    return run_study(panel, options, StudyDisplayOptions())
+    return run_study(small_panel(), options, StudyDisplayOptions())
 
 
 def words(term="x2", **labels):
@@ -283,6 +286,9 @@ def test_only_the_two_weightiest_are_said_and_in_130_words():
         ({}, ": a 1% rise in price lowers sales by 1.00%."),
         ({"log(q)": "the log death rate"}, "the elasticity of the death rate to price is"),
         ({"log(p)": "Price elasticity"}, "the effect of Price elasticity on log(sales) is"),
+        ({"log(p)": "the real price"}, "a 1% rise in the real price lowers sales"),
+        ({"log(p)": "the real price"}, "ranked by predicted sales at equal real price and tax"),
+        ({"log(p)": "price (log)"}, "the effect of price (log) on log(sales) is"),
         ({"state": "county"}, "For the average county, "),
         ({"state": "US State"}, "US states are ranked"),
         ({"state": "man"}, "Men are ranked"),
@@ -292,6 +298,21 @@ def test_only_the_two_weightiest_are_said_and_in_130_words():
 def test_the_names(labels, sentence):
     writer = Writer(replace(PLAIN, term="log(p)"), words("log(p)", **labels))
     assert sentence in " ".join(writer.paragraph())
+
+
+def test_an_elasticity_in_percent_gives_way_to_a_finding():
+    gap = Gap({GapStep.OTHER_SLOPES: -1}, (-1.5, 0))
+    judgement = replace(PLAIN, term="log(p)", fixed_effects=-2, gap=gap, order=FOLLOWS)
+    for price, is_spelt_out in (("price", True), ("very " * 12 + "high price", False)):
+        text = " ".join(Writer(judgement, words("log(p)", **{"log(p)": price})).paragraph())
+        assert ("a 1% rise" in text, "Fixed effects give" in text) == (is_spelt_out, True)
+
+
+def test_the_label_of_a_shifted_logarithm_gives_no_elasticity():
+    how = {"unit": "state", "time": "time", "y": "log(1+q)", "x": "log(p)", "reps": 20}
+    study = run_study(small_panel(), StudyOptions(**how), StudyDisplayOptions())
+    selection = study.selection(StudyDisplayOptions(label={"log(1+q)": "patents"}))
+    assert Vocabulary(study, None, "log(p)", selection, 2).noun == "effect"
 
 
 @pytest.mark.parametrize(

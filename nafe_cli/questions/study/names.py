@@ -15,6 +15,7 @@ _NOUN = re.compile(
 )
 _PLURALS = {"person": "people", "man": "men", "woman": "women", "child": "children"}
 _LOGARITHM = re.compile(r"(?i)(?:log|ln)\((.*)\)|(the )?(?:log|ln|logarithm) (?:of )?(.+)")
+_NOT_THE_LEVEL = re.compile(r"(?i)\b(log|ln|elasticit)")
 
 
 class Vocabulary:
@@ -67,10 +68,14 @@ class Vocabulary:
         return format(value, showing(value, self._spec)).replace("-", "−")
 
     def _logged(self, term: str) -> str | None:
-        """The name of x, if the term is log(x) and any label of it says so."""
-        if not (tree_of(term).calls("log") and (parts := _LOGARITHM.fullmatch(self.name(term)))):
+        """The name of x, if the term is log(x). A label that names no logarithm stands for x."""
+        tree, name = tree_of(term), self.name(term)
+        if not tree.calls("log"):
             return None
-        return parts[1] or f"{parts[2] or ''}{parts[3]}"
+        if parts := _LOGARITHM.fullmatch(name):
+            return parts[1] or f"{parts[2] or ''}{parts[3]}"
+        is_shifted = tree.args[0].op in ("+", "-")  # the label of log(1 + x) may name x alone
+        return None if is_shifted or _NOT_THE_LEVEL.search(name) else name
 
 
 def _nouns(column: str, label: str) -> tuple[str, str]:

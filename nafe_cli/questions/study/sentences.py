@@ -55,6 +55,8 @@ class Writer:
         further = [*self._further()][: 2 - len(doubts)]
         trend = self._by_rank(f"the {words.noun}")
         said = [self._average(), *doubts, *beside, ranking, *trend, *further]
+        if len(" ".join(said).split()) > MOST_WORDS:
+            said[0] = self._average(spelt_out=False)
         for dispensable in [*(doubts + further)[1:], *reversed(beside), ranking]:
             if len(" ".join(said).split()) > MOST_WORDS:
                 said.remove(dispensable)
@@ -84,7 +86,7 @@ class Writer:
             said.append(f"The gap to fixed effects is made of {'; '.join(parts)}.")
         return said
 
-    def _average(self) -> str:
+    def _average(self, spelt_out: bool = True) -> str:
         judgement, words, (own, every) = self._judged, self._words, self._judged.units
         start, verb, source = f"For the average {words.unit}", "is", "mean group; "
         if judgement.source == Step.FE:
@@ -103,7 +105,7 @@ class Writer:
         text = f"{start}, {words.subject} {verb} {self._interval(judgement.average, source)}"
         if judgement.average.holds_zero:
             return f"{text}{_INSIGNIFICANT}."
-        if words.noun == "elasticity" and (value := judgement.average.estimate):
+        if spelt_out and words.noun == "elasticity" and (value := judgement.average.estimate):
             way, size = "raises" if value > 0 else "lowers", self._number(abs(value))
             text += f": a 1% rise in {words.cause} {way} {words.response} by {size}%"
         return f"{text}."
@@ -151,7 +153,8 @@ class Writer:
                 f"For the joint curve, {words.units} are ranked by ",
                 held if held[1:] else ["treatment"],
             )
-        held = (held if len(held) <= 2 else ["regressors"]) + words.controls
+        held = [each.removeprefix("the ") for each in held] if len(held) <= 2 else ["regressors"]
+        held += words.controls
         outcome = (words.response or words.outcome).removeprefix("the ")
         text += words.rank_by or f"predicted {outcome} at equal {joined(held)}"
         if judgement.is_blurred:
@@ -265,8 +268,8 @@ class Writer:
         text += f"on a fitted line from {low} to {high} between the quartiles"
         if isinstance(net, CurveTests) and bool(net.gradient.trend) != self._judged.has_gradient:
             then = net.gradient.trend or "has no significant trend"
-            text += f", and at equal {name} it {then} with {words.rank_by or 'rank'} "
-            text += f"({p_value_text(net.gradient.p_value or 0)})"
+            text += f", and at equal {name.removeprefix('the ')} it {then} with "
+            text += f"{words.rank_by or 'rank'} ({p_value_text(net.gradient.p_value or 0)})"
         return f"{text}; that was {_UNCHECKED}."
 
     def _test(self, figures: Interval) -> str:
