@@ -11,7 +11,7 @@ from scipy.special import ndtr
 import nafe_cli
 from tests.studies.balanced import MODEL, frame_of
 from tests.studies.cache import cached, print_markdown, replications, save
-from tests.studies.real_designs import real_panel
+from tests.studies.real_designs import CURVES, real_panel
 
 REPS, DRAWS, UNITS = int(os.environ.get("REPS", "40")), 96, 8000
 TAUS = [0.1, 0.25, 0.5, 0.75, 0.9]
@@ -36,7 +36,7 @@ def true_curve(panel):
     """Where regressors tie, the levels are not normal. So their quantiles are simulated."""
     rng, real = np.random.default_rng(41), real_panel(panel)
     levels = np.hstack([drawn(panel, rng)[2] for _ in range(100)])
-    return real.truth("logistic", ndtr(np.quantile(levels, TAUS) / real.spread))
+    return real.scale * CURVES["logistic"](ndtr(np.quantile(levels, TAUS) / real.spread))
 
 
 @dataclass(frozen=True)
