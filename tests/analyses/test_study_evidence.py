@@ -294,6 +294,7 @@ def test_each_trait_has_its_gradient_and_the_main_one_net_of_it(tmp_path):
         study.save(tmp_path / "s")
     table = (tmp_path / "s/traits.tex").read_text()
     assert all(each in table for each in ("Size", over, "g: 1", "has only 2 values"))
+    assert "number of traits" in " ".join(table.split())
     assert not study.warnings
 
 

@@ -374,6 +374,21 @@ def test_robustness_skips_what_cannot_move_a_trait_and_report_words_it(nafe):
     late = checks.filter(check="late").row(0, named=True)
     refit = nafe("bootstrap", "a.csv", *JOINT, *traits, *split(late["flags"]), "--format", "json")
     assert json.loads(refit.out)["diagnostics"]["gradient"]["x1"]["estimate"] == late["gradient"]
+    assert checks.filter(check="bandwidth")["gradient"].n_unique() == 2
+
+
+def test_robustness_skips_a_bandwidth_that_cannot_move_the_gradient():
+    rows = with_traits(shocked(n=60))
+    how = {"unit": "unit", "time": "time", "y": "y", "x": "x1", "rank_by": "miles", "reps": 20}
+    assert column(nafe_cli.robustness(rows, **how), "finding", check="bandwidth") == ["skipped"]
+    narrow, wide = (
+        nafe_cli.bootstrap(rows, **how, estimator="joint", contrast="gradient", bandwidth=each)
+        .table.filter(term="x1", contrast="gradient")
+        .select("estimate", "std_error")
+        .row(0)
+        for each in (0.2, 0.8)
+    )
+    assert narrow == pytest.approx(wide)
 
 
 def test_the_placebo_keeps_what_the_traits_explain():

@@ -164,7 +164,7 @@ def test_with_nothing_else_to_say_it_says_nothing():
         ),
         (
             RISING | {"refits": refits(trends=FRAGILE | {"gradient_se": 1.4})},
-            "it is not significant with trends (at 7 times the standard error).",
+            "it is not significant with trends (where its standard error is 7 times as large).",
         ),
         (
             RISING | {"refits": refits(trends={"finding": "fragile", "outcome": "reverses"})},

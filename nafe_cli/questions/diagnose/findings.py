@@ -59,7 +59,7 @@ _FIGURES = {
         "Successive disturbances have a correlation of {:.2f}.",
     ),
     ("serial", "noise share"): (
-        "Noise share under it",
+        "Noise share under AR(1)",
         "In the ranking of Liu (2026), the noise then has {:.2g} times the variance of the "
         "predicted outcomes.",
     ),

@@ -28,6 +28,7 @@ from nafe_cli.reading.terms.model import Model
 
 _NO_ORDER = "that needs periods in time order, and the model has none"
 _FIXED_RANKS = "units are ranked by a trait, which neither x* nor noise in the slopes can move"
+_STRAIGHT = "the gradient over a trait is that of a straight line, which has no bandwidth"
 _LOGARITHM = re.compile(r"(?<![a-z])(l_|ln|log(?!ins?\b|istic|ging)|asinh|ihs)", re.IGNORECASE)
 _FEWEST_TO_FLIP = 8  # clusters, whose signs have more patterns than the placebo draws
 _HALVES = {"early": ("<=", "up to"), "late": (">", "after")}
@@ -233,6 +234,9 @@ def _sorting_points(prepared: PreparedPanel, place: int) -> Iterator[Refit]:
 
 
 def _bandwidths(prepared: PreparedPanel, used: float) -> Iterator[Refit]:
+    if prepared.units.rank_by and not prepared.units.net_of:
+        yield Refit("bandwidth", "with another bandwidth", needless=_STRAIGHT)
+        return
     factors = prepared.units.ranked.factors
     least = ceil(1000 * min_bandwidth(effective_count(factors.mean_weight, len(factors)))) / 1000
     half, twice = float(f"{used / 2:.3g}"), float(f"{used * 2:.3g}")

@@ -126,7 +126,8 @@ def in_answer(term: TermRows, gradient: str) -> str:
 def _noisier(row: RefitRow, baseline: RefitRow) -> str:
     """Says so if a refit is far less precise, since it then tells little against the gradient."""
     times = (row.gradient_se or 0) / (baseline.gradient_se or inf)
-    return f" (at {times:.0f} times the standard error)" * (times >= _FAR_NOISIER and not row.trend)
+    is_noisier = times >= _FAR_NOISIER and not row.trend
+    return f" (where its standard error is {times:.0f} times as large)" * is_noisier
 
 
 def _passed(term: TermRows) -> str:

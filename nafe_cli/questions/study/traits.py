@@ -21,10 +21,8 @@ from nafe_cli.results.selection import Selection
 from nafe_cli.results.trend import DEFINITIONS
 
 _COLUMNS = ["Gradient over the trait", "Gradient over ranks, net of it"]
-_LEGEND = (
-    "In the first column, units are ranked by their mean of the trait instead. Brackets hold "
-    "p-values, which do not allow for the number of traits."
-)
+_LEGEND = "In the first column, units are ranked by their mean of the trait instead."
+_SEVERAL = ", which do not allow for the number of traits"
 _LEVELS = "A level of a category has its difference from the first level, at equal ranks."
 
 
@@ -67,7 +65,7 @@ def traits_table(study: StudyResults, display: PaperOptions) -> Publication:
     ]
     short += [
         DEFINITIONS[GRADIENT],
-        _LEGEND,
+        f"{_LEGEND} Brackets hold p-values{_SEVERAL * (len(study.traits) > 1)}.",
         *dict.fromkeys(remarks),
         *notes.standard_errors(columns),
     ]
