@@ -298,6 +298,16 @@ def test_each_trait_has_its_gradient_and_the_main_one_net_of_it(tmp_path):
     assert not study.warnings
 
 
+def test_an_average_that_only_joint_finds_is_doubted_and_is_not_called_unstable():
+    """Wages are skewed, which biases joint's average under a law that never existed."""
+    y = outcome("wagepan")
+    frame = frame_of(made_up_law(y.shape, np.random.default_rng([39, 0]))[None], y)
+    main = main_of(frame, time_effects=True, reps=99)
+    assert (main.average.holds_zero, main.joint_average.holds_zero) == (True, False)
+    assert judgement._unstable(main.refits)
+    assert main.unstable is None
+
+
 @pytest.mark.parametrize(("others", "is_found"), [(0, True), (3, False)])
 def test_many_traits_need_more_evidence(others, is_found):
     frame = lines().with_columns(y=pl.col("y") + 0.029 * pl.col("z") * pl.col("x1"))

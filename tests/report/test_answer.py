@@ -122,7 +122,10 @@ def test_with_nothing_else_to_say_it_says_nothing():
         ({"treated": [6]}, "For the joint curve, states are ranked by"),
         ({"joint_average": around(-0.5, 0.1)}, "which weighs precise states more, gives −0.50."),
         ({"joint_average": around(-0.5, 1)}, "gives −0.50, not significantly different from zero."),
-        ({"joint_average": CLEAR, "average": VAGUE}, "gives −1.00 (95% interval −1.20 to −0.80)."),
+        (
+            {"joint_average": CLEAR, "average": VAGUE},
+            "gives −1.00 (95% interval −1.20 to −0.80), but skewed noise can bias that.",
+        ),
         (
             {
                 "fixed_effects": -2,

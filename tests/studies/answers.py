@@ -90,6 +90,7 @@ class MadeUp:
         [main] = judged(study, None, ["x1"])
         return {
             "average": not main.average.holds_zero,
+            "joint's alone": main.average.holds_zero and main.joint_average is not None,
             "gradient": main.has_gradient,
             "holds": main.finding == "holds",
             "bends": main.trend == "bends",

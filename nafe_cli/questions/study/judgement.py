@@ -186,7 +186,10 @@ def _in_full(main: Judgement, study: StudyResults, group: str | None) -> Judgeme
     gradients = [main.by_events, *(c.gradient for c in curves if isinstance(c, CurveTests))]
     is_explained = any(each and each.trend for each in gradients)
     is_unexplained = main.trend in (Shape.FLAT, Shape.INCONCLUSIVE) and not is_explained
-    is_clear = isinstance(main.curve, CurveTests) and not main.curve.average.holds_zero
+    # Skewed disturbances bias joint's average, so the reported one must show an effect too.
+    is_clear = isinstance(main.curve, CurveTests) and not (
+        main.curve.average.holds_zero or main.average.holds_zero
+    )
     sources = [main.source, Step.JOINT]
     return replace(
         main,

@@ -128,7 +128,8 @@ class Writer:
             said.append(text + ("; that gap is significant." if gap and not gap.chief else "."))
         if average := judgement.joint_average:
             figure = self._number(average.estimate) + _INSIGNIFICANT * average.holds_zero
-            figure = self._interval(average) if judgement.average.holds_zero else figure
+            if judgement.average.holds_zero:
+                figure = f"{self._interval(average)}, but skewed noise can bias that"
             how = "" if judgement.treated else f", which weighs precise {words.units} more,"
             said.append(f"The joint estimator{how} gives {figure}.")
         return said
