@@ -3,7 +3,7 @@
 from nafe_cli.estimators.catalog import JOINT, chosen
 from nafe_cli.options import analyses
 from nafe_cli.options import checks as check
-from nafe_cli.options.analyses import BANDWIDTH, LEVEL, PROFILE, SEED, TAU, DataOptions
+from nafe_cli.options.analyses import BANDWIDTH, LEVEL, SEED, TAU, DataOptions
 from nafe_cli.options.display import PaperOptions
 from nafe_cli.options.model import Numbers, Texts
 from nafe_cli.options.option import Option, OptionGroup, Plain
@@ -23,7 +23,15 @@ class StudyOptions(DataOptions, QuantityOptions, analyses.RankingOptions):
         section="Common part",
     )
     bandwidth: Plain[float | None] = BANDWIDTH
-    profile: Option[Texts, list[str]] = PROFILE
+    profile: Option[Texts, list[str]] = Option(
+        "--profile",
+        "COLS",
+        "Describe the ranks by these traits, and give the gradient over each and net of it. "
+        "Repeat, or use commas.",
+        check.texts,
+        default=(),
+        repeats=True,
+    )
     reps: Plain[int | None] = Option(
         "--reps", "N", "Draws in every step; else each has its own.", check.draws, default=None
     )
