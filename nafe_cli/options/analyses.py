@@ -49,15 +49,6 @@ RANK_BY: Plain[str | None] = Option(
     section="Model",
     repeats=True,  # so that a second is refused, and does not replace the first
 )
-PROFILE: Option[Texts, list[str]] = Option(
-    "--profile",
-    "COLS",
-    "Append each unit's mean of these columns or, of text and i.COL, its commonest level. "
-    "Repeat, or use commas.",
-    check.texts,
-    default=(),
-    repeats=True,
-)
 
 RANKED = [name for name, each in ESTIMATORS.items() if each.ranked]
 

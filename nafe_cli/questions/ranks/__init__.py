@@ -19,7 +19,15 @@ class RanksOptions(analyses.DataOptions, analyses.RankingOptions):
         suggest=analyses.RANKED,
     )
     bandwidth: Plain[float | None] = analyses.BANDWIDTH
-    profile: Option[Texts, list[str]] = analyses.PROFILE
+    profile: Option[Texts, list[str]] = Option(
+        "--profile",
+        "COLS",
+        "Append each unit's mean of these columns or, of text and i.COL, its commonest level. "
+        "Repeat, or use commas.",
+        check.texts,
+        default=(),
+        repeats=True,
+    )
     level: Plain[float] = analyses.LEVEL
     reps: Plain[int] = Option(
         "--reps", "N", "Draws for the sampling variance of joint's curve.", check.draws, default=199

@@ -55,10 +55,10 @@ class Writer:
         further = [*self._further()][: 2 - len(doubts)]
         trend = self._by_rank(f"the {words.noun}")
         said = [self._average(), *doubts, *beside, ranking, *trend, *further]
-        if len(" ".join(said).split()) > MOST_WORDS:
+        if _is_too_long(said):
             said[0] = self._average(spelt_out=False)
         for dispensable in [*(doubts + further)[1:], *reversed(beside), ranking]:
-            if len(" ".join(said).split()) > MOST_WORDS:
+            if _is_too_long(said):
                 said.remove(dispensable)
         return list(filter(None, said))
 
@@ -127,9 +127,10 @@ class Writer:
                 text += f"; {part} comes from {self._cause(gap.chief)}"
             said.append(text + ("; that gap is significant." if gap and not gap.chief else "."))
         if average := judgement.joint_average:
-            figure = self._number(average.estimate) + _INSIGNIFICANT * average.holds_zero
             if judgement.average.holds_zero:
                 figure = f"{self._interval(average)}, but skewed noise can bias that"
+            else:
+                figure = self._number(average.estimate) + _INSIGNIFICANT * average.holds_zero
             how = "" if judgement.treated else f", which weighs precise {words.units} more,"
             said.append(f"The joint estimator{how} gives {figure}.")
         return said
@@ -285,3 +286,7 @@ class Writer:
         return (
             f"{estimate} ({source}{100 * (level or self._words.level):g}% interval {low} to {high})"
         )
+
+
+def _is_too_long(sentences: list[str]) -> bool:
+    return len(" ".join(sentences).split()) > MOST_WORDS
