@@ -224,6 +224,10 @@ def test_with_nothing_else_to_say_it_says_nothing():
             ", and at equal z it falls with rank (p = 0.010); that",
         ),
         (
+            {"traits": [TraitTests("the size", curve(0.4, 0.1), curve(-1, 0.5), True)]},
+            ", and at equal size it falls with rank",
+        ),
+        (
             {"unstable": (refits().baseline, refits(trends={"average": 0.3}).checks[0])},
             "average is not stable: −1.00 in the baseline, and 0.30 with trends.",
         ),
@@ -311,11 +315,20 @@ def test_an_elasticity_in_percent_gives_way_to_a_finding():
         assert ("a 1% rise" in text, "Fixed effects give" in text) == (is_spelt_out, True)
 
 
-def test_the_label_of_a_shifted_logarithm_gives_no_elasticity():
-    how = {"unit": "state", "time": "time", "y": "log(1+q)", "x": "log(p)", "reps": 20}
+@pytest.mark.parametrize(
+    ("y", "noun"),
+    [
+        ("log(1+q)", "effect"),
+        ("log(q/lag(q))", "effect"),
+        ("log(q/(1+q))", "effect"),
+        ("log(100*q/p)", "elasticity"),
+    ],
+)
+def test_a_label_gives_an_elasticity_only_for_the_logarithm_of_a_product(y, noun):
+    how = {"unit": "state", "time": "time", "y": y, "x": "log(p)", "reps": 20}
     study = run_study(small_panel(), StudyOptions(**how), StudyDisplayOptions())
-    selection = study.selection(StudyDisplayOptions(label={"log(1+q)": "patents"}))
-    assert Vocabulary(study, None, "log(p)", selection, 2).noun == "effect"
+    selection = study.selection(StudyDisplayOptions(label={y: "patents"}))
+    assert Vocabulary(study, None, "log(p)", selection, 2).noun == noun
 
 
 @pytest.mark.parametrize(

@@ -74,8 +74,9 @@ class Vocabulary:
             return None
         if parts := _LOGARITHM.fullmatch(name):
             return parts[1] or f"{parts[2] or ''}{parts[3]}"
-        is_shifted = tree.args[0].op in ("+", "-")  # the label of log(1 + x) may name x alone
-        return None if is_shifted or _NOT_THE_LEVEL.search(name) else name
+        # The label of log(1 + x) may name x alone, and that of log(x/lag(x)) a rate of growth.
+        is_plain = all(node.op in ("column", "number", "*", "/") for node in tree.args[0].walk())
+        return name if is_plain and not _NOT_THE_LEVEL.search(name) else None
 
 
 def _nouns(column: str, label: str) -> tuple[str, str]:
